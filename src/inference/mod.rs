@@ -1,0 +1,5 @@
+//! The mathematics. It knows a [`Target`] and nothing of Stan, files or terminals.
+
+mod target;
+
+pub use target::{Target, TargetError};

@@ -1,0 +1,59 @@
+//! The one thing that the algorithms know about a posterior.
+
+use std::cell::Cell;
+
+/// An unnormalised log density over all of `R^d`, with its gradient.
+///
+/// One target is shared by all threads. A point outside the support may be answered with
+/// [`TargetError::Rejected`], minus infinity or NaN: all three mean a density of zero.
+///
+/// ```
+/// use bvi_stan::{Target, TargetError};
+///
+/// struct StandardNormal;
+///
+/// impl Target for StandardNormal {
+///     fn dimension(&self) -> usize {
+///         1
+///     }
+///
+///     fn log_density_gradient(&self, x: &[f64], grad: &mut [f64]) -> Result<f64, TargetError> {
+///         grad[0] = -x[0];
+///         Ok(-0.5 * x[0] * x[0])
+///     }
+/// }
+///
+/// assert_eq!(StandardNormal.log_density(&[2.0])?, -2.0);
+/// # Ok::<(), TargetError>(())
+/// ```
+pub trait Target: Sync {
+    /// The number of coordinates, `d`.
+    fn dimension(&self) -> usize;
+
+    /// Returns the log density at `point` and writes its gradient. Both slices have length `d`.
+    fn log_density_gradient(&self, point: &[f64], gradient: &mut [f64])
+    -> Result<f64, TargetError>;
+
+    /// The same log density, constants included, without the gradient. Override it where that
+    /// is cheaper.
+    fn log_density(&self, point: &[f64]) -> Result<f64, TargetError> {
+        thread_local!(static UNUSED_GRADIENT: Cell<Vec<f64>> = const { Cell::new(Vec::new()) });
+        let mut gradient = UNUSED_GRADIENT.take();
+        gradient.resize(point.len(), 0.0);
+        let value = self.log_density_gradient(point, &mut gradient);
+        UNUSED_GRADIENT.set(gradient);
+        value
+    }
+}
+
+/// Why a [`Target`] gave no density.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum TargetError {
+    /// The point is outside the support. The fit goes on.
+    #[error("{0}")]
+    Rejected(String),
+    /// The target cannot be evaluated any more. The fit ends with this message.
+    #[error("{0}")]
+    Fatal(String),
+}

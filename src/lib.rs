@@ -1,0 +1,5 @@
+//! Boosting Variational Inference for Stan models and for any Rust log density.
+
+mod inference;
+
+pub use inference::{Target, TargetError};
