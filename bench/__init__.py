@@ -1,0 +1,1 @@
+"""Benchmarks of the bvi-stan command: accuracy, the verdict, speed and scale."""

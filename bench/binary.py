@@ -1,0 +1,156 @@
+"""Runs the bvi-stan command and reads what it wrote."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import os
+import resource
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .measure import DRAWS, Array, Reference
+from .stan import library_path
+from .workspace import BenchError, Case, Record
+
+
+@dataclass(frozen=True)
+class Finished:
+    stdout: str
+    failure: str | None
+    seconds: float
+    cpu_seconds: float
+
+
+def execute(command: Sequence[str | Path], limit: float) -> Finished:
+    """Times a process that loads the same stanli library as the peers do."""
+    environment = {**os.environ, "BVI_STANLI_LIBRARY": str(library_path())}
+    before, start = _children_cpu(), time.perf_counter()
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, env=environment) as child:
+        # A timer, because `communicate(timeout=...)` polls and would blur short times.
+        timer = threading.Timer(limit, child.kill)
+        timer.start()
+        try:
+            stdout, stderr = child.communicate()
+        finally:
+            timer.cancel()
+    seconds = time.perf_counter() - start
+    failure = None
+    if child.returncode and seconds >= limit:
+        failure = f"stopped at {limit:g} s"
+    elif child.returncode:
+        failure = f"exit {child.returncode}: {' '.join(stderr.split())[-400:]}"
+    return Finished(stdout, failure, seconds, _children_cpu() - before)
+
+
+def _children_cpu() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def read_csv(path: Path, names: Sequence[str]) -> tuple[Record, Array]:
+    """The `bvi_*` keys without their prefix, and the draws of the columns `names`."""
+    keys: Record = {}
+    rows: list[str] = []
+    columns: list[int] | None = None
+    width = 0
+    has_mean_row = False
+    with path.open(buffering=1 << 20) as file:
+        for line in file:
+            if line.startswith("#"):
+                key, _, value = (part.strip() for part in line[1:].partition("="))
+                has_mean_row |= key == "method" and value == "variational"
+                if key.startswith("bvi_"):
+                    keys[key.removeprefix("bvi_")] = _typed(value)
+            elif columns is None:
+                position = {name: i for i, name in enumerate(line.rstrip().split(","))}
+                columns = [position[name] for name in names]
+                width = max(columns, default=0) + 1
+            elif columns:
+                # No number is 32 characters long, so the slice keeps every wanted column.
+                rows.append(line[: 32 * width])
+    if not rows:
+        return keys, np.empty((0, len(names)))
+    return keys, np.loadtxt(rows[has_mean_row:], delimiter=",", usecols=columns, ndmin=2)
+
+
+def _typed(text: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+@dataclass(frozen=True)
+class Binary:
+    path: Path
+    flags: tuple[str, ...] = ()
+    """The user's own, which override the benchmark's."""
+    limit: float = 300
+
+    @functools.cached_property
+    def digest(self) -> str:
+        if not self.path.is_file():
+            raise BenchError(
+                f"{self.path} is missing: run `cargo build --release` or give --binary"
+            )
+        return hashlib.sha256(self.path.read_bytes()).hexdigest()[:12]
+
+    def arguments(self, case: Case, seed: int, flags: Sequence[str] = ()) -> list[str]:
+        """The flags of one run. Of two that have the same name, the later is kept."""
+        chosen: dict[str, list[str]] = {}
+        name = ""
+        for word in ["--draws", str(DRAWS), "--seed", str(seed), *case.flags, *flags, *self.flags]:
+            if word.startswith("--"):
+                name = word.partition("=")[0]
+                chosen[name] = []
+            chosen[name].append(word)
+        return [word for words in chosen.values() for word in words]
+
+    @contextmanager
+    def fitted(
+        self, case: Case, seed: int, flags: Sequence[str] = (), under: Sequence[str] = ()
+    ) -> Iterator[tuple[Finished, Path]]:
+        """A finished run and its CSV, which is then removed. `under` is a wrapping command."""
+        with tempfile.TemporaryDirectory(prefix="bvi-bench-") as folder:
+            output = Path(folder) / "output.csv"
+            files = [
+                "--model",
+                str(case.program),
+                "--data",
+                str(case.data),
+                "--output",
+                str(output),
+            ]
+            command = [*under, str(self.path), *files, "--quiet"]
+            yield execute([*command, *self.arguments(case, seed, flags)], self.limit), output
+
+    def score(
+        self, case: Case, reference: Reference | None, seed: int, flags: Sequence[str] = ()
+    ) -> Record:
+        """One run: its `bvi_*` keys, times and error, or else its `failure`."""
+        record: Record = {
+            "name": case.name,
+            "binary": self.digest,
+            "arguments": self.arguments(case, seed, flags),
+        }
+        with self.fitted(case, seed, flags) as (run, output):
+            if run.failure:
+                record["failure"] = run.failure
+            else:
+                keys, draws = read_csv(output, reference.names if reference else [])
+                record |= keys
+                if reference and reference.names:
+                    record |= reference.score(draws)
+        return record | {"seed": seed, "seconds": run.seconds, "cpu_seconds": run.cpu_seconds}

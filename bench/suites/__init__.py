@@ -1,0 +1,17 @@
+"""The collections of posteriors whose truth is known, by name."""
+
+from collections.abc import Callable
+
+from ..workspace import Case, Workspace
+from . import mixtures, posteriordb, sensors, shipped, stress
+
+SUITES: dict[str, Callable[[Workspace], list[Case]]] = {
+    "paper": shipped.paper,
+    "posteriordb": posteriordb.with_reference_draws,
+    "hierarchical": posteriordb.hierarchical,
+    "stress": stress.cases,
+    "mixtures": mixtures.cases,
+    "sensors": sensors.cases,
+    "rest": posteriordb.rest,
+    "large": posteriordb.large,
+}
