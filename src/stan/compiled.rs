@@ -1,0 +1,312 @@
+//! The compiled engine: a library that BridgeStan's makefile builds for one program.
+
+use std::fs::{self, File};
+use std::path::{self, Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::{env, io};
+
+use bridgestan::BridgeStanError;
+
+use super::cache::{self, Key};
+use super::data::Data;
+use super::error::model_message;
+use super::ffi::{self, Instance};
+use super::program::Program;
+use super::{LoadOptions, StanError, text};
+
+/// The variables of the environment that change what make builds.
+const BUILD_ENVIRONMENT: [&str; 5] = ["CXX", "CXXFLAGS", "CPPFLAGS", "LDFLAGS", "STAN_OPENCL"];
+/// The files of a BridgeStan folder that hold its version and its settings.
+const VERSION_FILES: [&str; 4] = [
+    "Makefile",
+    "make/local",
+    "src/version.hpp",
+    "stan/src/stan/version.hpp",
+];
+
+pub fn is_library(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    ["so", "dylib", "dll"]
+        .iter()
+        .any(|known| extension.eq_ignore_ascii_case(known))
+}
+
+/// Opens a compiled library and gives it its data. `program` is its source, where that is known.
+pub fn instantiate(
+    path: &Path,
+    program: Option<&Program>,
+    data: &mut Data,
+    seed: u32,
+) -> Result<Instance, StanError> {
+    let path = &path::absolute(path).map_err(StanError::file(path))?;
+    let library = ffi::open(path).map_err(|error| match error {
+        BridgeStanError::BadLibraryVersion(found, needed) => needs_rebuilding(
+            path,
+            program,
+            &format!("was built with BridgeStan {found}, and {needed} or a later 2.x is needed"),
+        ),
+        other => StanError::Engine(format!(
+            "{} is not a BridgeStan library for this machine. {other}",
+            path.display()
+        )),
+    })?;
+    loop {
+        match Instance::new(library, Some(data.to_json("")), seed) {
+            Ok(instance) => return Ok(instance),
+            Err(BridgeStanError::StanThreads(_)) => {
+                return Err(needs_rebuilding(path, program, "was built without threads"));
+            }
+            Err(error) => {
+                let message = model_message(error);
+                data.answer(&program.map_or_else(|| message.clone(), |p| p.relocate(&message)))?;
+            }
+        }
+    }
+}
+
+fn needs_rebuilding(library: &Path, program: Option<&Program>, fault: &str) -> StanError {
+    let version = bridgestan::VERSION;
+    let quoted = shell_quote(&library.to_string_lossy());
+    StanError::Engine(match program {
+        Some(program) => format!(
+            "{} {fault}. Set BRIDGESTAN to the folder of BridgeStan {version} or later.",
+            program.path.display()
+        ),
+        None => format!(
+            "{} {fault}. With BRIDGESTAN set to the folder of BridgeStan {version} or later, \
+             rebuild it:\n  rm {quoted} && make -C \"$BRIDGESTAN\" STAN_THREADS=true {quoted}\n\
+             Or give its .stan file as the model, with --engine bridgestan.",
+            library.display()
+        ),
+    })
+}
+
+/// The cached library of `program`, built first if anything that goes into it has changed.
+pub fn library(
+    program: &Program,
+    options: &LoadOptions,
+    notice: &mut dyn FnMut(&str),
+) -> Result<PathBuf, StanError> {
+    let build = Build {
+        root: bridgestan_folder(options.offline, notice)?,
+        cache: cache::folder()?.join("compiled"),
+        user_header: user_header(program, options),
+        program,
+        options,
+    };
+    let library = build.cached_path();
+    if library.is_file() {
+        return Ok(library);
+    }
+    // Two makes in one BridgeStan folder would write the same object files.
+    let _lock = cache::lock(&build.cache)?;
+    if !build.cached_path().is_file() {
+        notice(&format!(
+            "Compiling {} with BridgeStan, which can take a minute or more",
+            program.path.display()
+        ));
+        build.run()?;
+    }
+    Ok(build.cached_path())
+}
+
+fn bridgestan_folder(offline: bool, notice: &mut dyn FnMut(&str)) -> Result<PathBuf, StanError> {
+    let version = bridgestan::VERSION;
+    let advice = format!("Set BRIDGESTAN to the folder of BridgeStan {version} or later.");
+    if let Some(folder) = cache::path_setting("BRIDGESTAN") {
+        if !folder.join("Makefile").is_file() {
+            let folder = folder.display();
+            return Err(StanError::Engine(format!(
+                "{folder} has no Makefile. {advice}"
+            )));
+        }
+        return Ok(folder);
+    }
+    let home = dirs::home_dir().unwrap_or_else(env::temp_dir);
+    let downloaded = home
+        .join(".bridgestan")
+        .join(format!("bridgestan-{version}"));
+    if downloaded.is_dir() {
+        return Ok(downloaded);
+    }
+    if offline {
+        return Err(StanError::Engine(format!(
+            "BridgeStan is not on this machine, and --offline forbids getting it. {advice}"
+        )));
+    }
+    let _lock = cache::lock(&cache::folder()?.join("compiled"))?;
+    notice(&format!(
+        "Getting BridgeStan {version} into {}",
+        downloaded.display()
+    ));
+    bridgestan::download_bridgestan_src().map_err(|e| StanError::Engine(format!("{e}. {advice}")))
+}
+
+/// The C++ file behind `--allow-undefined`: the one named to make, else the one beside the program.
+fn user_header(program: &Program, options: &LoadOptions) -> Option<PathBuf> {
+    let named = options
+        .make_args
+        .iter()
+        .rev()
+        .find_map(|a| a.strip_prefix("USER_HEADER="));
+    let header = named.map_or(
+        program.path.with_file_name("user_header.hpp"),
+        PathBuf::from,
+    );
+    let is_used = options
+        .stanc_args
+        .iter()
+        .any(|a| a.contains("allow-undefined"));
+    path::absolute(header).ok().filter(|_| is_used)
+}
+
+struct Build<'a> {
+    root: PathBuf,
+    cache: PathBuf,
+    user_header: Option<PathBuf>,
+    program: &'a Program,
+    options: &'a LoadOptions,
+}
+
+impl Build<'_> {
+    /// Named by contents, never by times, so that touching or moving a program rebuilds nothing.
+    fn cached_path(&self) -> PathBuf {
+        let mut key = Key::default();
+        key.add(&self.program.source);
+        // The library finds BridgeStan's copy of TBB by its absolute path.
+        let root = self.root.canonicalize().unwrap_or_default();
+        key.add(root.as_os_str().as_encoded_bytes());
+        for arguments in [&self.options.stanc_args, &self.options.make_args] {
+            key.add(arguments.join("\0"));
+        }
+        for name in BUILD_ENVIRONMENT {
+            key.add(env::var_os(name).unwrap_or_default().as_encoded_bytes());
+        }
+        let files = VERSION_FILES.map(|file| self.root.join(file));
+        for file in files.iter().chain(&self.user_header) {
+            key.add(fs::read(file).unwrap_or_default());
+        }
+        let stanc = self
+            .root
+            .join(format!("bin/stanc{}", env::consts::EXE_SUFFIX));
+        key.add(
+            fs::metadata(stanc)
+                .map_or(0, |file| file.len())
+                .to_le_bytes(),
+        );
+        let name = format!("{}-{}_model.so", self.program.name, &key.hex()[..32]);
+        self.cache.join(name)
+    }
+
+    fn run(&self) -> Result<(), StanError> {
+        if self.options.offline {
+            self.require_stanc()?;
+        }
+        // make cannot name a file with a space, so the program is built from a copy in a plain
+        // place: the temporary folder, or else a relative one inside BridgeStan's.
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || "/_-.".contains(c);
+        let temporary = Some(env::temp_dir()).filter(|folder| {
+            folder.is_absolute() && folder.to_string_lossy().chars().all(is_plain)
+        });
+        let parent = temporary.as_ref().unwrap_or(&self.root);
+        let scratch = tempfile::tempdir_in(parent).map_err(StanError::file(parent))?;
+        let scratch = scratch.path();
+        self.write_sources(scratch)
+            .map_err(StanError::file(scratch))?;
+        let file = format!("{}_model.so", self.program.name);
+        let folder = scratch.strip_prefix(&self.root).unwrap_or(scratch);
+        self.make(&format!("{}/{file}", folder.display()))?;
+        // Asked again, since make may have fetched stanc.
+        let library = self.cached_path();
+        File::open(scratch.join(file))
+            .and_then(|built| cache::store(&library, built))
+            .map_err(StanError::file(&library))
+    }
+
+    fn write_sources(&self, scratch: &Path) -> io::Result<()> {
+        if let Some(header) = &self.user_header {
+            let include = format!("#include \"{}\"\n", header.display());
+            fs::write(scratch.join("user_header.hpp"), include)?;
+        }
+        let copy = scratch.join(format!("{}.stan", self.program.name));
+        fs::write(copy, &self.program.source)
+    }
+
+    /// The makefile downloads stanc when it has none.
+    fn require_stanc(&self) -> Result<(), StanError> {
+        let answer = self.make("print-STANC")?;
+        let named = answer
+            .lines()
+            .find_map(|line| line.strip_prefix("STANC = "));
+        let stanc = self.root.join(named.unwrap_or("bin/stanc").trim());
+        match stanc.is_file() {
+            true => Ok(()),
+            false => Err(StanError::Engine(format!(
+                "BridgeStan would download stanc, which --offline forbids. Put a copy at {}.",
+                stanc.display()
+            ))),
+        }
+    }
+
+    /// Returns make's standard output.
+    fn make(&self, target: &str) -> Result<String, StanError> {
+        let mut make = Command::new("make");
+        make.current_dir(&self.root)
+            .stdin(Stdio::null())
+            .arg(target);
+        let passed = self.options.make_args.iter();
+        make.args(passed.filter(|argument| !argument.starts_with("USER_HEADER=")));
+        if !self.options.stanc_args.is_empty() {
+            let flags: Vec<_> = self
+                .options
+                .stanc_args
+                .iter()
+                .map(|a| shell_quote(a))
+                .collect();
+            make.arg(format!("STANCFLAGS={}", flags.join(" ").replace('$', "$$")));
+        }
+        let output = make.arg("STAN_THREADS=true").output().map_err(|cause| {
+            StanError::Engine(format!(
+                "cannot run make: {cause}. --engine bridgestan needs GNU make and a C++ compiler."
+            ))
+        })?;
+        let [stdout, stderr] = [output.stdout, output.stderr]
+            .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        match output.status.success() {
+            true => Ok(stdout),
+            false => Err(self.failure(&stdout, &stderr)),
+        }
+    }
+
+    /// stanc's message, or the few lines of a C++ compiler's pages that state errors. The whole
+    /// output is kept in a file.
+    fn failure(&self, stdout: &str, stderr: &str) -> StanError {
+        if stderr.contains("Syntax error in '") || stderr.contains("Semantic error in '") {
+            return self.program.compile_error(stderr);
+        }
+        let errors = stderr
+            .lines()
+            .filter(|line| line.contains("error: "))
+            .take(5);
+        let shortened: Vec<String> = errors.map(|l| l.chars().take(300).collect()).collect();
+        let summary = match shortened.is_empty() {
+            true => text::tail(stderr, 8),
+            false => text::tail(&shortened.join("\n"), 5),
+        };
+        let path = self.program.path.display();
+        let mut message = format!("BridgeStan could not compile {path}:\n{summary}");
+        let log = self.cached_path().with_extension("log");
+        if fs::write(&log, format!("{stdout}{stderr}")).is_ok() {
+            message += &format!("\nThe whole output is in {}", log.display());
+        }
+        StanError::Engine(message)
+    }
+}
+
+fn shell_quote(word: &str) -> String {
+    let is_safe = |c: char| c.is_ascii_alphanumeric() || "/_-.=,".contains(c);
+    match word.chars().all(is_safe) {
+        true => word.to_owned(),
+        false => format!("'{}'", word.replace('\'', r"'\''")),
+    }
+}

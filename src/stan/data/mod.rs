@@ -1,0 +1,89 @@
+//! Data and init files. They are read and checked here, and the engines get only clean JSON of the
+//! variables that the model declares, so both take and refuse the same files in the same words.
+
+mod bind;
+mod json;
+mod rdump;
+mod scanner;
+mod value;
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+pub use self::bind::Data;
+use self::scanner::Entries;
+pub use self::value::{Cells, Shape, Value};
+use super::{StanError, text};
+
+/// The entries of a file, before a model has asked for any. The default stands for no file.
+#[derive(Default)]
+pub struct DataFile {
+    path: Option<PathBuf>,
+    is_r: bool,
+    entries: Entries,
+    /// Kept only while an entry has a flaw to point at.
+    content: String,
+}
+
+impl DataFile {
+    pub fn read(path: &Path) -> Result<Self, StanError> {
+        Self::parse(path, text::read(path)?)
+    }
+
+    fn parse(path: &Path, content: String) -> Result<Self, StanError> {
+        let extension = path.extension().unwrap_or_default();
+        let is_json =
+            extension.eq_ignore_ascii_case("json") || content.trim_start().starts_with(['{', '[']);
+        let mut file = Self {
+            path: Some(path.to_owned()),
+            is_r: !is_json,
+            entries: Entries::new(),
+            content,
+        };
+        if file.content.bytes().take(1024).any(|byte| byte == 0) {
+            return Err(file.error(
+                "this is not a text file. Save the data as JSON or with R's dump(): \
+                 .RData, .rds and compressed files cannot be read",
+            ));
+        }
+        let parse = if is_json { json::parse } else { rdump::parse };
+        file.entries =
+            parse(&file.content).map_err(|fault| file.error_at(fault.offset, fault.problem))?;
+        if file.entries.values().all(Result::is_ok) {
+            file.content = String::new();
+        }
+        Ok(file)
+    }
+
+    /// Removes an entry that the model uses, for which a flaw is therefore an error.
+    pub fn take(&mut self, name: &str) -> Result<Option<Value>, StanError> {
+        self.entries.remove(name).transpose().map_err(|flaw| {
+            let problem = format!("`{name}{}` {}", flaw.element, flaw.problem);
+            self.error_at(flaw.offset, problem)
+        })
+    }
+
+    /// R has no scalars and drops dimensions of size 1, so there `3` is also a vector of size 1.
+    /// Restores that leading size, and says whether it did.
+    pub fn restore_size_one(&self, value: &mut Value, declared: &Shape) -> bool {
+        let dropped = self.is_r
+            && declared.0.len() == value.dims.len() + 1
+            && declared.0[0].map_or(value.dims.is_empty(), |size| size == 1);
+        if dropped {
+            value.dims.insert(0, 1);
+        }
+        dropped
+    }
+
+    pub fn error(&self, problem: impl Display) -> StanError {
+        StanError::Data(match &self.path {
+            Some(path) => format!("{}: {problem}", path.display()),
+            None => problem.to_string(),
+        })
+    }
+
+    fn error_at(&self, offset: usize, problem: String) -> StanError {
+        let (line, column) = text::line_and_column(&self.content, offset);
+        self.error(format_args!("line {line}, column {column}: {problem}"))
+    }
+}

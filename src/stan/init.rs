@@ -1,0 +1,134 @@
+//! Initial values from a file. Variables are matched to columns by name, so no source is needed.
+
+use std::path::Path;
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+use super::constrain::Reach;
+use super::data::{Cells, DataFile, Shape, Value};
+use super::{Model, StanError};
+use crate::Target;
+
+/// CmdStan's radius and number of tries for parameters that the file leaves out.
+const RADIUS: f64 = 2.0;
+const TRIES: usize = 100;
+
+impl Model {
+    /// The unconstrained point for a JSON or R dump file of constrained values.
+    ///
+    /// As in CmdStan, unknown names are ignored, and parameters that are left out are drawn
+    /// uniformly from (-2, 2) on the unconstrained scale until the density is positive.
+    pub fn initial_point(&self, file: &Path, seed: u64) -> Result<Vec<f64>, StanError> {
+        let mut file = DataFile::read(file)?;
+        let given = given_columns(&mut file, &self.column_names()[..self.parameter_count()])?;
+        let is_partial = given.contains(&None);
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut values = vec![0.0; given.len()];
+        let (mut legal, mut refusal) = (None, String::new());
+        for _ in 0..if is_partial { TRIES } else { 1 } {
+            let mut point = vec![0.0; self.dimension()];
+            if is_partial {
+                point.fill_with(|| rng.random_range(-RADIUS..RADIUS));
+                if let Err(message) = self.constrain_to(Reach::Parameters, &point, &mut values)? {
+                    refusal = message;
+                    continue;
+                }
+            }
+            for (value, given) in values.iter_mut().zip(&given) {
+                *value = given.unwrap_or(*value);
+            }
+            match self.unconstrain(&values, &mut point) {
+                Ok(()) if self.log_density(&point).is_ok_and(f64::is_finite) => return Ok(point),
+                Ok(()) => legal = Some(point),
+                Err(message) => refusal = message,
+            }
+        }
+        legal.ok_or_else(|| file.error(format!("these are not valid initial values: {refusal}")))
+    }
+
+    fn unconstrain(&self, values: &[f64], point: &mut [f64]) -> Result<(), String> {
+        let outcome = self.instance.param_unconstrain(values, point);
+        outcome.map_err(|error| self.explain(error).to_string())?;
+        match point.iter().position(|x| !x.is_finite()) {
+            None => Ok(()),
+            Some(coordinate) => Err(format!(
+                "`{}` is not finite, or is on the boundary of its constraint",
+                self.unconstrained_names()[coordinate]
+            )),
+        }
+    }
+}
+
+/// The file's value for each column, where it has that variable.
+fn given_columns(file: &mut DataFile, columns: &[String]) -> Result<Vec<Option<f64>>, StanError> {
+    let mut given = Vec::with_capacity(columns.len());
+    for group in columns.chunk_by(|a, b| split_name(a).0 == split_name(b).0) {
+        let name = split_name(&group[0]).0;
+        let Some(mut value) = file.take(name)? else {
+            given.resize(given.len() + group.len(), None);
+            continue;
+        };
+        // A variable's last column has the largest of every index.
+        let last = split_name(&group[group.len() - 1]).1;
+        let declared = indices(last.split(':').next().unwrap_or_default());
+        let found = Shape::of(&value.dims);
+        file.restore_size_one(&mut value, &Shape::of(&declared));
+        if value.dims != declared {
+            let declared = Shape::of(&declared);
+            return Err(file.error(format!(
+                "`{name}` has the wrong shape: declared {declared}, found {found}"
+            )));
+        }
+        let numbers = group
+            .iter()
+            .map(|column| look_up(&value, split_name(column).1));
+        match numbers.collect::<Option<Vec<_>>>() {
+            Some(numbers) if numbers.len() == count(&value) => {
+                given.extend(numbers.into_iter().map(Some));
+            }
+            _ => {
+                let problem = format!("`{name}` does not have the declared tuple structure");
+                return Err(file.error(problem));
+            }
+        }
+    }
+    Ok(given)
+}
+
+/// `t.1:2.real` as `t` and `.1:2.real`.
+fn split_name(column: &str) -> (&str, &str) {
+    column.split_at(column.find(['.', ':']).unwrap_or(column.len()))
+}
+
+/// The numbers, from 1, of `.3.1.imag`.
+fn indices(path: &str) -> Vec<usize> {
+    let index = |part: &str| part.parse().unwrap_or(if part == "real" { 1 } else { 2 });
+    path.split('.').skip(1).map(index).collect()
+}
+
+fn look_up(value: &Value, path: &str) -> Option<f64> {
+    let (own, inner) = path.split_once(':').unwrap_or((path, ""));
+    let indices = indices(own);
+    if indices.len() != value.dims.len() || indices.iter().zip(&value.dims).any(|(i, d)| i > d) {
+        return None;
+    }
+    let cell = indices
+        .iter()
+        .zip(&value.dims)
+        .fold(0, |cell, (i, size)| cell * size + i - 1);
+    match &value.cells {
+        Cells::Numbers(numbers) => inner.is_empty().then(|| numbers[cell]),
+        Cells::Tuples(tuples) => {
+            let (slot, rest) = split_name(inner);
+            look_up(tuples[cell].get(slot.parse::<usize>().ok()? - 1)?, rest)
+        }
+    }
+}
+
+fn count(value: &Value) -> usize {
+    match &value.cells {
+        Cells::Numbers(numbers) => numbers.len(),
+        Cells::Tuples(tuples) => tuples.iter().flatten().map(count).sum(),
+    }
+}

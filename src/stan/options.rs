@@ -1,0 +1,48 @@
+//! How a model is to be loaded.
+
+use std::fmt;
+use std::path::PathBuf;
+
+/// What runs a Stan program.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// The stanli interpreter, which needs no C++ compiler. Its log density lacks the constants
+    /// that `~` drops.
+    #[default]
+    Stanli,
+    /// C++ compiled by BridgeStan: the whole language, and a log density with all constants.
+    BridgeStan,
+}
+
+impl fmt::Display for Engine {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(match self {
+            Self::Stanli => "stanli",
+            Self::BridgeStan => "bridgestan",
+        })
+    }
+}
+
+/// Settings for [`Model::load`](super::Model::load).
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct LoadOptions {
+    /// A JSON or R dump file.
+    pub data: Option<PathBuf>,
+    /// The seed of `_rng` calls in transformed data.
+    pub seed: u32,
+    /// The engine for a Stan program. A compiled library ignores it.
+    pub engine: Engine,
+    /// Fail where something would have to be downloaded.
+    pub offline: bool,
+    /// The stanli library. Without it: `$BVI_STANLI_LIBRARY`, then an installed Python package of
+    /// the pinned version, then the cache, then a download.
+    pub stanli_library: Option<PathBuf>,
+    /// Folders searched for `#include` files, before the program's own.
+    pub include_paths: Vec<PathBuf>,
+    /// Arguments for stanc, on [`Engine::BridgeStan`].
+    pub stanc_args: Vec<String>,
+    /// Arguments for make, on [`Engine::BridgeStan`].
+    pub make_args: Vec<String>,
+}

@@ -1,0 +1,206 @@
+//! A Stan program as one text, its includes pasted in. Compilers, cache keys and the fingerprint
+//! all see that same text, and positions in messages are led back to the user's files.
+
+pub mod declarations;
+mod tokens;
+
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use self::declarations::Declaration;
+use self::tokens::{Token, find_outside_brackets, is_word, tokenize};
+use super::cache::Key;
+use super::{StanError, text};
+
+pub struct Program {
+    /// The file's stem, as an identifier.
+    pub name: String,
+    pub path: PathBuf,
+    pub source: String,
+    /// The file and line that each line of `source` came from.
+    origins: Vec<(Arc<Path>, usize)>,
+}
+
+/// A position that Stan wrote as `in 'file', line 3, column 2 to column 9`.
+struct Mention<'a> {
+    before: &'a str,
+    line: usize,
+    /// From 0.
+    column: usize,
+    after: &'a str,
+}
+
+impl Program {
+    pub fn read(path: &Path, include_paths: &[PathBuf]) -> Result<Self, StanError> {
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        let mut program = Self {
+            name: stem.replace(|c| !is_word(c), "_"),
+            path: path.to_owned(),
+            source: String::new(),
+            origins: Vec::new(),
+        };
+        let mut folders = include_paths.to_vec();
+        folders.extend(path.parent().map(Path::to_owned));
+        program.append_file(path, &folders, &mut Vec::new())?;
+        Ok(program)
+    }
+
+    fn append_file(
+        &mut self,
+        path: &Path,
+        folders: &[PathBuf],
+        includers: &mut Vec<PathBuf>,
+    ) -> Result<(), StanError> {
+        let content = text::read(path)?;
+        let fail = |problem: &str| StanError::Program(format!("{} {problem}", path.display()));
+        if content.contains('\0') {
+            return Err(fail("is not a Stan program: it is not text"));
+        }
+        let identity = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        if includers.contains(&identity) {
+            return Err(fail("includes itself"));
+        }
+        includers.push(identity);
+        let (file, mut copied, mut line) = (Arc::from(path), 0, 1);
+        for token in tokenize(&content) {
+            let Some(name) = token.included() else {
+                continue;
+            };
+            self.append_lines(&content[copied..token.start], &file, line);
+            line += content[copied..token.end()].matches('\n').count();
+            copied = token.end();
+            let candidates: Vec<_> = folders.iter().map(|folder| folder.join(name)).collect();
+            let Some(found) = candidates.iter().find(|candidate| candidate.is_file()) else {
+                let tried: Vec<_> = candidates.iter().map(|c| c.display().to_string()).collect();
+                return Err(fail(&format!(
+                    "includes '{name}' on line {line}, but there is no {}",
+                    tried.join(" or ")
+                )));
+            };
+            self.append_file(found, folders, includers)?;
+        }
+        self.append_lines(&content[copied..], &file, line);
+        includers.pop();
+        Ok(())
+    }
+
+    fn append_lines(&mut self, lines: &str, file: &Arc<Path>, first: usize) {
+        for (line, number) in lines.lines().zip(first..) {
+            self.source.extend([line, "\n"]);
+            self.origins.push((file.clone(), number));
+        }
+    }
+
+    /// A hash that ignores comments, layout and how the program is split into files.
+    pub fn fingerprint(&self) -> String {
+        let mut key = Key::default();
+        for token in tokenize(&self.source) {
+            key.add(token.text);
+        }
+        key.hex()
+    }
+
+    /// The declarations of the `data` or `parameters` block; `None` if they are not understood.
+    pub fn declarations(&self, block: &str) -> Option<Vec<Declaration>> {
+        let tokens = tokenize(&self.source);
+        let found = blocks(&tokens).find(|(title, _)| is_titled(title, block));
+        declarations::parse(&self.source, found.map_or(&[], |(_, body)| body))
+    }
+
+    /// The source before the first of the named blocks.
+    pub fn before_blocks(&self, names: &[&str]) -> &str {
+        let tokens = tokenize(&self.source);
+        let first = blocks(&tokens).find(|(title, _)| names.iter().any(|n| is_titled(title, n)));
+        &self.source[..first.map_or(self.source.len(), |(title, _)| title[0].start)]
+    }
+
+    /// A run-time message with its positions led back to the user's files.
+    pub fn relocate(&self, message: &str) -> String {
+        let (mut relocated, mut rest) = (String::new(), message);
+        while let Some(mention) = Mention::find(rest) {
+            relocated.extend([mention.before, &self.describe(&mention)]);
+            rest = mention.after;
+        }
+        relocated + rest
+    }
+
+    /// Whether a run-time message came from a `fatal_error` statement. BridgeStan passes on the
+    /// position of an exception but not its type.
+    pub fn raised_fatal_error(&self, message: &str) -> bool {
+        Mention::find(message)
+            .and_then(|mention| self.line(mention.line).get(mention.column..))
+            .is_some_and(|statement| statement.starts_with("fatal_error"))
+    }
+
+    /// stanc's error, with the user's own file and line in place of its excerpt.
+    pub fn compile_error(&self, message: &str) -> StanError {
+        let is_error = |line: &str| line.contains(" error in '");
+        let mut lines = message.lines().skip_while(|line| !is_error(line));
+        let Some(mention) = lines.next().and_then(Mention::find) else {
+            let path = self.path.display();
+            return StanError::Program(format!("cannot compile {path}: {}", message.trim()));
+        };
+        let mut report = format!("{}{}:\n", mention.before, self.describe(&mention));
+        let line = self.line(mention.line).replace('\t', " ");
+        let _ = writeln!(report, "    {line}\n    {}^", " ".repeat(mention.column));
+        let mut explanation = Vec::new();
+        for line in lines.filter(|line| !line.starts_with("make")) {
+            match line.trim().starts_with("-----") {
+                true => explanation.clear(),
+                false => explanation.push(line),
+            }
+        }
+        StanError::Program(report + explanation.join("\n").trim())
+    }
+
+    fn line(&self, number: usize) -> &str {
+        let line = self.source.lines().nth(number.saturating_sub(1));
+        line.unwrap_or_default()
+    }
+
+    fn describe(&self, mention: &Mention) -> String {
+        let index = mention.line.min(self.origins.len()).saturating_sub(1);
+        match self.origins.get(index) {
+            Some((file, line)) => format!("in {}, line {line}", file.display()),
+            None => format!("in {}", self.path.display()),
+        }
+    }
+}
+
+impl<'a> Mention<'a> {
+    fn find(message: &'a str) -> Option<Self> {
+        let number = |text: &'a str, label: &str| {
+            let digits = text.strip_prefix(label)?;
+            let after = digits.trim_start_matches(|c: char| c.is_ascii_digit());
+            Some((digits[..digits.len() - after.len()].parse().ok()?, after))
+        };
+        let file_end = message.find("', line ")?;
+        let before = &message[..message[..file_end].rfind("in '")?];
+        let (line, after) = number(&message[file_end..], "', line ")?;
+        let (column, mut after) = number(after, ", column ")?;
+        for label in [" to line ", ", column ", " to column "] {
+            after = number(after, label).map_or(after, |(_, rest)| rest);
+        }
+        Some(Self {
+            before,
+            line,
+            column,
+            after,
+        })
+    }
+}
+
+/// The title and the body of each block.
+fn blocks<'a>(mut rest: &'a [Token]) -> impl Iterator<Item = (&'a [Token<'a>], &'a [Token<'a>])> {
+    std::iter::from_fn(move || {
+        let (title, opened) = rest.split_at(find_outside_brackets(rest, &["{"])?);
+        let (body, closed) = opened[1..].split_at(find_outside_brackets(&opened[1..], &["}"])?);
+        rest = &closed[1..];
+        Some((title, body))
+    })
+}
+
+fn is_titled(title: &[Token], name: &str) -> bool {
+    title.iter().map(|token| token.text).eq(name.split(' '))
+}
