@@ -1,5 +1,29 @@
 //! The mathematics. It knows a [`Target`] and nothing of Stan, files or terminals.
 
+mod boost;
+mod climb;
+mod diagnostics;
+mod error;
+mod evaluator;
+mod fit;
+mod init;
+mod mixture;
+mod numerics;
+mod options;
+mod outcome;
+mod paper;
+mod residual;
+mod run;
+mod runaway;
+mod sampling;
 mod target;
 
+pub use diagnostics::{Concern, Diagnostics, Verdict};
+pub use error::FitError;
+pub use evaluator::Evaluations;
+pub use fit::{fit, fit_with_progress};
+pub use mixture::{Component, Covariance, Mixture, MixtureError};
+pub use options::{Algorithm, CovarianceKind, Init, Options};
+pub use outcome::{Fit, Round, StopReason};
+pub use sampling::{Draw, Draws, Resampling};
 pub use target::{Target, TargetError};

@@ -1,0 +1,55 @@
+//! The standard normal draws on which a sweep measures every component.
+
+use crate::inference::Mixture;
+use crate::inference::numerics::{Matrix, Rng, orthonormalise, scale_rows};
+
+/// Fewer pairs than this bias the fourth moments of a whitened design by over 6%.
+const MIN_DENSE_PAIRS: usize = 32;
+const MIN_LOW_RANK_PAIRS: usize = 16;
+
+/// Draws `z` and `-z` in neighbouring columns, with `multiple` times the least sound number of pairs.
+///
+/// Their second moments are made exact: all of them for dense components, else the variances.
+/// Means over the design are then exact for cubic polynomials, so the skew of a target adds no
+/// noise. All components share one design, so that noise does not push them apart.
+pub fn design(mixture: &Mixture, multiple: f64, rng: &mut Rng) -> Matrix {
+    let dense = mixture.gaussians().any(|gaussian| gaussian.is_dense());
+    let rank = mixture
+        .gaussians()
+        .map(|gaussian| gaussian.shape.rank())
+        .max()
+        .unwrap_or(0);
+    let least = match dense {
+        true => MIN_DENSE_PAIRS.max(rank + 8),
+        false => MIN_LOW_RANK_PAIRS.max(rank + 8),
+    };
+    antithetic(
+        mixture.dimension(),
+        (least as f64 * multiple) as usize,
+        dense,
+        rng,
+    )
+}
+
+pub fn antithetic(dimension: usize, pairs: usize, uncorrelated: bool, rng: &mut Rng) -> Matrix {
+    let raw = rng.normals(dimension, pairs);
+    let half = match uncorrelated
+        .then(|| orthonormalise(&raw.transpose()))
+        .flatten()
+    {
+        Some(unit) => unit.transpose() * (pairs as f64).sqrt(),
+        None => {
+            let scales = raw
+                .map(|z| z * z)
+                .column_mean()
+                .map(|variance| variance.sqrt().recip());
+            scale_rows(raw, &scales)
+        }
+    };
+    let mut values = Vec::with_capacity(2 * half.len());
+    for draw in half.as_slice().chunks_exact(dimension) {
+        values.extend_from_slice(draw);
+        values.extend(draw.iter().map(|z| -z));
+    }
+    Matrix::from_vec(dimension, 2 * pairs, values)
+}

@@ -1,0 +1,71 @@
+//! Chooses the directions of a low-rank component: those in which a diagonal is most wrong.
+
+use super::design::antithetic;
+use crate::inference::climb::DIFFERENCE_STEP;
+use crate::inference::mixture::{Gaussian, LowRank, Shape};
+use crate::inference::numerics::{Rng, Vector, add_to_columns, lanczos};
+use crate::inference::run::Run;
+
+const MAX_RANK: usize = 32;
+const LANCZOS_STEPS: usize = 64;
+
+/// The Hessian is averaged over this many antithetic pairs of draws.
+const PAIRS: usize = 4;
+
+/// A direction is kept if its standard deviation is off by this much on the log scale.
+const MIN_LOG_ERROR: f64 = 0.15;
+
+/// Where the density curves upwards, a direction starts with this variance and is left to grow.
+const CONVEX_VARIANCE: f64 = 4.0;
+
+/// The component with new directions, from both ends of the spectrum of `-S E[Hessian] S`.
+/// The Hessian's products with vectors are differences of gradients.
+pub fn renew_directions(run: &Run, gaussian: &Gaussian, rng: &mut Rng) -> Option<Gaussian> {
+    let Shape::LowRank(LowRank { scales, .. }) = &*gaussian.shape else {
+        return None;
+    };
+    let drawn = gaussian.points(&antithetic(run.dimension, PAIRS, false, rng));
+    let (log_p, gradients) = run.target.gradients(&drawn);
+    let inside: Vec<usize> = (0..log_p.len()).filter(|&i| log_p[i].is_finite()).collect();
+    let (points, gradients) = (
+        drawn.select_columns(&inside),
+        gradients.select_columns(&inside),
+    );
+    let product = |vector: &Vector| {
+        let moved = add_to_columns(
+            points.clone(),
+            DIFFERENCE_STEP,
+            &vector.component_mul(scales),
+        );
+        let (log_p, moved_gradients) = run.target.gradients(&moved);
+        let sound = !inside.is_empty() && log_p.iter().all(|value| value.is_finite());
+        (sound && run.halted().is_none()).then(|| {
+            (&gradients - moved_gradients)
+                .column_mean()
+                .component_mul(scales)
+                / DIFFERENCE_STEP
+        })
+    };
+    let steps = LANCZOS_STEPS.min(run.dimension);
+    let (precisions, vectors) = lanczos(product, || rng.normal_vector(run.dimension), steps)?;
+
+    let variances = precisions.map(|x| {
+        if x > 0.0 {
+            x.max(1e-14).recip()
+        } else {
+            CONVEX_VARIANCE
+        }
+    });
+    let error = |index: &usize| 0.5 * variances[*index].ln().abs();
+    let mut chosen: Vec<usize> = (0..steps)
+        .filter(|index| error(index) > MIN_LOG_ERROR)
+        .collect();
+    chosen.sort_by(|a, b| error(b).total_cmp(&error(a)));
+    chosen.truncate(MAX_RANK);
+    let (basis, variances) = (
+        vectors.select_columns(&chosen),
+        variances.select_rows(&chosen),
+    );
+    let shape = Shape::LowRank(LowRank::from_spectrum(scales.clone(), basis, &variances));
+    Some(Gaussian::new(gaussian.mean.clone(), shape)).filter(Gaussian::is_finite)
+}

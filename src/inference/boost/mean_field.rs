@@ -1,0 +1,94 @@
+//! A diagonal Gaussian by L-BFGS on the ELBO over fixed draws: a start that needs no mode.
+
+use super::design::antithetic;
+use crate::inference::mixture::Gaussian;
+use crate::inference::numerics::{
+    AscentEnd, AscentLimits, Matrix, Rng, Vector, add_to_columns, columns, maximise, scale_rows,
+};
+use crate::inference::run::{Family, Run};
+
+const PAIRS: usize = 8;
+
+/// Each turn starts afresh in units of the scales that the last one found.
+const TURNS: usize = 12;
+const TURN: AscentLimits = AscentLimits {
+    iterations: 20,
+    tolerance: 1e-3,
+    reach: 3.0,
+};
+
+/// The first scale that keeps every draw within the support is used.
+const START_SCALES: [f64; 5] = [0.1, 1e-2, 1e-3, 1e-5, 1e-8];
+
+/// Climbs from the valid point `mean`.
+pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
+    let dimension = run.dimension;
+    let design = antithetic(dimension, PAIRS, false, rng);
+    let fits = |scale: &f64| {
+        let log_p = run
+            .target
+            .densities(&add_to_columns(&design * *scale, 1.0, &mean));
+        log_p.iter().all(|value| value.is_finite())
+    };
+    let mut scales = Vector::repeat(
+        dimension,
+        START_SCALES.into_iter().find(fits).unwrap_or(0.1),
+    );
+    let mut reached = f64::NEG_INFINITY;
+    for _ in 0..TURNS {
+        // A change is the mean's, in units of the scales, then that of the log scales.
+        let changed = |change: &[f64]| {
+            let (shift, log_growth) = change.split_at(dimension);
+            let mean = Vector::from_fn(dimension, |i, _| mean[i] + scales[i] * shift[i]);
+            (
+                mean,
+                Vector::from_fn(dimension, |i, _| scales[i] * log_growth[i].exp()),
+            )
+        };
+        let mut objective = |change: &[f64], gradient: &mut [f64]| {
+            let (mean, new_scales) = changed(change);
+            let value = elbo(run, &design, &mean, &new_scales, gradient);
+            gradient
+                .iter_mut()
+                .zip(&scales)
+                .for_each(|(slope, scale)| *slope *= scale);
+            value
+        };
+        let ascent = maximise(&mut objective, 2 * dimension, TURN, &mut |_| {
+            run.halted().is_some()
+        });
+        (mean, scales) = changed(ascent.point.as_slice());
+        let gain = ascent.value - std::mem::replace(&mut reached, ascent.value);
+        let rescaled = ascent.point.rows(dimension, dimension).amax() > 1.0;
+        let settled = ascent.end == AscentEnd::Converged || gain < 0.5;
+        if (settled && !rescaled) || !reached.is_finite() || run.halted().is_some() {
+            break;
+        }
+    }
+    Gaussian::independent(mean, scales, run.family == Family::Dense)
+}
+
+/// The ELBO up to a constant, with its gradient by the mean and then by the log scales.
+fn elbo(run: &Run, design: &Matrix, mean: &Vector, scales: &Vector, gradient: &mut [f64]) -> f64 {
+    let offsets = scale_rows(design.clone(), scales);
+    let (log_p, slopes) = run
+        .target
+        .gradients(&add_to_columns(offsets.clone(), 1.0, mean));
+    let share = 1.0 / design.ncols() as f64;
+    let (by_mean, by_log_scale) = gradient.split_at_mut(mean.len());
+    by_mean.fill(0.0);
+    by_log_scale.fill(1.0);
+    for (slope, offset) in columns(&slopes).zip(columns(&offsets)) {
+        let sums = by_mean.iter_mut().zip(by_log_scale.iter_mut());
+        for ((by_mean, by_log_scale), (slope, offset)) in sums.zip(slope.iter().zip(offset)) {
+            *by_mean += share * slope;
+            *by_log_scale += share * slope * offset;
+        }
+    }
+    let value = share * log_p.iter().sum::<f64>() + scales.iter().map(|x| x.ln()).sum::<f64>();
+    if value.is_finite() {
+        value
+    } else {
+        f64::NEG_INFINITY
+    }
+}

@@ -1,0 +1,146 @@
+//! The modes found so far, each with a Gaussian and an estimate of its mass.
+
+use crate::inference::Mixture;
+use crate::inference::mixture::{Gaussian, column};
+use crate::inference::numerics::{Rng, log_sum_exp};
+use crate::inference::run::Run;
+
+/// A mode with less of the mass than this gets no component. However far away, it moves no
+/// marginal by more than the square root of its mass, in standard deviations.
+const NEGLIGIBLE_MASS: f64 = 3e-4;
+
+/// A mode is left out if the mixture is lower than the posterior there by more than this log ratio.
+const UNCOVERED: f64 = 2.5;
+
+pub struct Mode {
+    pub gaussian: Gaussian,
+    /// The ELBO of `gaussian` alone.
+    pub log_mass: f64,
+    /// Whether it has yet to be offered to the mixture.
+    pub waiting: bool,
+}
+
+pub struct Modes {
+    /// The heaviest first.
+    found: Vec<Mode>,
+    /// Further places where a climb learns nothing new.
+    dismissed: Vec<Gaussian>,
+    top: f64,
+}
+
+impl Modes {
+    /// Begins with the components of a fitted mixture.
+    pub fn new(run: &Run, mixture: &Mixture, elbo: f64) -> Self {
+        let heights = mixture
+            .gaussians()
+            .map(|gaussian| log_p_at_mean(run, gaussian));
+        let mut modes = Self {
+            found: Vec::new(),
+            dismissed: Vec::new(),
+            top: heights.fold(f64::NEG_INFINITY, f64::max),
+        };
+        for (weight, gaussian) in mixture.parts() {
+            modes.insert(Mode {
+                gaussian: gaussian.clone(),
+                log_mass: elbo + weight.ln(),
+                waiting: false,
+            });
+        }
+        modes
+    }
+
+    /// The log density at the centre of the first fit.
+    pub fn top(&self) -> f64 {
+        self.top
+    }
+
+    pub fn count(&self) -> usize {
+        self.found.len()
+    }
+
+    pub fn heaviest(&self) -> &Mode {
+        &self.found[0]
+    }
+
+    pub fn log_mass(&self) -> f64 {
+        log_sum_exp(
+            &self
+                .found
+                .iter()
+                .map(|mode| mode.log_mass)
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    /// A mode's Gaussian, chosen by tempered mass.
+    pub fn pick(&self, rng: &mut Rng) -> &Gaussian {
+        let chance = |mode: &Mode| (0.5 * (mode.log_mass - self.heaviest().log_mass)).exp();
+        &self.found[rng.pick(&self.found.iter().map(chance).collect::<Vec<_>>())].gaussian
+    }
+
+    /// Whether `point` is in the core of a Gaussian already known.
+    pub fn contains(&self, point: &[f64]) -> bool {
+        let radius = (point.len() as f64).sqrt();
+        let mut known = self
+            .found
+            .iter()
+            .map(|mode| &mode.gaussian)
+            .chain(&self.dismissed);
+        known.any(|gaussian| gaussian.is_near(point, radius))
+    }
+
+    pub fn insert(&mut self, mode: Mode) {
+        let place = self
+            .found
+            .partition_point(|known| known.log_mass >= mode.log_mass);
+        self.found.insert(place, mode);
+    }
+
+    pub fn dismiss(&mut self, gaussian: Gaussian) {
+        self.dismissed.push(gaussian);
+    }
+
+    pub fn any_waiting(&self) -> bool {
+        let least = self.log_mass() + NEGLIGIBLE_MASS.ln();
+        self.found
+            .iter()
+            .any(|mode| mode.waiting && mode.log_mass > least)
+    }
+
+    /// The log mass and Gaussian of the heaviest waiting modes, which then wait no more.
+    pub fn take_waiting(&mut self, most: usize) -> Vec<(f64, Gaussian)> {
+        let least = self.log_mass() + NEGLIGIBLE_MASS.ln();
+        let waiting = self
+            .found
+            .iter_mut()
+            .filter(|mode| mode.waiting && mode.log_mass > least);
+        let take = |mode: &mut Mode| {
+            mode.waiting = false;
+            (mode.log_mass, mode.gaussian.clone())
+        };
+        waiting.take(most).map(take).collect()
+    }
+
+    /// The share of the known mass that lies in modes which `mixture` does not cover.
+    pub fn mass_left_out(&self, mixture: &Mixture, log_normaliser: f64) -> f64 {
+        if self.count() == 1 {
+            return 0.0;
+        }
+        let is_left_out = |mode: &&Mode| {
+            let expected = mode.log_mass - log_normaliser + mode.gaussian.log_peak;
+            let slack = UNCOVERED + 0.5 * mixture.dimension() as f64;
+            mixture.log_density(mode.gaussian.mean.as_slice()) < expected - slack
+        };
+        let missing: Vec<f64> = self
+            .found
+            .iter()
+            .filter(is_left_out)
+            .map(|mode| mode.log_mass)
+            .collect();
+        1.0 / (1.0 + (log_normaliser - log_sum_exp(&missing)).exp())
+    }
+}
+
+fn log_p_at_mean(run: &Run, gaussian: &Gaussian) -> f64 {
+    run.target.densities(&column(gaussian.mean.as_slice()))[0]
+}

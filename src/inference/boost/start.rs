@@ -1,0 +1,95 @@
+//! The first component.
+
+use super::directions::renew_directions;
+use super::laplace::laplace;
+use super::mean_field::mean_field;
+use super::refine::{Plan, Refined, refine};
+use crate::inference::init::valid_point;
+use crate::inference::mixture::Gaussian;
+use crate::inference::numerics::{Rng, Vector};
+use crate::inference::run::{Family, Run};
+use crate::inference::{FitError, Init, Mixture};
+
+const LAPLACE_TURNS: usize = 10;
+
+/// A Laplace start with less misfit than this needs no rival.
+const SOUND_MISFIT: f64 = 0.5;
+
+/// Enough to tell a promising start from a hopeless one.
+pub const TRIAL: Plan = Plan {
+    sweeps: 5,
+    tolerance: 0.01,
+    draws: 1.0,
+    rate: 1.0,
+};
+
+const SETTLE: Plan = Plan {
+    sweeps: 80,
+    tolerance: 0.003,
+    draws: 1.0,
+    rate: 1.0,
+};
+
+/// Low-rank directions are chosen again while that gains more than this, up to this many times.
+const RENEWAL_GAIN: f64 = 1.0;
+const RENEWALS: usize = 4;
+
+/// Badly scaled regressions want a start at the mode, and hierarchical models, which have no
+/// useful mode, want a mean-field one. Where the first does not fit, both are tried.
+pub fn first_component(run: &Run, init: &Init, rng: &mut Rng) -> Result<Refined, FitError> {
+    let point = valid_point(run, init, rng)?;
+    let mut best = None;
+    if run.family == Family::Dense {
+        let frame = Gaussian::independent(point.clone(), Vector::repeat(run.dimension, 1.0), true);
+        let (at_mode, _) = laplace(run, frame, LAPLACE_TURNS);
+        best = Some(refine(run, Mixture::single(at_mode), TRIAL, rng));
+    }
+    let best = match best {
+        Some(best) if best.elbo.is_finite() && best.misfits[0] < SOUND_MISFIT => best,
+        best => {
+            let diagonal = mean_field(run, towards_zero(run, init, point), rng);
+            let rival = refine(run, Mixture::single(diagonal), TRIAL, rng);
+            best.filter(|best| best.elbo > rival.elbo).unwrap_or(rival)
+        }
+    };
+    Ok(settle(run, best, rng))
+}
+
+/// A random start is made milder if it can be: wide ones lead the ELBO to poor local optima.
+fn towards_zero(run: &Run, init: &Init, point: Vector) -> Vector {
+    let milder = &point * 0.1;
+    let mut gradient = vec![0.0; run.dimension];
+    let usable = matches!(init, Init::Radius(_))
+        && run
+            .target
+            .gradient(milder.as_slice(), &mut gradient)
+            .is_finite();
+    if usable { milder } else { point }
+}
+
+fn settle(run: &Run, mut best: Refined, rng: &mut Rng) -> Refined {
+    if run.family != Family::LowRank {
+        return refine(run, best.mixture, SETTLE, rng);
+    }
+    for _ in 0..RENEWALS {
+        let old = best.mixture.gaussian(0);
+        let renewed = renew_directions(run, old, rng).unwrap_or_else(|| old.clone());
+        let rival = refine(
+            run,
+            Mixture::single(renewed),
+            Plan {
+                sweeps: 25,
+                ..SETTLE
+            },
+            rng,
+        );
+        let gain = rival.elbo - best.elbo;
+        if gain > -RENEWAL_GAIN || !best.elbo.is_finite() {
+            best = rival;
+        }
+        if gain.abs() < RENEWAL_GAIN || best.misfits[0] < SOUND_MISFIT || run.halted().is_some() {
+            break;
+        }
+    }
+    best
+}

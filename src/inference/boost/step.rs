@@ -1,0 +1,131 @@
+//! The natural-gradient step of one component, in its own whitened coordinates.
+
+use super::survey::Survey;
+use crate::inference::mixture::{Dense, Gaussian, Shape};
+use crate::inference::numerics::{
+    Matrix, Vector, add_to_columns, columns, scale_columns, symmetric_part,
+};
+
+/// One step at most doubles a standard deviation.
+const MIN_PRECISION: f64 = 0.25;
+
+/// A component with less of its mass than this within the support is drawn back into it.
+const COMFORTABLE_SUPPORT: f64 = 0.4;
+
+/// A change of a component. With `s` the whitened gradient of the residual at the draw `z`, the
+/// natural gradient has `shift = E[s]` and `curvature = E[s z']`.
+#[derive(Clone)]
+pub struct Step {
+    pub shift: Vector,
+    /// Over all coordinates for a dense component, else over its directions. The new precision
+    /// is `I - curvature`.
+    pub curvature: Matrix,
+    /// The same for each of a low-rank component's scales; empty for a dense one.
+    pub axes: Vector,
+}
+
+impl Step {
+    /// `None` if too few draws are within the support to tell.
+    pub fn natural(gaussian: &Gaussian, design: &Matrix, survey: &Survey) -> Option<Self> {
+        let support = survey.levels.support;
+        if support * (design.ncols() as f64) < 4.0 {
+            return None;
+        }
+        if support == 1.0 {
+            return Some(Self::from_moments(gaussian, design, &survey.scores));
+        }
+        let inside = |r: &f64| if r.is_finite() { 1.0 / support } else { 0.0 };
+        let weights: Vec<f64> = survey.levels.residuals.iter().map(inside).collect();
+        let scores = match &*gaussian.shape {
+            Shape::Dense(_) => extrapolated(design, &survey.scores, &weights)?,
+            Shape::LowRank(_) => &survey.scores / support,
+        };
+        // The natural gradient of the log of the mass within the support.
+        let mut inwards =
+            Self::from_moments(gaussian, design, &scale_columns(design.clone(), &weights));
+        inwards = inwards.plus(-1.0, &Self::from_moments(gaussian, design, design));
+        let pull = (1.0 - support / COMFORTABLE_SUPPORT).max(0.0).powi(2);
+        Some(Self::from_moments(gaussian, design, &scores).plus(pull, &inwards))
+    }
+
+    fn from_moments(gaussian: &Gaussian, design: &Matrix, scores: &Matrix) -> Self {
+        let count = design.ncols() as f64;
+        let slope = |scores: &Matrix, design: &Matrix| {
+            symmetric_part(&(scores * design.transpose())) / count
+        };
+        let (curvature, axes) = match &*gaussian.shape {
+            Shape::Dense(_) => (slope(scores, design), Vector::zeros(0)),
+            Shape::LowRank(low_rank) => {
+                let mut axes = Vector::zeros(gaussian.dimension());
+                for (score, draw) in columns(scores).zip(columns(design)) {
+                    let products = score.iter().zip(draw).map(|(s, z)| s * z);
+                    axes.as_mut_slice()
+                        .iter_mut()
+                        .zip(products)
+                        .for_each(|(sum, x)| *sum += x);
+                }
+                let inside = slope(&(&low_rank.basis_t * scores), &(&low_rank.basis_t * design));
+                (inside, axes.component_mul(&low_rank.freedom()) / count)
+            }
+        };
+        Self {
+            shift: scores.column_mean(),
+            curvature,
+            axes,
+        }
+    }
+
+    pub fn times(mut self, factor: f64) -> Self {
+        self.shift *= factor;
+        self.curvature *= factor;
+        self.axes *= factor;
+        self
+    }
+
+    pub fn plus(mut self, factor: f64, other: &Self) -> Self {
+        self.shift.axpy(factor, &other.shift, 1.0);
+        self.curvature += &other.curvature * factor;
+        self.axes.axpy(factor, &other.axes, 1.0);
+        self
+    }
+
+    /// The Fisher inner product: a small step's KL divergence is half its product with itself.
+    pub fn dot(&self, other: &Self) -> f64 {
+        self.shift.dot(&other.shift)
+            + 0.5 * (self.curvature.dot(&other.curvature) + self.axes.dot(&other.axes))
+    }
+
+    /// The component after this step, its mean moving by at most `reach` standard deviations.
+    pub fn apply(&self, gaussian: &Gaussian, reach: f64) -> Option<Gaussian> {
+        let size = self.curvature.nrows();
+        let precision = Matrix::identity(size, size) - &self.curvature;
+        let reshaped = |old: &Dense| old.with_floored_precision(precision, MIN_PRECISION);
+        let shape = match &*gaussian.shape {
+            Shape::Dense(dense) => Shape::Dense(reshaped(dense)?),
+            Shape::LowRank(low_rank) => {
+                let factors = self
+                    .axes
+                    .map(|h| (1.0 - h).max(MIN_PRECISION).sqrt().recip());
+                Shape::LowRank(low_rank.rescaled(&factors, reshaped(&low_rank.core)?)?)
+            }
+        };
+        // Newton's step: the new covariance times the gradient.
+        let shift = Matrix::from_column_slice(self.shift.len(), 1, self.shift.as_slice());
+        let whitened = shape.whiten_gradients(gaussian.shape.colour_gradients(shift));
+        let offset = shape.colour(&(&whitened * (reach / whitened.norm()).min(1.0)));
+        Some(Gaussian::new(&gaussian.mean + offset.column(0), shape)).filter(Gaussian::is_finite)
+    }
+}
+
+/// The least-squares line of the scores on the draws within the support, at every draw. A
+/// Gaussian cut off by a boundary is then matched exactly by the Gaussian that it was cut from.
+fn extrapolated(design: &Matrix, scores: &Matrix, weights: &[f64]) -> Option<Matrix> {
+    let (dimension, count) = (design.nrows(), design.ncols() as f64);
+    let centre = scale_columns(design.clone(), weights).column_mean();
+    let centred = add_to_columns(design.clone(), -1.0, &centre);
+    let weighted_t = scale_columns(centred.clone(), weights).transpose() / count;
+    let ridge = Matrix::identity(dimension, dimension) * (0.02 * dimension as f64 / count);
+    let slope = scores * &weighted_t * (&centred * &weighted_t + ridge).cholesky()?.inverse();
+    let intercept = scale_columns(scores.clone(), weights).column_mean();
+    Some(add_to_columns(slope * centred, 1.0, &intercept))
+}

@@ -1,0 +1,96 @@
+//! Peaks of a surface and the curvature there, in the coordinates that a Gaussian whitens.
+
+use rayon::prelude::*;
+
+use super::mixture::{Gaussian, Shape, column};
+use super::numerics::{
+    Ascent, AscentLimits, Matrix, Vector, eigen, from_eigen, maximise, scale_columns, scale_rows,
+    symmetric_part,
+};
+
+/// Returns its value, minus infinity outside its domain, and writes its gradient.
+pub type Surface<'a> = &'a (dyn Fn(&[f64], &mut [f64]) -> f64 + Sync);
+
+/// The step of a finite difference, in whitened coordinates.
+pub const DIFFERENCE_STEP: f64 = 1e-4;
+
+/// L-BFGS from the mean of `frame`, preconditioned by its covariance.
+pub fn climb(
+    surface: Surface,
+    frame: &Gaussian,
+    limits: AscentLimits,
+    abandon: impl Fn(&[f64]) -> bool,
+) -> Ascent {
+    let mut whitened = |noise: &[f64], gradient: &mut [f64]| {
+        let value = surface(frame.point(noise).as_slice(), gradient);
+        gradient.copy_from_slice(frame.shape.whiten_gradients(column(gradient)).as_slice());
+        value
+    };
+    let mut abandon = |noise: &[f64]| abandon(frame.point(noise).as_slice());
+    let ascent = maximise(&mut whitened, frame.dimension(), limits, &mut abandon);
+    Ascent {
+        point: frame.point(ascent.point.as_slice()),
+        ..ascent
+    }
+}
+
+/// Minus the Hessian at the mean of `frame`, in its whitened coordinates.
+pub fn curvature(surface: Surface, frame: &Gaussian) -> Matrix {
+    let columns = hessian_columns(surface, frame, |_, column| column);
+    symmetric_part(&Matrix::from_columns(&columns))
+}
+
+/// The diagonal of [`curvature`], in `O(d)` memory.
+pub fn diagonal_curvature(surface: Surface, frame: &Gaussian) -> Vector {
+    hessian_columns(surface, frame, |axis, column| column[axis]).into()
+}
+
+fn hessian_columns<T: Send>(
+    surface: Surface,
+    frame: &Gaussian,
+    keep: impl Fn(usize, Vector) -> T + Sync,
+) -> Vec<T> {
+    let dimension = frame.dimension();
+    let gradient_at = |noise: &Vector| {
+        let mut gradient = Matrix::zeros(dimension, 1);
+        let value = surface(
+            frame.point(noise.as_slice()).as_slice(),
+            gradient.as_mut_slice(),
+        );
+        let whitened = frame.shape.whiten_gradients(gradient);
+        value.is_finite().then(|| whitened.column(0).into_owned())
+    };
+    let centre = gradient_at(&Vector::zeros(dimension));
+    let along = |axis: usize| {
+        let step_of =
+            |length| Vector::from_fn(dimension, |row, _| if row == axis { length } else { 0.0 });
+        let difference = [DIFFERENCE_STEP, -DIFFERENCE_STEP]
+            .into_iter()
+            .find_map(|step| Some((centre.as_ref()? - gradient_at(&step_of(step))?) / step));
+        // With walls on both sides, the density is no wider than the step.
+        keep(
+            axis,
+            difference.unwrap_or_else(|| step_of(DIFFERENCE_STEP.powi(-2))),
+        )
+    };
+    (0..dimension).into_par_iter().map(along).collect()
+}
+
+/// The Gaussian at the mean of the dense `frame` whose precision is `curvature`, made positive
+/// definite by taking the size of each eigenvalue.
+pub fn with_curvature(frame: &Gaussian, curvature: &Matrix) -> Option<Gaussian> {
+    let Shape::Dense(dense) = &*frame.shape else {
+        return None;
+    };
+    let repaired = || {
+        // Equilibrated first, or coordinates on small scales would be lost in rounding.
+        let sizes = curvature.diagonal().map(|x| x.abs().max(1e-6).sqrt());
+        let scaled = |matrix, by: &Vector| scale_columns(scale_rows(matrix, by), by.as_slice());
+        let (values, vectors) = eigen(scaled(curvature.clone(), &sizes.map(f64::recip)))?;
+        let floor = 1e-10 * values.amax().max(1.0);
+        let values = values.map(|x| x.abs().max(floor));
+        dense.with_precision(&scaled(from_eigen(&values, &vectors), &sizes))
+    };
+    let shape = Shape::Dense(dense.with_precision(curvature).or_else(repaired)?);
+    Some(Gaussian::new(frame.mean.clone(), shape)).filter(Gaussian::is_finite)
+}

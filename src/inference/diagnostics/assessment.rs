@@ -1,0 +1,121 @@
+//! Compares a mixture with its target on fresh draws.
+
+use std::time::{Duration, Instant};
+
+use super::shift::largest_shift;
+use super::smooth;
+use crate::inference::numerics::{Vector, log_sum_exp, mean_and_variance};
+use crate::inference::run::Run;
+use crate::inference::sampling::{Block, Sampler};
+use crate::inference::{FitError, Mixture};
+
+/// The draws are held in memory, so high dimensions get fewer: this many numbers in all.
+const MAX_VALUES: usize = 4 << 20;
+
+/// Even a fit that must stop is judged on this many draws.
+const MIN_DRAWS: usize = 128;
+
+/// A fit that must stop may go on drawing for this long.
+const GRACE: Duration = Duration::from_millis(50);
+
+/// How many of the most under-weighted draws are kept.
+const PEAKS: usize = 8;
+
+/// Importance-sampling evidence on a mixture `q`, with `r = log p - log q` on draws of `q`.
+///
+/// The ELBO and the marginal likelihood lack whatever constant the target's density lacks.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Diagnostics {
+    /// The evidence lower bound: the mean of `r`.
+    pub elbo: f64,
+    /// Its Monte Carlo standard error.
+    pub elbo_se: f64,
+    /// `log_marginal_likelihood - elbo`, which estimates KL(q, p) from below.
+    pub kl_gap: f64,
+    /// The number of exact draws that the weighted draws are worth.
+    pub effective_sample_size: f64,
+    /// The shape of the tail of the weights `exp(r)`.
+    pub pareto_k: f64,
+    /// The logarithm of the mean of `exp(r)`.
+    pub log_marginal_likelihood: f64,
+    /// The furthest that weighting moves any coordinate's marginal: a Wasserstein-1 distance, in
+    /// standard deviations, Monte Carlo noise included.
+    pub moment_shift: f64,
+    /// The number of draws behind these figures.
+    pub draws: usize,
+}
+
+/// A draw at which the mixture is too thin.
+pub struct Peak {
+    pub point: Vector,
+    /// The component that gave it.
+    pub source: usize,
+    /// `log(p / q)` there, with `p` normalised.
+    pub excess: f64,
+}
+
+pub struct Assessment {
+    pub diagnostics: Diagnostics,
+    /// The highest first.
+    pub peaks: Vec<Peak>,
+}
+
+/// Judges `mixture` on about `draws` draws.
+pub fn assess(
+    run: &Run,
+    mixture: &Mixture,
+    draws: usize,
+    seed: u64,
+) -> Result<Assessment, FitError> {
+    let sampler = Sampler {
+        target: &run.target,
+        mixture,
+        seed,
+    };
+    let blocks_for = |draws: usize| draws.div_ceil(sampler.width());
+    let wanted = blocks_for(draws.min(MAX_VALUES / run.dimension).max(2 * MIN_DRAWS));
+    let started = Instant::now();
+    let mut blocks = sampler.blocks(0..blocks_for(MIN_DRAWS))?;
+    while blocks.len() < wanted && (run.halted().is_none() || started.elapsed() < GRACE) {
+        blocks.extend(sampler.blocks(blocks.len()..wanted.min(3 * blocks.len()))?);
+    }
+    Ok(summarise(mixture, &blocks))
+}
+
+fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
+    let residuals: Vec<f64> = blocks.iter().flat_map(Block::residuals).collect();
+    let count = residuals.len() as f64;
+    // Truncated to the support, q is larger by 1 / support.
+    let support = count / blocks.iter().map(|block| block.tries).sum::<usize>() as f64;
+    let (mean, variance) = mean_and_variance(&residuals);
+    let log_mean_weight = log_sum_exp(&residuals) - count.ln();
+    let (weights, pareto_k) = smooth(&residuals);
+    let diagnostics = Diagnostics {
+        elbo: mean + support.ln(),
+        elbo_se: ((variance + 1.0 - support) / count).sqrt(),
+        kl_gap: (log_mean_weight - mean).max(0.0),
+        effective_sample_size: 1.0 / weights.iter().map(|w| w * w).sum::<f64>(),
+        pareto_k,
+        log_marginal_likelihood: log_mean_weight + support.ln(),
+        moment_shift: largest_shift(mixture, blocks, &weights),
+        draws: residuals.len(),
+    };
+
+    let mut order: Vec<usize> = (0..residuals.len()).collect();
+    order.select_nth_unstable_by(PEAKS, |&a, &b| residuals[b].total_cmp(&residuals[a]));
+    order[..PEAKS].sort_by(|&a, &b| residuals[b].total_cmp(&residuals[a]));
+    let width = blocks[0].log_p.len();
+    let peak = |&index: &usize| Peak {
+        point: blocks[index / width]
+            .points
+            .column(index % width)
+            .into_owned(),
+        source: blocks[index / width].sources[index % width],
+        excess: residuals[index] - log_mean_weight,
+    };
+    Assessment {
+        diagnostics,
+        peaks: order[..PEAKS].iter().map(peak).collect(),
+    }
+}

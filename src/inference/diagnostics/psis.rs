@@ -1,0 +1,72 @@
+//! Pareto-smoothed importance weights (Vehtari, Simpson, Gelman, Yao and Gabry, 2024).
+
+use crate::inference::numerics::log_sum_exp;
+
+/// Log weights that span less than this are equal up to rounding, and have no tail.
+const FLAT: f64 = 1e-6;
+
+/// Normalised smoothed weights, and the Pareto shape `k` of their tail.
+///
+/// `k` is 0 for equal weights, and infinite if too few weights stand out to fit a tail.
+pub fn smooth(log_weights: &[f64]) -> (Vec<f64>, f64) {
+    let count = log_weights.len();
+    let largest = log_weights
+        .iter()
+        .copied()
+        .fold(f64::NEG_INFINITY, f64::max);
+    let mut weights: Vec<f64> = log_weights.iter().map(|x| (x - largest).exp()).collect();
+    let tail_size = (0.2 * count as f64).min(3.0 * (count as f64).sqrt()).ceil() as usize;
+    let mut order: Vec<usize> = (0..count).collect();
+    let ascending = |a: &usize, b: &usize| weights[*a].total_cmp(&weights[*b]).then(a.cmp(b));
+    let (_, cutoff, tail) =
+        order.select_nth_unstable_by(count.saturating_sub(tail_size + 1), ascending);
+    tail.sort_unstable_by(ascending);
+    let cutoff = weights[*cutoff].max(f64::MIN_POSITIVE);
+    let tail = &tail[tail.partition_point(|&index| weights[index] <= cutoff)..];
+
+    let mut shape = if cutoff > 1.0 - FLAT {
+        0.0
+    } else {
+        f64::INFINITY
+    };
+    if shape != 0.0 && tail.len() >= 5 {
+        let excesses: Vec<f64> = tail.iter().map(|&index| weights[index] - cutoff).collect();
+        let (k, scale) = fit_pareto(&excesses);
+        if k.is_finite() && k != 0.0 {
+            shape = k;
+            for (rank, &index) in tail.iter().enumerate() {
+                let level = (rank as f64 + 0.5) / tail.len() as f64;
+                let quantile = scale * (-k * (-level).ln_1p()).exp_m1() / k;
+                weights[index] = (cutoff + quantile).min(1.0);
+            }
+        }
+    }
+    let total: f64 = weights.iter().sum();
+    weights.iter_mut().for_each(|weight| *weight /= total);
+    (weights, shape)
+}
+
+/// Shape and scale of a generalised Pareto distribution, from ascending values: the posterior
+/// mean of Zhang and Stephens (2009), with the shape drawn towards 0.5 as if by ten more values.
+fn fit_pareto(values: &[f64]) -> (f64, f64) {
+    let count = values.len() as f64;
+    let quartile = values[(count / 4.0 + 0.5) as usize - 1];
+    let grid_size = 30 + count.sqrt() as usize;
+    // The grid is over rate = -shape / scale, given which the likeliest shape is known.
+    let shape_at = |rate: f64| values.iter().map(|x| (-rate * x).ln_1p()).sum::<f64>() / count;
+    let node = |index: usize| {
+        let spread = 1.0 - (grid_size as f64 / (index as f64 + 0.5)).sqrt();
+        1.0 / values[values.len() - 1] + spread / (3.0 * quartile)
+    };
+    let profile = |index: usize| {
+        let shape = shape_at(node(index));
+        count * ((-node(index) / shape).ln() - shape - 1.0)
+    };
+    let profiles: Vec<f64> = (0..grid_size).map(profile).collect();
+    let total = log_sum_exp(&profiles);
+    let rate: f64 = (0..grid_size)
+        .map(|i| node(i) * (profiles[i] - total).exp())
+        .sum();
+    let shape = shape_at(rate);
+    ((count * shape + 5.0) / (count + 10.0), -shape / rate)
+}

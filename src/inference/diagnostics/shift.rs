@@ -1,0 +1,41 @@
+//! How far importance weighting would move each marginal: a direct estimate of the error.
+
+use crate::inference::Mixture;
+use crate::inference::numerics::{Vector, columns};
+use crate::inference::sampling::Block;
+
+/// The histogram of a coordinate reaches this many standard deviations to each side.
+const REACH: f64 = 6.0;
+const BINS: usize = 48;
+
+/// The largest Wasserstein-1 distance, over coordinates and in standard deviations, between the
+/// draws as they are and the draws under the normalised `weights`.
+pub fn largest_shift(mixture: &Mixture, blocks: &[Block], weights: &[f64]) -> f64 {
+    let mean = Vector::from_vec(mixture.mean());
+    let mut variance = Vector::zeros(mean.len());
+    for (weight, gaussian) in mixture.parts() {
+        let offset = &gaussian.mean - &mean;
+        variance += offset.zip_map(&gaussian.standard_deviations, |x, sd| {
+            weight * (x * x + sd * sd)
+        });
+    }
+    let width = 2.0 * REACH / BINS as f64;
+    let bins_per_unit = variance.map(|variance| 1.0 / (width * variance.sqrt()));
+    let mut changes = vec![[0.0; BINS]; mean.len()];
+    let points = blocks.iter().flat_map(|block| columns(&block.points));
+    for (point, weight) in points.zip(weights) {
+        let change = weight - 1.0 / weights.len() as f64;
+        let scales = mean.as_slice().iter().zip(bins_per_unit.as_slice());
+        for ((bins, x), (mean, per_unit)) in changes.iter_mut().zip(point).zip(scales) {
+            let bin = ((x - mean) * per_unit + 0.5 * BINS as f64) as usize;
+            bins[bin.min(BINS - 1)] += change;
+        }
+    }
+    // The distance is the area between the two distribution functions.
+    let distance = |bins: &[f64; BINS]| {
+        let add =
+            |(sum, area): (f64, f64), change: &f64| (sum + change, area + (sum + change).abs());
+        width * bins.iter().fold((0.0, 0.0), add).1
+    };
+    changes.iter().map(distance).fold(0.0, f64::max)
+}

@@ -1,0 +1,115 @@
+//! Turns the evidence into one word. `docs/verdict.md` has the calibration of the limits.
+
+use std::fmt;
+
+use crate::inference::StopReason;
+use crate::inference::run::{Ending, Family};
+
+/// Whether the draws can be trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// No sign of an error that matters.
+    Good,
+    /// Probably the right place and size, but not to be quoted without a check.
+    Rough,
+    /// Not to be used.
+    Poor,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Good => "good",
+            Self::Rough => "rough",
+            Self::Poor => "poor",
+        })
+    }
+}
+
+/// A reason why a fit is not [`Verdict::Good`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Concern {
+    /// The run ended on a limit, or was interrupted.
+    BudgetEnded,
+    /// A mode was found that the mixture does not cover.
+    ModeLeftOut,
+    /// New modes were still turning up when the search ended.
+    ExplorationUnfinished,
+    /// [`Diagnostics::kl_gap`](crate::Diagnostics::kl_gap) is large.
+    LargeGap,
+    /// A few draws carry most of the importance weight.
+    UnevenWeights,
+    /// [`Diagnostics::moment_shift`](crate::Diagnostics::moment_shift) is large.
+    MomentsShift,
+    /// The gap is large, and the components cannot hold every correlation.
+    RestrictedCovariance,
+}
+
+impl fmt::Display for Concern {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::BudgetEnded => "The run ended before boosting had finished.",
+            Self::ModeLeftOut => "The posterior has a mode that the mixture leaves out.",
+            Self::ExplorationUnfinished => "New modes were still turning up when the search ended.",
+            Self::LargeGap => "The mixture is measurably far from the posterior.",
+            Self::UnevenWeights => "A few draws carry most of the importance weight.",
+            Self::MomentsShift => "Importance weighting moves some parameter noticeably.",
+            Self::RestrictedCovariance => "The components cannot hold every correlation.",
+        })
+    }
+}
+
+/// The values from which a measure makes a fit rough, and poor.
+struct Limits(f64, f64);
+
+const GAP: Limits = Limits(0.3, 2.0);
+const SHIFT: Limits = Limits(0.12, 0.5);
+/// Draws for each effective one.
+const INEFFICIENCY: Limits = Limits(4.0, 50.0);
+const MASS_LEFT_OUT: Limits = Limits(0.01, 0.1);
+
+impl Limits {
+    /// NaN is poor.
+    fn grade(&self, value: f64) -> Verdict {
+        match value {
+            _ if value < self.0 => Verdict::Good,
+            _ if value < self.1 => Verdict::Rough,
+            _ => Verdict::Poor,
+        }
+    }
+}
+
+/// The worst of the grades, and the concerns behind it.
+pub fn judge(ending: &Ending, family: Family) -> (Verdict, Vec<Concern>) {
+    let evidence = &ending.assessment.diagnostics;
+    let rough_if = |holds| if holds { Verdict::Rough } else { Verdict::Good };
+    let finished = matches!(
+        ending.stop_reason,
+        StopReason::Converged | StopReason::Stalled
+    );
+    let gap = GAP.grade(evidence.kl_gap);
+    let inefficiency = evidence.draws as f64 / evidence.effective_sample_size;
+    let grades = [
+        (Concern::BudgetEnded, rough_if(!finished)),
+        (
+            Concern::ModeLeftOut,
+            MASS_LEFT_OUT.grade(ending.mass_left_out),
+        ),
+        (Concern::ExplorationUnfinished, rough_if(!ending.explored)),
+        (Concern::LargeGap, gap),
+        (Concern::UnevenWeights, INEFFICIENCY.grade(inefficiency)),
+        (Concern::MomentsShift, SHIFT.grade(evidence.moment_shift)),
+        (
+            Concern::RestrictedCovariance,
+            rough_if(gap > Verdict::Good && family != Family::Dense),
+        ),
+    ];
+    let failed = || grades.iter().filter(|(_, grade)| *grade > Verdict::Good);
+    let verdict = failed()
+        .map(|(_, grade)| *grade)
+        .max()
+        .unwrap_or(Verdict::Good);
+    (verdict, failed().map(|(concern, _)| *concern).collect())
+}

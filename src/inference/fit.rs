@@ -1,0 +1,121 @@
+//! The entry point: checks the options, runs an algorithm and judges its result.
+
+use super::diagnostics::judge;
+use super::numerics::Rng;
+use super::run::{Family, Progress, Run};
+use super::{
+    Algorithm, CovarianceKind, Fit, FitError, Init, Mixture, Options, Round, Target, boost, paper,
+};
+
+/// [`CovarianceKind::Auto`] is dense up to here. A dense sweep costs `O(d^3)`.
+const MAX_AUTO_DENSE_DIMENSION: usize = 256;
+
+/// Refining one dense component holds about this many `d x d` matrices at once.
+const DENSE_MATRICES: u64 = 24;
+
+/// The most that one dense component may need: about 4,700 dimensions.
+const MAX_DENSE_BYTES: u64 = 4 << 30;
+
+/// Approximates `target` by a mixture of Gaussians. The [crate] page has an example.
+///
+/// # Errors
+/// A poor approximation is not an error: see [`Fit::verdict`]. [`FitError`] lists what is.
+pub fn fit(target: &impl Target, options: &Options) -> Result<Fit, FitError> {
+    fit_with_progress(target, options, |_, _| {})
+}
+
+/// As [`fit`], calling `on_round` with the best mixture so far after each round.
+///
+/// # Errors
+/// As for [`fit`].
+pub fn fit_with_progress(
+    target: &impl Target,
+    options: &Options,
+    mut on_round: impl FnMut(&Round, &Mixture),
+) -> Result<Fit, FitError> {
+    run_and_judge(target, options, &mut on_round)
+}
+
+fn run_and_judge(
+    target: &dyn Target,
+    options: &Options,
+    on_round: &mut dyn FnMut(&Round, &Mixture),
+) -> Result<Fit, FitError> {
+    check(options, target.dimension())?;
+    let run = Run::new(target, family(options, target.dimension())?, options);
+    let mut progress = Progress::new(on_round);
+    let mut rng = Rng::new(options.seed);
+    let ending = match options.algorithm {
+        Algorithm::Boost => boost::fit(&run, options, &mut rng, &mut progress),
+        Algorithm::Paper => paper::fit(&run, options, &mut rng, &mut progress),
+    };
+    run.target.health()?;
+    let ending = ending?;
+    let (verdict, concerns) = judge(&ending, run.family);
+    Ok(Fit {
+        mixture: ending.mixture.canonical(),
+        stop_reason: ending.stop_reason,
+        diagnostics: ending.assessment.diagnostics,
+        verdict,
+        concerns,
+        rounds: progress.rounds,
+        evaluations: run.target.counts(),
+    })
+}
+
+fn check(options: &Options, dimension: usize) -> Result<(), FitError> {
+    if dimension == 0 {
+        return Err(FitError::NoParameters);
+    }
+    let fault = match (&options.init, &options.resume) {
+        (Init::Radius(radius), _) if !(radius.is_finite() && *radius >= 0.0) => {
+            format!("the initial radius must be finite and at least 0, not {radius}")
+        }
+        (Init::Point(point), _) if point.len() != dimension => format!(
+            "the initial point has {} coordinates and the target has {dimension}",
+            point.len()
+        ),
+        _ if options.max_components == Some(0) => "a mixture needs at least 1 component".to_owned(),
+        (_, Some(mixture)) if mixture.dimension() != dimension => format!(
+            "the mixture to resume has {} coordinates and the target has {dimension}",
+            mixture.dimension()
+        ),
+        (_, Some(mixture))
+            if options
+                .max_components
+                .is_some_and(|most| most < mixture.len()) =>
+        {
+            format!(
+                "the mixture to resume already has {} components: allow at least that many",
+                mixture.len()
+            )
+        }
+        _ => return Ok(()),
+    };
+    Err(FitError::InvalidOption(fault))
+}
+
+fn family(options: &Options, dimension: usize) -> Result<Family, FitError> {
+    let invalid = |message: &str| Err(FitError::InvalidOption(message.to_owned()));
+    let resumed_dense = (options.resume.as_ref()).map(|mixture| mixture.gaussian(0).is_dense());
+    let dense = resumed_dense.unwrap_or(dimension <= MAX_AUTO_DENSE_DIMENSION);
+    let family = match (options.covariance, options.algorithm) {
+        (CovarianceKind::LowRank, Algorithm::Paper) => {
+            return invalid("the paper's algorithm has dense and diagonal covariances only");
+        }
+        (CovarianceKind::Auto, _) if dense => Family::Dense,
+        (CovarianceKind::Dense, _) => Family::Dense,
+        (CovarianceKind::Auto | CovarianceKind::LowRank, Algorithm::Boost) => Family::LowRank,
+        (CovarianceKind::Auto | CovarianceKind::Diagonal, _) => Family::Diagonal,
+    };
+    if resumed_dense.is_some_and(|dense| dense != (family == Family::Dense)) {
+        return invalid("a resumed fit keeps its kind of covariance: leave the kind on auto");
+    }
+    let bytes = (dimension as u64)
+        .saturating_pow(2)
+        .saturating_mul(8 * DENSE_MATRICES);
+    if family == Family::Dense && bytes > MAX_DENSE_BYTES {
+        return Err(FitError::TooLarge { dimension, bytes });
+    }
+    Ok(family)
+}

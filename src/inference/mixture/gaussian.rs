@@ -1,0 +1,161 @@
+//! One Gaussian, `x = mean + A z` with `z` standard normal, whatever the form of `A`.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use super::{Dense, LowRank};
+use crate::inference::numerics::{Matrix, Vector, add_to_columns};
+
+/// The square root `A` of a covariance. Coordinates `z` are called whitened.
+#[derive(Clone, Debug)]
+pub enum Shape {
+    Dense(Dense),
+    LowRank(LowRank),
+}
+
+impl Shape {
+    /// `A z`.
+    pub fn colour(&self, noise: &Matrix) -> Matrix {
+        match self {
+            Self::Dense(dense) => &dense.factor * noise,
+            Self::LowRank(low_rank) => low_rank.colour(noise),
+        }
+    }
+
+    /// `A^-1 x`.
+    pub fn whiten(&self, offsets: Matrix) -> Matrix {
+        match self {
+            Self::Dense(dense) => &dense.inverse * offsets,
+            Self::LowRank(low_rank) => low_rank.whiten(offsets),
+        }
+    }
+
+    /// `A' g`: gradients with respect to `z` from those with respect to `x`.
+    pub fn whiten_gradients(&self, gradients: Matrix) -> Matrix {
+        match self {
+            Self::Dense(dense) => &dense.factor_t * gradients,
+            Self::LowRank(low_rank) => low_rank.whiten_gradients(gradients),
+        }
+    }
+
+    /// The inverse of [`Self::whiten_gradients`].
+    pub fn colour_gradients(&self, gradients: Matrix) -> Matrix {
+        match self {
+            Self::Dense(dense) => &dense.inverse_t * gradients,
+            Self::LowRank(low_rank) => low_rank.colour_gradients(gradients),
+        }
+    }
+
+    /// How many directions have a full covariance among them.
+    pub fn rank(&self) -> usize {
+        match self {
+            Self::Dense(dense) => dense.size(),
+            Self::LowRank(low_rank) => low_rank.rank(),
+        }
+    }
+
+    /// `factor * A`.
+    pub fn scaled(&self, factor: f64) -> Self {
+        match self {
+            Self::Dense(dense) => Self::Dense(Dense::new(&dense.factor * factor)),
+            Self::LowRank(old) => {
+                let (basis, core) = (old.basis.clone(), old.core.clone());
+                Self::LowRank(LowRank::new(&old.scales * factor, basis, core))
+            }
+        }
+    }
+}
+
+/// A Gaussian. Clones share the covariance.
+#[derive(Clone, Debug)]
+pub struct Gaussian {
+    pub mean: Vector,
+    pub shape: Arc<Shape>,
+    pub standard_deviations: Vector,
+    /// The log density at the mean.
+    pub log_peak: f64,
+}
+
+impl Gaussian {
+    pub fn new(mean: Vector, shape: Shape) -> Self {
+        let (log_determinant, standard_deviations) = match &shape {
+            Shape::Dense(dense) => {
+                let norms = dense.factor_t.column_iter().map(|row| row.norm());
+                (
+                    dense.log_determinant(),
+                    Vector::from_iterator(mean.len(), norms),
+                )
+            }
+            Shape::LowRank(low_rank) => {
+                (low_rank.log_determinant(), low_rank.standard_deviations())
+            }
+        };
+        Self {
+            log_peak: -log_determinant - 0.5 * mean.len() as f64 * TAU.ln(),
+            shape: Arc::new(shape),
+            mean,
+            standard_deviations,
+        }
+    }
+
+    /// Independent coordinates, held as a dense matrix if `dense`.
+    pub fn independent(mean: Vector, scales: Vector, dense: bool) -> Self {
+        let shape = match dense {
+            true => Shape::Dense(Dense::from_scales(&scales)),
+            false => Shape::LowRank(LowRank::diagonal(scales)),
+        };
+        Self::new(mean, shape)
+    }
+
+    pub fn centred_at(&self, mean: Vector) -> Self {
+        Self {
+            mean,
+            ..self.clone()
+        }
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.mean.len()
+    }
+
+    pub fn is_dense(&self) -> bool {
+        matches!(*self.shape, Shape::Dense(_))
+    }
+
+    pub fn is_finite(&self) -> bool {
+        let mut values = self.mean.iter().chain(&self.standard_deviations);
+        self.log_peak.is_finite() && values.all(|x| x.is_finite())
+    }
+
+    /// The points whose whitened coordinates are the columns of `noise`.
+    pub fn points(&self, noise: &Matrix) -> Matrix {
+        add_to_columns(self.shape.colour(noise), 1.0, &self.mean)
+    }
+
+    pub fn point(&self, noise: &[f64]) -> Vector {
+        Vector::from_vec(self.points(&column(noise)).data.into())
+    }
+
+    pub fn whitened(&self, points: &Matrix) -> Matrix {
+        self.shape
+            .whiten(add_to_columns(points.clone(), -1.0, &self.mean))
+    }
+
+    /// Whether `point` is within a Mahalanobis distance of `radius`.
+    pub fn is_near(&self, point: &[f64], radius: f64) -> bool {
+        let mut coordinates = point.iter().zip(&self.mean).zip(&self.standard_deviations);
+        coordinates.all(|((x, mean), sd)| (x - mean).abs() <= radius * sd)
+            && self.whitened(&column(point)).norm() <= radius
+    }
+
+    /// Rough cost of whitening one point.
+    pub fn flops(&self) -> usize {
+        let products = if self.is_dense() { 2 } else { 4 };
+        self.dimension() * (products * self.shape.rank() + 20)
+    }
+}
+
+/// One point as a batch.
+pub fn column(point: &[f64]) -> Matrix {
+    Matrix::from_column_slice(point.len(), 1, point)
+}

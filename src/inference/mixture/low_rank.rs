@@ -1,0 +1,143 @@
+//! A diagonal covariance, corrected in a few directions.
+
+use super::dense::Dense;
+use crate::inference::numerics::{Matrix, Vector, eigen, orthonormalise, scale_rows};
+
+/// The square root `A = S (I + U (C - I) U')` of a covariance: `S` diagonal, `U` thin and
+/// orthonormal, `C` a small Cholesky factor. Without directions it is diagonal.
+#[derive(Clone, Debug)]
+pub struct LowRank {
+    pub scales: Vector,
+    inverse_scales: Vector,
+    pub basis: Matrix,
+    pub basis_t: Matrix,
+    pub core: Dense,
+}
+
+impl LowRank {
+    pub fn new(scales: Vector, basis: Matrix, core: Dense) -> Self {
+        Self {
+            inverse_scales: scales.map(f64::recip),
+            basis_t: basis.transpose(),
+            scales,
+            basis,
+            core,
+        }
+    }
+
+    /// `S (I + U (D - I) U') S`, with `variances` the diagonal of `D`.
+    pub fn from_spectrum(scales: Vector, basis: Matrix, variances: &Vector) -> Self {
+        Self::new(scales, basis, Dense::from_scales(&variances.map(f64::sqrt)))
+    }
+
+    pub fn diagonal(scales: Vector) -> Self {
+        let basis = Matrix::zeros(scales.len(), 0);
+        Self::from_spectrum(scales, basis, &Vector::zeros(0))
+    }
+
+    /// `U` and `D` as [`Self::from_spectrum`] takes them.
+    pub fn spectrum(&self) -> (Matrix, Vector) {
+        let factor = &self.core.factor;
+        let is_diagonal = *factor == factor.upper_triangle();
+        match (!is_diagonal)
+            .then(|| eigen(factor * &self.core.factor_t))
+            .flatten()
+        {
+            Some((variances, rotation)) => {
+                let floor = f64::EPSILON * variances.max();
+                (&self.basis * rotation, variances.map(|x| x.max(floor)))
+            }
+            None => (self.basis.clone(), factor.diagonal().map(|x| x * x)),
+        }
+    }
+
+    pub fn rank(&self) -> usize {
+        self.basis.ncols()
+    }
+
+    pub fn colour(&self, noise: &Matrix) -> Matrix {
+        scale_rows(self.correct(noise.clone(), &self.core.factor), &self.scales)
+    }
+
+    pub fn whiten(&self, offsets: Matrix) -> Matrix {
+        self.correct(
+            scale_rows(offsets, &self.inverse_scales),
+            &self.core.inverse,
+        )
+    }
+
+    pub fn whiten_gradients(&self, gradients: Matrix) -> Matrix {
+        self.correct(scale_rows(gradients, &self.scales), &self.core.factor_t)
+    }
+
+    pub fn colour_gradients(&self, gradients: Matrix) -> Matrix {
+        scale_rows(
+            self.correct(gradients, &self.core.inverse_t),
+            &self.inverse_scales,
+        )
+    }
+
+    /// `(I + U (core - I) U') batch`.
+    fn correct(&self, mut batch: Matrix, core: &Matrix) -> Matrix {
+        if self.rank() > 0 {
+            let inside = &self.basis_t * &batch;
+            batch.gemm(1.0, &self.basis, &(core * &inside - &inside), 1.0);
+        }
+        batch
+    }
+
+    pub fn log_determinant(&self) -> f64 {
+        self.scales.iter().map(|x| x.ln()).sum::<f64>() + self.core.log_determinant()
+    }
+
+    /// How much of each coordinate axis lies outside the directions, from 0 to 1.
+    pub fn freedom(&self) -> Vector {
+        (self.basis.map(|x| x * x).column_sum()).map(|inside| (1.0 - inside).max(0.0))
+    }
+
+    pub fn standard_deviations(&self) -> Vector {
+        let inside = (&self.basis * &self.core.factor)
+            .map(|x| x * x)
+            .column_sum();
+        (inside + self.freedom())
+            .map(f64::sqrt)
+            .component_mul(&self.scales)
+    }
+
+    /// Multiplies `S` by `factors` and takes a new core.
+    ///
+    /// A wide direction must stay the same direction of the target's space, and a narrow one the
+    /// same linear constraint, or a small change of `S` would swing it off the ridge that it follows.
+    pub fn rescaled(&self, factors: &Vector, core: Dense) -> Option<Self> {
+        let inverse_factors = factors.map(f64::recip);
+        let mut basis = self.basis.clone();
+        for (index, mut direction) in basis.column_iter_mut().enumerate() {
+            // Continuous in the width, so that similar components stay similar.
+            let wideness = (2.0 * core.factor[(index, index)].ln()).tanh();
+            let moved = if wideness > 0.0 {
+                &inverse_factors
+            } else {
+                factors
+            };
+            direction.zip_apply(moved, |x, factor| {
+                *x *= 1.0 + wideness.abs() * (factor - 1.0)
+            });
+        }
+        let scales = self.scales.component_mul(factors);
+        Some(Self::new(scales, orthonormalise(&basis)?, core))
+    }
+
+    /// The same covariance, with the unit vector `direction` inside its directions.
+    pub fn spanning(&self, direction: &Vector) -> Self {
+        let outside = direction - &self.basis * (&self.basis_t * direction);
+        if outside.norm() < 0.2 {
+            return self.clone();
+        }
+        let rank = self.rank();
+        let mut basis = self.basis.clone().insert_column(rank, 0.0);
+        basis.set_column(rank, &outside.normalize());
+        let mut factor = self.core.factor.clone().resize(rank + 1, rank + 1, 0.0);
+        factor[(rank, rank)] = 1.0;
+        Self::new(self.scales.clone(), basis, Dense::new(factor))
+    }
+}

@@ -1,0 +1,144 @@
+//! Mixtures of Gaussians: the family that is fitted.
+
+mod component;
+mod dense;
+mod density;
+mod gaussian;
+mod low_rank;
+
+pub use component::{Component, Covariance};
+pub use dense::Dense;
+pub use density::Shares;
+pub use gaussian::{Gaussian, Shape, column};
+pub use low_rank::LowRank;
+
+use super::numerics::Vector;
+
+/// A weighted sum of Gaussians.
+///
+/// ```
+/// use bvi_stan::{Component, Covariance, Mixture};
+///
+/// let unit = || Covariance::Dense { cholesky: vec![vec![1.0]] };
+/// let mixture = Mixture::new(vec![
+///     Component::new(0.25, vec![-2.0], unit())?,
+///     Component::new(0.75, vec![2.0], unit())?,
+/// ])?;
+/// assert_eq!(mixture.mean(), [1.0]);
+/// assert!(mixture.log_density(&[2.0]) > mixture.log_density(&[-2.0]));
+/// # Ok::<(), bvi_stan::MixtureError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Mixture {
+    components: Vec<Component>,
+}
+
+/// Why some numbers do not describe a mixture.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct MixtureError(&'static str);
+
+impl MixtureError {
+    fn unless(holds: bool, fault: &'static str) -> Result<(), Self> {
+        holds.then_some(()).ok_or(Self(fault))
+    }
+}
+
+impl Mixture {
+    /// # Errors
+    /// If there are no components, their dimensions differ, or their weights do not sum to 1.
+    pub fn new(components: Vec<Component>) -> Result<Self, MixtureError> {
+        MixtureError::unless(!components.is_empty(), "there are no components")?;
+        let mixture = Self { components };
+        MixtureError::unless(
+            mixture
+                .gaussians()
+                .all(|gaussian| gaussian.dimension() == mixture.dimension()),
+            "the components' dimensions differ",
+        )?;
+        let total: f64 = mixture.weights().iter().sum();
+        MixtureError::unless((total - 1.0).abs() < 1e-9, "the weights do not sum to 1")?;
+        Ok(mixture)
+    }
+
+    /// The components, oldest first.
+    pub fn components(&self) -> &[Component] {
+        &self.components
+    }
+
+    /// The number of coordinates.
+    pub fn dimension(&self) -> usize {
+        self.gaussian(0).dimension()
+    }
+
+    /// The mean. It may lie between modes.
+    pub fn mean(&self) -> Vec<f64> {
+        let mut mean = Vector::zeros(self.dimension());
+        for (weight, gaussian) in self.parts() {
+            mean.axpy(weight, &gaussian.mean, 1.0);
+        }
+        mean.data.into()
+    }
+
+    /// The normalised log density; NaN if `point` has another dimension.
+    pub fn log_density(&self, point: &[f64]) -> f64 {
+        match point.len() == self.dimension() {
+            true => self.log_densities(&column(point))[0],
+            false => f64::NAN,
+        }
+    }
+
+    /// Normalises the weights. At least one part is needed.
+    pub(crate) fn from_parts(parts: impl IntoIterator<Item = (f64, Gaussian)>) -> Self {
+        let component = |(weight, gaussian)| Component { weight, gaussian };
+        let mut components: Vec<_> = parts.into_iter().map(component).collect();
+        let total: f64 = components.iter().map(Component::weight).sum();
+        for component in &mut components {
+            component.weight = (component.weight / total).max(f64::MIN_POSITIVE);
+        }
+        Self { components }
+    }
+
+    pub(crate) fn single(gaussian: Gaussian) -> Self {
+        Self::from_parts([(1.0, gaussian)])
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.components.len()
+    }
+
+    pub(crate) fn weights(&self) -> Vec<f64> {
+        self.components.iter().map(Component::weight).collect()
+    }
+
+    pub(crate) fn gaussian(&self, index: usize) -> &Gaussian {
+        &self.components[index].gaussian
+    }
+
+    pub(crate) fn gaussians(&self) -> impl Iterator<Item = &Gaussian> {
+        self.components.iter().map(|component| &component.gaussian)
+    }
+
+    pub(crate) fn parts(&self) -> impl Iterator<Item = (f64, &Gaussian)> {
+        self.components
+            .iter()
+            .map(|component| (component.weight, &component.gaussian))
+    }
+
+    pub(crate) fn to_parts(&self) -> Vec<(f64, Gaussian)> {
+        self.parts()
+            .map(|(weight, gaussian)| (weight, gaussian.clone()))
+            .collect()
+    }
+
+    /// The same distribution, held just as a stored copy would be, so that both give equal draws.
+    pub(crate) fn canonical(&self) -> Self {
+        let rebuilt = |old: &Component| {
+            Component::new(old.weight, old.mean().to_vec(), old.covariance())
+                .unwrap_or_else(|_| old.clone())
+        };
+        Self {
+            components: self.components.iter().map(rebuilt).collect(),
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! General numerical tools, which know nothing of mixtures.
+
+mod lanczos;
+mod lbfgs;
+mod linalg;
+mod line_search;
+mod random;
+mod statistics;
+
+pub use lanczos::lanczos;
+pub use lbfgs::{Ascent, AscentEnd, AscentLimits, maximise};
+pub use linalg::{
+    Matrix, Vector, add_to_columns, block_width, columns, eigen, from_eigen, lower_inverse,
+    orthonormalise, scale_columns, scale_rows, symmetric_part,
+};
+pub use random::Rng;
+pub use statistics::{log_add, log_sum_exp, mean_and_variance};

@@ -1,0 +1,110 @@
+//! Algorithm 2 of Guo, Wang, Fan, Broderick and Dunson (2016), Laplacian gradient boosting.
+//! `docs/algorithm.md` lists where it departs from the text.
+
+mod weight;
+
+use super::diagnostics::{Assessment, assess};
+use super::init::valid_point;
+use super::mixture::Gaussian;
+use super::numerics::{Rng, Vector};
+use super::residual::Residual;
+use super::run::{Ending, Family, Progress, Run};
+use super::sampling::Sampler;
+use super::{FitError, Init, Mixture, Options, StopReason, runaway};
+
+/// `T`, as in the paper's toy examples.
+const DEFAULT_ROUNDS: usize = 30;
+
+/// The first component is `N(0, c I)` with `c` the square of this.
+const START_SCALE: f64 = 10.0;
+
+/// The stabiliser is `a = exp(-10)`.
+const STABILISER_DEPTH: f64 = 10.0;
+
+/// Draws for the ELBO of a round, and for the verdict.
+const ROUND_DRAWS: usize = 512;
+const FINAL_DRAWS: usize = 4096;
+
+pub fn fit(
+    run: &Run,
+    options: &Options,
+    rng: &mut Rng,
+    progress: &mut Progress,
+) -> Result<Ending, FitError> {
+    let (mut mixture, mut assessment) = start(run, options, rng)?;
+    progress.report(run, &mixture, &assessment);
+    for _ in mixture.len()..options.max_components.unwrap_or(DEFAULT_ROUNDS) {
+        if run.halted().is_some() {
+            break;
+        }
+        if let Some(grown) = grow(run, &mixture, &assessment, rng)? {
+            assessment = assess(run, &grown, ROUND_DRAWS, rng.seed())?;
+            mixture = grown;
+        }
+        progress.report(run, &mixture, &assessment);
+    }
+    let stop_reason = run.halted().unwrap_or(StopReason::ComponentLimit);
+    runaway::check(run, &mixture)?;
+    Ok(Ending {
+        assessment: assess(run, &mixture, FINAL_DRAWS, rng.seed())?,
+        mixture,
+        stop_reason,
+        mass_left_out: 0.0,
+        explored: true,
+    })
+}
+
+/// A broad Gaussian, narrowed only if the target rejects nearly all of its draws.
+fn start(run: &Run, options: &Options, rng: &mut Rng) -> Result<(Mixture, Assessment), FitError> {
+    let assessed = |mixture: Mixture, seed: u64| {
+        assess(run, &mixture, ROUND_DRAWS, seed).map(|assessment| (mixture, assessment))
+    };
+    if let Some(mixture) = &options.resume {
+        return assessed(mixture.clone(), rng.seed());
+    }
+    let valid = valid_point(run, &options.init, rng)?;
+    let mut centre = match options.init {
+        Init::Point(_) => valid.clone(),
+        Init::Radius(_) => Vector::zeros(run.dimension),
+    };
+    for narrowing in 0..8 {
+        let scales = Vector::repeat(run.dimension, START_SCALE * 0.1f64.powi(narrowing));
+        let broad = Gaussian::independent(centre, scales, run.family == Family::Dense);
+        match assessed(Mixture::single(broad), rng.seed()) {
+            Err(FitError::NoSupport) => centre = valid.clone(),
+            outcome => return outcome,
+        }
+    }
+    Err(FitError::NoSupport)
+}
+
+/// One round. `None` if it finds no component, or gives it no weight.
+fn grow(
+    run: &Run,
+    mixture: &Mixture,
+    assessment: &Assessment,
+    rng: &mut Rng,
+) -> Result<Option<Mixture>, FitError> {
+    let sampler = Sampler {
+        target: &run.target,
+        mixture,
+        seed: rng.seed(),
+    };
+    let block = sampler.blocks(0..1)?.remove(0);
+    let frame = mixture
+        .gaussian(block.sources[0])
+        .centred_at(block.points.column(0).into_owned());
+    let log_normaliser = assessment.diagnostics.log_marginal_likelihood;
+    let residual = Residual::new(run, mixture, log_normaliser, STABILISER_DEPTH);
+    let Some(component) = residual.laplace_step(&frame) else {
+        return Ok(None);
+    };
+    let alpha = weight::descend(run, mixture, &component, rng);
+    let old = mixture
+        .parts()
+        .map(|(weight, gaussian)| ((1.0 - alpha) * weight, gaussian.clone()));
+    let parts = old
+        .chain([(alpha, component)])
+        .filter(|(weight, _)| *weight > 0.0);
+    Ok((alpha > 0.0).then(|| Mixture::from_parts(parts)))
+}

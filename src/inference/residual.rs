@@ -1,0 +1,78 @@
+//! The paper's Laplace step: a new component at a peak of the stabilised residual.
+
+use super::Mixture;
+use super::climb::{climb, curvature, diagonal_curvature};
+use super::mixture::{Gaussian, Shape, column};
+use super::numerics::{AscentLimits, log_add};
+use super::run::Run;
+
+const LIMITS: AscentLimits = AscentLimits {
+    iterations: 100,
+    tolerance: 1e-8,
+    reach: 1.0,
+};
+
+/// `log((p + a) / (q + a))`, with `p` normalised. The constant `a` flattens the far tails, where
+/// the plain residual of a heavy-tailed target rises for ever.
+pub struct Residual<'a> {
+    run: &'a Run<'a>,
+    mixture: &'a Mixture,
+    log_normaliser: f64,
+    log_a: f64,
+}
+
+impl<'a> Residual<'a> {
+    /// `a` is `exp(-depth)` times the density at a typical draw of the mixture's highest component.
+    pub fn new(run: &'a Run<'a>, mixture: &'a Mixture, log_normaliser: f64, depth: f64) -> Self {
+        let log_peak = (mixture.parts())
+            .map(|(weight, gaussian)| weight.ln() + gaussian.log_peak)
+            .fold(f64::NEG_INFINITY, f64::max);
+        Self {
+            run,
+            mixture,
+            log_normaliser,
+            log_a: log_peak - 0.5 * run.dimension as f64 - depth,
+        }
+    }
+
+    fn value(&self, point: &[f64], gradient: &mut [f64]) -> f64 {
+        let log_p = self.run.target.gradient(point, gradient) - self.log_normaliser;
+        if !log_p.is_finite() {
+            return f64::NEG_INFINITY;
+        }
+        let (log_q, q_gradient) = self.mixture.log_density_gradients(&column(point));
+        let (above, below) = (log_add(log_p, self.log_a), log_add(log_q[0], self.log_a));
+        let (p_share, q_share) = ((log_p - above).exp(), (log_q[0] - below).exp());
+        for (slope, q_slope) in gradient.iter_mut().zip(&q_gradient) {
+            *slope = p_share * *slope - q_share * q_slope;
+        }
+        above - below
+    }
+
+    /// Climbs from the mean of `frame` and returns the Gaussian at the peak whose covariance is
+    /// half the inverse Hessian: all of it for a dense frame, else its diagonal. `None` where
+    /// that is not positive definite, which is an ordinary outcome.
+    pub fn laplace_step(&self, frame: &Gaussian) -> Option<Gaussian> {
+        let surface = |point: &[f64], gradient: &mut [f64]| self.value(point, gradient);
+        let peak = climb(&surface, frame, LIMITS, |_| self.run.halted().is_some());
+        if !peak.value.is_finite() || self.run.halted().is_some() {
+            return None;
+        }
+        let frame = frame.centred_at(peak.point);
+        let component = match &*frame.shape {
+            Shape::Dense(dense) => {
+                let shape = dense.with_precision(&(curvature(&surface, &frame) * 2.0))?;
+                Gaussian::new(frame.mean, Shape::Dense(shape))
+            }
+            Shape::LowRank(_) => {
+                let axes = Gaussian::independent(frame.mean, frame.standard_deviations, false);
+                let precisions = diagonal_curvature(&surface, &axes) * 2.0;
+                let scales = axes
+                    .standard_deviations
+                    .zip_map(&precisions, |sd, p| sd / p.sqrt());
+                Gaussian::independent(axes.mean, scales, false)
+            }
+        };
+        Some(component).filter(Gaussian::is_finite)
+    }
+}

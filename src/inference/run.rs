@@ -1,0 +1,105 @@
+//! What the parts of one fit share: the target, the clock and the record of rounds.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use super::diagnostics::Assessment;
+use super::evaluator::Evaluator;
+use super::{Mixture, Options, Round, StopReason, Target};
+
+/// The form of the components, once [`CovarianceKind::Auto`](super::CovarianceKind) is decided.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    Dense,
+    LowRank,
+    Diagonal,
+}
+
+/// One fit in progress. Shared by all threads.
+pub struct Run<'a> {
+    pub target: Evaluator<'a>,
+    pub dimension: usize,
+    pub family: Family,
+    started: Instant,
+    max_time: Option<Duration>,
+    interrupt: Option<&'a AtomicBool>,
+    flops: AtomicU64,
+}
+
+/// A typical model's gradient takes as long as this much of our matrix arithmetic.
+const FLOPS_PER_GRADIENT: u64 = 200_000;
+
+impl<'a> Run<'a> {
+    pub fn new(target: &'a dyn Target, family: Family, options: &'a Options) -> Self {
+        Self {
+            target: Evaluator::new(target),
+            dimension: target.dimension(),
+            family,
+            started: Instant::now(),
+            max_time: options.max_time,
+            interrupt: options.interrupt.as_deref(),
+            flops: AtomicU64::new(0),
+        }
+    }
+
+    /// Whether the clock or the caller says to stop. Cheap enough for inner loops.
+    pub fn halted(&self) -> Option<StopReason> {
+        if self.interrupt.is_some_and(|flag| flag.load(Relaxed)) || self.target.health().is_err() {
+            Some(StopReason::Interrupted)
+        } else {
+            (self
+                .max_time
+                .filter(|&limit| self.started.elapsed() >= limit))
+            .map(|_| StopReason::TimeLimit)
+        }
+    }
+
+    pub fn count_flops(&self, flops: usize) {
+        self.flops.fetch_add(flops as u64, Relaxed);
+    }
+
+    /// Gradients, plus our own arithmetic in gradients' worth. Unlike time, it is the same on
+    /// every machine, provided that it is read between parallel stages and not inside one.
+    pub fn work(&self) -> u64 {
+        self.target.gradient_count() + self.flops.load(Relaxed) / FLOPS_PER_GRADIENT
+    }
+}
+
+/// Records rounds and tells the caller of them.
+pub struct Progress<'a> {
+    pub rounds: Vec<Round>,
+    on_round: &'a mut dyn FnMut(&Round, &Mixture),
+}
+
+impl<'a> Progress<'a> {
+    pub fn new(on_round: &'a mut dyn FnMut(&Round, &Mixture)) -> Self {
+        Self {
+            rounds: Vec::new(),
+            on_round,
+        }
+    }
+
+    pub fn report(&mut self, run: &Run, mixture: &Mixture, assessment: &Assessment) {
+        let round = Round {
+            number: self.rounds.len() + 1,
+            elbo: assessment.diagnostics.elbo,
+            elbo_se: assessment.diagnostics.elbo_se,
+            weights: mixture.weights(),
+            gradients: run.target.gradient_count(),
+            elapsed: run.started.elapsed(),
+        };
+        (self.on_round)(&round, mixture);
+        self.rounds.push(round);
+    }
+}
+
+/// What an algorithm hands back, to be judged.
+pub struct Ending {
+    pub mixture: Mixture,
+    pub assessment: Assessment,
+    pub stop_reason: StopReason,
+    /// The share of the posterior thought to lie in modes that the mixture lacks.
+    pub mass_left_out: f64,
+    /// False if new modes were still turning up when the search for them had to end.
+    pub explored: bool,
+}
