@@ -1,0 +1,170 @@
+//! The main command: fit a model and write its draws.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use anyhow::Result;
+use bvi_stan::{Fit, Init, Mixture, Options, Round, Target};
+
+use super::autosave::Autosave;
+use super::job::{self, Job};
+use crate::flags::{BoostingFlags, DrawFlags, InitFlag, ModelFlags, spelling};
+use crate::formats::assessment::Assessment;
+use crate::formats::draws_csv::Approximation;
+use crate::formats::saved_fit;
+use crate::signals;
+use crate::terminal::progress::Progress;
+use crate::terminal::{advice, counted, failure, say, summary};
+
+#[derive(clap::Args)]
+pub struct FitCommand {
+    #[command(flatten)]
+    pub model: ModelFlags,
+    #[command(flatten)]
+    pub draws: DrawFlags,
+    #[command(flatten)]
+    pub boosting: BoostingFlags,
+    /// Start within this radius of zero, unconstrained, or from the values in a file [default: 2]
+    #[arg(long, value_name = "RADIUS|FILE", allow_negative_numbers = true,
+        value_parser = InitFlag::parser(), value_hint = clap::ValueHint::FilePath)]
+    pub init: Option<InitFlag>,
+    /// Save the mixture, during the run and at its end, for --resume and `draw`
+    #[arg(long, value_name = "FILE")]
+    pub save_fit: Option<PathBuf>,
+    /// Go on boosting from a saved fit
+    #[arg(long, value_name = "FILE")]
+    pub resume: Option<PathBuf>,
+    /// Write a web page with the verdict and plots
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+}
+
+impl FitCommand {
+    pub fn run(&self) -> Result<Fit> {
+        self.check_files(None)?;
+        let (job, resumed) = match &self.resume {
+            Some(path) => Job::with_saved_fit(&self.model, &self.draws, path)
+                .map(|(job, saved)| (job, Some(saved.mixture)))?,
+            None => (Job::new(&self.model, &self.draws)?, None),
+        };
+        let options = self.options(&job, resumed)?;
+        let start = Instant::now();
+        let fit = self.fit(&job, &options)?;
+        let fit_time = start.elapsed();
+
+        let approximation =
+            self.approximation(&fit.mixture, Some(Assessment::new(&fit, &job.model)));
+        // A failure to save waits until the draws, too, have had their chance.
+        let saved = self.save(&job, &approximation);
+        let saved_to = self.save_fit.as_deref().filter(|_| saved.is_ok());
+        let advice = advice::advise(&fit, &self.boosting, self.draws.resample, saved_to);
+        let written = job.write_draws(&approximation, fit_time, job.summarised_columns());
+        let written = written.inspect_err(|_| match (&saved, saved_to) {
+            (Err(error), _) => say(format_args!("Error: {error:#}")),
+            (_, Some(path)) => say(format_args!(
+                "The fit is saved: `bvi-stan draw --fit {}` writes its draws.",
+                path.display()
+            )),
+            _ => {}
+        })?;
+        job.summarise(&approximation, &written, || {
+            summary::advice(&advice);
+            say("");
+            summary::rejections(&fit.evaluations);
+            say(format_args!(
+                "Stopped with {} after {}: {}.",
+                counted(fit.mixture.components().len(), "component"),
+                counted(fit.evaluations.gradients, "gradient"),
+                fit.stop_reason
+            ));
+            if let Some(path) = saved_to {
+                say(format_args!("Saved the fit to {}.", path.display()));
+            }
+        });
+        saved.map(|()| fit)
+    }
+
+    /// Finds unwritable and clashing files. A caller may name an output of its own.
+    pub fn check_files(&self, another: Option<(&str, &std::path::Path)>) -> Result<()> {
+        let init = ("--init", self.init.as_ref().and_then(InitFlag::file));
+        let resume = ("--resume", self.resume.as_deref());
+        let report = ("--report", self.report.as_deref());
+        let save_fit = ("--save-fit", self.save_fit.as_deref());
+        let another = another.map_or(("", None), |(name, path)| (name, Some(path)));
+        job::check_files(
+            &self.model,
+            &self.draws,
+            &[report, save_fit, another],
+            &[init],
+        )?;
+        // Only the saved fit may replace the one that it goes on from.
+        if self.resume.is_some() {
+            job::check_files(&self.model, &self.draws, &[report], &[resume])?;
+        }
+        Ok(())
+    }
+
+    fn options(&self, job: &Job, resumed: Option<Mixture>) -> Result<Options> {
+        let mut options = Options::default();
+        options.seed = job.seed;
+        options.algorithm = self.boosting.algorithm.into();
+        options.covariance = self.boosting.covariance.into();
+        options.max_components = self.boosting.max_components;
+        options.max_time = self.boosting.max_seconds;
+        options.resume = resumed;
+        options.init = match &self.init {
+            None => options.init,
+            Some(InitFlag::Radius(radius)) => Init::Radius(*radius),
+            Some(InitFlag::File(path)) => Init::Point(job.model.initial_point(path, job.seed)?),
+        };
+        options.interrupt = Some(signals::finish_on_first()?);
+        Ok(options)
+    }
+
+    fn fit(&self, job: &Job, options: &Options) -> Result<Fit> {
+        let model = &job.model;
+        if !self.draws.quiet {
+            let parameters = counted(model.dimension(), "parameter");
+            let (name, seed) = (model.name(), job.seed);
+            say(format_args!("Fitting {name}: {parameters}, seed {seed}"));
+        }
+        let save = |mixture: &Mixture| self.save(job, &self.approximation(mixture, None));
+        let outcome = std::thread::scope(|scope| {
+            let autosave = self
+                .save_fit
+                .is_some()
+                .then(|| Autosave::start(scope, save));
+            let mut progress = Progress::new(self.draws.quiet);
+            bvi_stan::fit_with_progress(model, options, |round, mixture| {
+                progress.round(round, self.budget_spent(round));
+                if let Some(autosave) = &autosave {
+                    autosave.offer(mixture);
+                }
+            })
+        });
+        outcome.map_err(|error| {
+            summary::printed();
+            failure::explain(error, model, matches!(self.init, Some(InitFlag::File(_))))
+        })
+    }
+
+    fn budget_spent(&self, round: &Round) -> Option<f64> {
+        let flags = &self.boosting;
+        let time = (flags.max_seconds).map(|most| round.elapsed.div_duration_f64(most));
+        let size = (flags.max_components).map(|most| round.weights.len() as f64 / most as f64);
+        time.into_iter().chain(size).reduce(f64::max)
+    }
+
+    fn approximation(&self, mixture: &Mixture, assessment: Option<Assessment>) -> Approximation {
+        Approximation {
+            mixture: mixture.clone(),
+            algorithm: spelling(self.boosting.algorithm),
+            assessment,
+        }
+    }
+
+    fn save(&self, job: &Job, approximation: &Approximation) -> Result<()> {
+        let write = |path| saved_fit::write(path, approximation, &job.model, job.model_seed);
+        self.save_fit.as_deref().map_or(Ok(()), write)
+    }
+}

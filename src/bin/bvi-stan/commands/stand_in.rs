@@ -1,0 +1,105 @@
+//! What a launcher runs: a fit that takes CmdStan's arguments and answers as CmdStan does.
+
+use std::ffi::OsString;
+
+use anyhow::{Result, anyhow};
+use bvi_stan::{Round, Verdict};
+
+use super::fit::FitCommand;
+use super::launcher::KeptFlags;
+use crate::files;
+use crate::flags::{DEFAULT_DRAWS, DEFAULT_OUTPUT, DEFAULT_SIG_FIGS, DrawFlags};
+use crate::formats::CMDSTAN_VERSION;
+use crate::formats::cmdstan_arguments::{self, Request, Settings};
+use crate::formats::draws_csv::Layout;
+use crate::terminal::print;
+
+const HELP: &str = "\
+This launcher runs bvi-stan in place of CmdStan's ADVI.
+
+Usage: LAUNCHER [method=]variational [output_samples=N] [data file=FILE] [init=RADIUS|FILE]
+           [random seed=N] [id=N] [num_threads=N]
+           [output [file=FILE] [diagnostic_file=FILE] [refresh=N] [sig_figs=N]]
+       LAUNCHER info
+
+ADVI's other arguments are accepted and have no effect.
+";
+/// CmdStanPy raises an error when it sees the second sentence.
+const NOT_CONVERGED: &str = "The verdict is poor. The algorithm may not have converged.\n";
+
+#[derive(clap::Args)]
+pub struct StandIn {
+    #[command(flatten)]
+    kept: KeptFlags,
+    /// CmdStan's arguments
+    #[arg(last = true)]
+    arguments: Vec<OsString>,
+}
+
+impl StandIn {
+    pub fn run(self) -> Result<()> {
+        let outcome = cmdstan_arguments::parse(&self.arguments).and_then(|request| match request {
+            Request::Info => print(info()),
+            Request::Help => print(HELP),
+            Request::Variational(settings) => variational(self.kept, settings),
+        });
+        // CmdStan exits with 1 for bad usage too, and CmdStanPy quotes only lines like the first.
+        outcome.map_err(|error| anyhow!(format!("{error:#}").replace('\n', "\nError: ")))
+    }
+}
+
+fn info() -> String {
+    let version = CMDSTAN_VERSION.map(|(part, number)| format!("stan_version_{part} = {number}\n"));
+    // With STAN_THREADS=true, cmdstanr would demand a `threads` argument.
+    let options = ["THREADS", "MPI", "OPENCL", "NO_RANGE_CHECKS", "CPP_OPTIMS"];
+    version.concat() + &options.map(|name| format!("STAN_{name}=false\n")).concat()
+}
+
+fn variational(mut kept: KeptFlags, settings: Settings) -> Result<()> {
+    kept.model.threads = settings.threads.or(kept.model.threads);
+    // As in CmdStan, another id gives other draws but the same transformed data.
+    let stream = u64::from(settings.id.unwrap_or(1).wrapping_sub(1)) << 32;
+    let command = FitCommand {
+        model: kept.model,
+        boosting: kept.boosting,
+        draws: DrawFlags {
+            data: settings.data,
+            output: settings.output.unwrap_or(DEFAULT_OUTPUT.into()),
+            draws: settings.draws.map_or(DEFAULT_DRAWS, |draws| draws as usize),
+            seed: settings.seed.map(|seed| stream | u64::from(seed)),
+            resample: kept.resample,
+            layout: Layout::Variational,
+            sig_figs: settings.sig_figs.unwrap_or(DEFAULT_SIG_FIGS),
+            quiet: settings.refresh == Some(0),
+        },
+        init: settings.init,
+        save_fit: None,
+        resume: None,
+        report: None,
+    };
+    if let Some(path) = &settings.diagnostic_file {
+        command.check_files(Some(("diagnostic_file", path)))?;
+    }
+    // cmdstanr shows standard output only after a `refresh` line and an empty one.
+    let refresh = settings.refresh.unwrap_or(100);
+    print(format_args!(
+        "method = variational\nrefresh = {refresh}\n\n"
+    ))?;
+    let fit = command.run()?;
+    if let Some(path) = &settings.diagnostic_file {
+        files::write_whole(path, elbo_trace(&fit.rounds))?;
+    }
+    if fit.verdict == Verdict::Poor {
+        print(NOT_CONVERGED)?;
+    }
+    Ok(())
+}
+
+fn elbo_trace(rounds: &[Round]) -> String {
+    let mut text = String::from("# method = variational\n# iter,time_in_seconds,ELBO\n");
+    for round in rounds {
+        let seconds = round.elapsed.as_secs_f64();
+        text += &format!("{},{seconds:.6},{:.6}\n", round.number, round.elbo);
+    }
+    text
+}

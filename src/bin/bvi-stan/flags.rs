@@ -1,0 +1,205 @@
+//! The groups of flags that several commands share.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use bvi_stan::stan::Engine;
+use clap::builder::{OsStringValueParser, RangedU64ValueParser, TypedValueParser};
+use clap::{Args, ValueEnum, ValueHint};
+
+use crate::formats::draws_csv::Layout;
+use crate::formats::number::MOST_FIGURES;
+
+pub const DEFAULT_OUTPUT: &str = "output.csv";
+pub const DEFAULT_DRAWS: usize = 1000;
+pub const DEFAULT_SIG_FIGS: usize = 8;
+pub const MOST_THREADS: u64 = 1024;
+
+/// Which model to run, and on what.
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Model")]
+pub struct ModelFlags {
+    /// A Stan program (.stan), or a library compiled with BridgeStan
+    #[arg(long, value_name = "FILE")]
+    pub model: PathBuf,
+    /// What runs a Stan program
+    #[arg(long, value_enum, default_value_t)]
+    pub engine: EngineFlag,
+    /// Never download anything
+    #[arg(long)]
+    pub offline: bool,
+    /// A stanli library that is already present [env: BVI_STANLI_LIBRARY]
+    #[arg(long, value_name = "FILE")]
+    pub stanli_library: Option<PathBuf>,
+    /// A folder to search for #include files; may be repeated
+    #[arg(long, value_name = "FOLDER", value_hint = ValueHint::DirPath)]
+    pub include_path: Vec<PathBuf>,
+    /// An argument for stanc, with --engine bridgestan; may be repeated
+    #[arg(long, value_name = "ARG", allow_hyphen_values = true)]
+    pub stanc_arg: Vec<String>,
+    /// An argument for make, with --engine bridgestan; may be repeated
+    #[arg(long, value_name = "ARG", allow_hyphen_values = true)]
+    pub make_arg: Vec<String>,
+    /// Threads that evaluate the model [default: all cores]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = count(1, MOST_THREADS))]
+    pub threads: Option<usize>,
+}
+
+/// How the mixture is grown.
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Fit")]
+pub struct BoostingFlags {
+    /// How components are added
+    #[arg(long, value_enum, default_value_t)]
+    pub algorithm: AlgorithmFlag,
+    /// The form of each component's covariance
+    #[arg(long, value_enum, default_value_t)]
+    pub covariance: CovarianceFlag,
+    /// The most components in the mixture (the paper's T)
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = count(1, u32::MAX.into()))]
+    pub max_components: Option<usize>,
+    /// Stop fitting after this long, and write the best approximation so far
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true, value_parser = seconds)]
+    pub max_seconds: Option<Duration>,
+}
+
+/// The data that go in and the draws that come out.
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Draws")]
+pub struct DrawFlags {
+    /// The model's data, as CmdStan's JSON or an R dump
+    #[arg(long, value_name = "FILE", help_heading = "Model")]
+    pub data: Option<PathBuf>,
+    /// The CSV file to write, or - for standard output
+    #[arg(long, value_name = "FILE", default_value = DEFAULT_OUTPUT)]
+    pub output: PathBuf,
+    /// How many draws to write
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_DRAWS, allow_negative_numbers = true,
+        value_parser = count(0, u32::MAX.into()))]
+    pub draws: usize,
+    /// Seed of all randomness, recorded in the output [default: random]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = clap::value_parser!(u64))]
+    pub seed: Option<u64>,
+    /// Correct the draws by Pareto-smoothed importance resampling
+    #[arg(long)]
+    pub resample: bool,
+    /// Which of CmdStan's files to imitate
+    #[arg(long, value_enum, default_value_t)]
+    pub layout: Layout,
+    /// Significant figures of each number
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_SIG_FIGS, allow_negative_numbers = true,
+        value_parser = count(1, MOST_FIGURES as u64))]
+    pub sig_figs: usize,
+    /// Print only warnings and errors
+    #[arg(long, help_heading = None::<&str>)]
+    pub quiet: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, ValueEnum)]
+pub enum EngineFlag {
+    /// Starts at once and needs no C++ compiler
+    #[default]
+    Stanli,
+    /// Compiles the program; runs the whole language
+    Bridgestan,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+pub enum AlgorithmFlag {
+    /// Boosting with exploration, refinement and its own stopping rule
+    #[default]
+    Boost,
+    /// The algorithm as published
+    Paper,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+pub enum CovarianceFlag {
+    /// Chosen by the number of parameters
+    #[default]
+    Auto,
+    /// Every correlation
+    Dense,
+    /// A diagonal and a few directions
+    LowRank,
+    /// No correlations within a component
+    Diagonal,
+}
+
+/// Where the search for the posterior starts.
+#[derive(Clone, Debug, PartialEq)]
+pub enum InitFlag {
+    Radius(f64),
+    File(PathBuf),
+}
+
+impl InitFlag {
+    pub fn parser() -> impl TypedValueParser<Value = Self> {
+        OsStringValueParser::new().try_map(Self::parse)
+    }
+
+    /// Only a whole number is a radius, so `0i.json` is a file.
+    pub fn parse(text: OsString) -> Result<Self, &'static str> {
+        match text.to_str().and_then(|text| text.parse::<f64>().ok()) {
+            Some(radius) if radius.is_finite() && radius >= 0.0 => Ok(Self::Radius(radius)),
+            Some(_) => Err("a radius must be a finite number, zero or more"),
+            None => Ok(Self::File(text.into())),
+        }
+    }
+
+    pub fn file(&self) -> Option<&Path> {
+        match self {
+            Self::Radius(_) => None,
+            Self::File(path) => Some(path),
+        }
+    }
+}
+
+impl From<EngineFlag> for Engine {
+    fn from(flag: EngineFlag) -> Self {
+        match flag {
+            EngineFlag::Stanli => Self::Stanli,
+            EngineFlag::Bridgestan => Self::BridgeStan,
+        }
+    }
+}
+
+impl From<AlgorithmFlag> for bvi_stan::Algorithm {
+    fn from(flag: AlgorithmFlag) -> Self {
+        match flag {
+            AlgorithmFlag::Boost => Self::Boost,
+            AlgorithmFlag::Paper => Self::Paper,
+        }
+    }
+}
+
+impl From<CovarianceFlag> for bvi_stan::CovarianceKind {
+    fn from(flag: CovarianceFlag) -> Self {
+        match flag {
+            CovarianceFlag::Auto => Self::Auto,
+            CovarianceFlag::Dense => Self::Dense,
+            CovarianceFlag::LowRank => Self::LowRank,
+            CovarianceFlag::Diagonal => Self::Diagonal,
+        }
+    }
+}
+
+/// A choice as it is typed on the command line.
+pub fn spelling(choice: impl ValueEnum) -> String {
+    let value = choice.to_possible_value();
+    value.map_or_else(String::new, |value| value.get_name().to_owned())
+}
+
+fn count(least: u64, most: u64) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(least..=most)
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    // Longer than any run, and short enough to be added to a clock reading.
+    const CENTURY: f64 = 3.2e9;
+    match text.parse::<f64>() {
+        Ok(seconds) if seconds > 0.0 => Ok(Duration::from_secs_f64(seconds.min(CENTURY))),
+        _ => Err("expected a number of seconds above zero"),
+    }
+}

@@ -1,0 +1,76 @@
+//! What to try next, given the fit's concerns and the flags already in use.
+
+use std::path::Path;
+
+use bvi_stan::{Concern, Fit, StopReason, Verdict};
+
+use super::summary::TRUSTED_PARETO_K;
+use crate::flags::{AlgorithmFlag, BoostingFlags};
+use crate::formats::draws_csv::covariance_form;
+
+/// Sentences for the user, the most promising first. None for a good fit.
+pub fn advise(
+    fit: &Fit,
+    flags: &BoostingFlags,
+    resampled: bool,
+    saved: Option<&Path>,
+) -> Vec<String> {
+    if fit.verdict == Verdict::Good {
+        return Vec::new();
+    }
+    let has = |concern: Concern| fit.concerns.contains(&concern);
+    let mut lines: Vec<String> = Vec::new();
+    if flags.algorithm == AlgorithmFlag::Paper {
+        lines.push("Use --algorithm boost, which refines its components.".into());
+    }
+    let more = more_budget(fit, saved);
+    let had_its_time = more.is_none();
+    lines.extend(more);
+    if has(Concern::RestrictedCovariance) {
+        let richer = match covariance_form(&fit.mixture) {
+            "diagonal" => "low-rank or dense",
+            _ => "dense, if time and memory allow",
+        };
+        lines.push(format!(
+            "Capture more correlations with --covariance {richer}."
+        ));
+    }
+    if has(Concern::ModeLeftOut) || has(Concern::ExplorationUnfinished) {
+        lines.push(
+            "See whether another --seed finds the same modes. If they only swap labels, order \
+             the parameters."
+                .into(),
+        );
+    }
+    if has(Concern::LargeGap) || has(Concern::UnevenWeights) || has(Concern::MomentsShift) {
+        if !resampled && fit.diagnostics.pareto_k <= TRUSTED_PARETO_K {
+            lines.push("Add --resample, which corrects the draws by their weights.".into());
+        }
+        if had_its_time {
+            lines.push(
+                "Bring the posterior nearer to a Gaussian: non-centred group effects and firmer \
+                 priors on scales often do."
+                    .into(),
+            );
+        }
+    }
+    if fit.verdict == Verdict::Poor || lines.is_empty() {
+        lines.push("Check the draws against NUTS with `bvi-stan compare` before use.".into());
+    }
+    lines
+}
+
+fn more_budget(fit: &Fit, saved: Option<&Path>) -> Option<String> {
+    let components = fit.mixture.components().len();
+    let remedy = match fit.stop_reason {
+        StopReason::ComponentLimit => format!("Raise --max-components above {components}"),
+        StopReason::TimeLimit => "Raise --max-seconds".to_owned(),
+        StopReason::WorkLimit => "Allow more work by setting --max-seconds".to_owned(),
+        StopReason::Interrupted => "Let the fit run to its end".to_owned(),
+        _ => return None,
+    };
+    Some(match saved {
+        Some(saved) => format!("{remedy}, going on with --resume {}.", saved.display()),
+        None => format!("{remedy}."),
+    })
+}
