@@ -1,0 +1,247 @@
+//! Awkward arguments, paths and pipes.
+
+use std::process::Stdio;
+
+use crate::common::{Folder, NORMAL, Run};
+
+#[test]
+fn no_draws_and_one_draw_make_whole_files() {
+    let folder = Folder::with_model(NORMAL);
+    for flags in ["", "--resample", "--layout sample"] {
+        for draws in [0, 1] {
+            folder
+                .run(&format!("--model m.stan --draws {draws} {flags}"))
+                .succeeds();
+            assert_eq!(folder.csv("output.csv").rows.len(), draws);
+        }
+    }
+}
+
+#[test]
+fn the_smallest_and_largest_seeds_work_and_differ() {
+    let folder = Folder::with_model(NORMAL);
+    let firsts = [0, u32::MAX.into(), u64::MAX].map(|seed| {
+        folder
+            .run(&format!("--model m.stan --seed {seed}"))
+            .succeeds();
+        let csv = folder.csv("output.csv");
+        assert_eq!(csv.key("bvi_seed"), seed.to_string());
+        csv.assert_moments("x", 3.0, 2.0, 0.0);
+        csv.rows[0].clone()
+    });
+    assert!(firsts[0] != firsts[1] && firsts[1] != firsts[2]);
+}
+
+#[test]
+fn a_bad_value_exits_with_2_and_names_its_flag() {
+    let folder = Folder::with_model(NORMAL);
+    for bad in [
+        "--init -1",
+        "--init nan",
+        "--init inf",
+        "--seed -1",
+        "--seed 18446744073709551616",
+        "--draws -5",
+        "--draws 1.5",
+        "--threads 0",
+        "--max-components 0",
+        "--max-seconds 0",
+        "--max-seconds nan",
+        "--sig-figs 19",
+        "--algorithm advi",
+        "--unheard-of",
+    ] {
+        let flag = bad.split(' ').next().unwrap();
+        folder
+            .run(&format!("--model m.stan {bad}"))
+            .exits(2, &[flag]);
+    }
+    folder.run("--seed 1").exits(2, &["--model"]);
+    folder.run("").exits(2, &["Usage"]);
+    assert_eq!(folder.files(), ["m.stan"]);
+}
+
+#[test]
+fn extreme_but_valid_values_work() {
+    let folder = Folder::with_model(NORMAL);
+    folder.write("0i.json", r#"{"x": 1}"#);
+    for flags in [
+        "--init 0",
+        "--init 0i.json",
+        "--max-seconds 1e300",
+        "--max-seconds 1e-9",
+    ] {
+        folder
+            .run(&format!("--model m.stan --seed 1 {flags}"))
+            .succeeds();
+        assert_eq!(folder.csv("output.csv").rows.len(), 1000);
+    }
+}
+
+#[test]
+fn an_output_never_replaces_an_input_or_another_output() {
+    let folder = Folder::with_model(NORMAL);
+    folder.write("sub/keep", "");
+    folder.write("d_config.json", "{}");
+    for (flags, other) in [
+        ("--output m.stan", "--model"),
+        ("--output sub/../m.stan", "--model"),
+        ("--data d_config.json --output ./d_config.json", "--data"),
+        ("--data d_config.json --output d.csv", "--data"),
+        ("--init d_config.json --save-fit d_config.json", "--init"),
+        ("--resume d_config.json --report d_config.json", "--resume"),
+        ("--save-fit ./output.csv", "--output"),
+    ] {
+        let run = folder.run(&format!("--model m.stan {flags}"));
+        run.exits(2, &["would overwrite", other]);
+    }
+    assert_eq!(folder.files(), ["d_config.json", "m.stan", "sub"]);
+    assert!(folder.read("m.stan") == NORMAL && folder.read("d_config.json") == "{}");
+}
+
+#[test]
+fn an_unwritable_output_is_found_before_the_fit() {
+    let folder = Folder::with_model(NORMAL);
+    folder.write("sub/keep", "");
+    folder.write("taken_config.json/keep", "");
+    for (flags, words) in [
+        ("--output absent/o.csv", "does not exist"),
+        ("--output sub", "folder"),
+        ("--output absent/", "folder"),
+        ("--output m.stan/o.csv", "o.csv"),
+        ("--output taken.csv", "taken_config.json"),
+        ("--save-fit absent/f.json", "--save-fit"),
+        ("--report absent/r.html", "--report"),
+    ] {
+        let run = folder.run(&format!("--model m.stan {flags}"));
+        assert!(
+            !run.fails_with(&["cannot write", words])
+                .stderr
+                .contains("Fitting")
+        );
+    }
+    assert_eq!(folder.files(), ["m.stan", "sub", "taken_config.json"]);
+}
+
+#[test]
+fn paths_need_not_be_ascii() {
+    let folder = Folder::new();
+    folder.write("données/модель.stan", NORMAL);
+    folder.write("données/数据.json", "{}");
+    let line = "--model données/модель.stan --data données/数据.json --output données/抽样.csv";
+    folder.run(line).succeeds();
+    assert_eq!(
+        folder.csv("données/抽样.csv").key("bvi_data"),
+        "données/数据.json"
+    );
+    assert!(
+        folder
+            .read("données/抽样_config.json")
+            .contains("\"抽样.csv\"")
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn a_line_break_in_a_path_stays_inside_its_comment() {
+    let folder = Folder::new();
+    folder.write("a\n1,2.stan", NORMAL);
+    folder.write("b\r\n3,4=.json", "{}");
+    folder
+        .run("--model a\n1,2.stan --data b\r\n3,4=.json")
+        .succeeds();
+    let csv = folder.csv("output.csv");
+    assert_eq!((csv.names[0].as_str(), csv.rows.len()), ("lp__", 1000));
+    assert_eq!(csv.key("bvi_data"), "b%0D%0A3,4%3D.json");
+}
+
+#[cfg(unix)]
+#[test]
+fn links_and_permissions_of_an_earlier_output_are_kept() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+
+    let folder = Folder::with_model(NORMAL);
+    let real = folder.write("real.csv", "earlier");
+    std::fs::set_permissions(&real, PermissionsExt::from_mode(0o640)).unwrap();
+    symlink("real.csv", folder.path("link.csv")).unwrap();
+    symlink("m.stan", folder.path("model.csv")).unwrap();
+    folder.run("--model m.stan --output link.csv").succeeds();
+    assert!(folder.path("link.csv").is_symlink());
+    assert_eq!(folder.csv("real.csv").rows.len(), 1000);
+    assert_eq!(real.metadata().unwrap().permissions().mode() & 0o777, 0o640);
+    folder
+        .run("--model m.stan --output model.csv")
+        .exits(2, &["--model"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_named_pipe_is_written_in_place() {
+    let folder = Folder::with_model(NORMAL);
+    Run::of(std::process::Command::new("mkfifo").arg(folder.path("pipe"))).succeeds();
+    let pipe = folder.path("pipe");
+    let reader = std::thread::spawn(|| std::fs::read_to_string(pipe).unwrap());
+    folder.run("--model m.stan --output pipe").succeeds();
+    assert!(!folder.path("pipe").is_file());
+    assert_eq!(
+        crate::common::Csv::parse(&reader.join().unwrap())
+            .rows
+            .len(),
+        1000
+    );
+    assert_eq!(folder.files(), ["m.stan", "pipe"]);
+}
+
+#[test]
+fn a_closed_pipe_costs_only_what_was_sent_to_it() {
+    let closed = || Stdio::from(std::io::pipe().unwrap().1);
+    let folder = Folder::with_model(NORMAL);
+    Run::of(
+        folder
+            .command("--model m.stan")
+            .stdout(closed())
+            .stderr(closed()),
+    )
+    .succeeds();
+    assert_eq!(folder.csv("output.csv").rows.len(), 1000);
+    Run::of(folder.command("completions bash").stdout(closed())).succeeds();
+    let line = "--model m.stan --output - --draws 100000";
+    Run::of(folder.command(line).stdout(closed())).fails_with(&["cannot write"]);
+}
+
+#[test]
+fn runs_in_one_folder_do_not_mix_their_files() {
+    let folder = Folder::with_model(NORMAL);
+    let runs = [(1, "a"), (2, "b"), (3, "same"), (4, "same")].map(|(seed, name)| {
+        let draws = 20_000 * seed;
+        let line = format!("--model m.stan --seed {seed} --draws {draws} --output {name}.csv");
+        folder
+            .command(&line)
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap()
+    });
+    for run in runs {
+        Run::from(run.wait_with_output().unwrap()).succeeds();
+    }
+    for name in ["a.csv", "b.csv", "same.csv"] {
+        let csv = folder.csv(name);
+        assert_eq!(csv.rows.len() as f64, 20_000.0 * csv.number("bvi_seed"));
+    }
+    assert_eq!(folder.files().len(), 1 + 3 * 2);
+}
+
+#[test]
+fn completions_know_the_flags_and_their_values() {
+    for shell in ["bash", "zsh", "fish"] {
+        let script = Folder::new()
+            .run(&format!("completions {shell}"))
+            .succeeds()
+            .stdout;
+        assert!(
+            ["max-components", "low-rank", "launcher"]
+                .iter()
+                .all(|w| script.contains(w))
+        );
+    }
+}

@@ -1,0 +1,7 @@
+//! The integration tests, in one binary so that they are linked once.
+
+mod anytime;
+mod arguments;
+mod common;
+mod main_job;
+mod troubles;
