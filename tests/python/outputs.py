@@ -25,7 +25,9 @@ MEANS = {
 
 
 def bvi_stan(*arguments: object) -> None:
-    run = subprocess.run([BINARY, *map(str, arguments)], capture_output=True, text=True)
+    run = subprocess.run(
+        [BINARY, *map(str, arguments)], capture_output=True, check=False, text=True
+    )
     assert run.returncode == 0, run.stderr
 
 

@@ -114,7 +114,7 @@ def test_info_names_a_version_that_front_ends_accept(shapes):
 def test_cmdstan_s_own_command_line_works(shapes, data, tmp_path):
     def run(*arguments):
         command = [shapes.exe_file, "variational", "data", f"file={data}", *arguments]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, check=False, text=True)
 
     draws = []
     for chain in ["id=1", "id=2", "id=1"]:
@@ -129,7 +129,7 @@ def test_cmdstan_s_own_command_line_works(shapes, data, tmp_path):
 def test_a_launcher_needs_a_model_and_never_replaces_it(tmp_path):
     def status(model, output):
         command = [BINARY, "launcher", "--model", model, "--output", output]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True).returncode
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, check=False).returncode
 
     shutil.copy(SHAPES, tmp_path)
     assert status("absent.stan", "model") == 1 and status("shapes.stan", "./shapes.stan") == 2

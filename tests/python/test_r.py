@@ -19,7 +19,9 @@ variables <- commandArgs(TRUE)[-1]
 
 def run_r(code, path):
     command = ["Rscript", "--vanilla", "-", path, *MEANS]
-    run = subprocess.run(command, input=PREAMBLE + code, capture_output=True, text=True)
+    run = subprocess.run(
+        command, input=PREAMBLE + code, capture_output=True, check=False, text=True
+    )
     assert run.returncode == 0, run.stderr
     arrays = {}
     for line in run.stdout.splitlines():
