@@ -1,9 +1,12 @@
 //! The `bvi-stan` command: the only part of the project that prints or exits.
 
+mod columns;
 mod commands;
+mod compare;
 mod files;
 mod flags;
 mod formats;
+mod report;
 mod rows;
 mod signals;
 mod terminal;

@@ -8,13 +8,15 @@ use bvi_stan::{Fit, Init, Mixture, Options, Round, Target};
 
 use super::autosave::Autosave;
 use super::job::{self, Job};
+use crate::columns::Column;
 use crate::flags::{BoostingFlags, DrawFlags, InitFlag, ModelFlags, spelling};
-use crate::formats::assessment::Assessment;
+use crate::formats::assessment::{Assessment, drops_constants};
 use crate::formats::draws_csv::Approximation;
 use crate::formats::saved_fit;
-use crate::signals;
+use crate::report::{self, FitReport};
 use crate::terminal::progress::Progress;
 use crate::terminal::{advice, counted, failure, say, summary};
+use crate::{files, signals};
 
 #[derive(clap::Args)]
 pub struct FitCommand {
@@ -58,7 +60,11 @@ impl FitCommand {
         let saved = self.save(&job, &approximation);
         let saved_to = self.save_fit.as_deref().filter(|_| saved.is_ok());
         let advice = advice::advise(&fit, &self.boosting, self.draws.resample, saved_to);
-        let written = job.write_draws(&approximation, fit_time, job.summarised_columns());
+        let sampled_columns = match self.report {
+            Some(_) => report::SAMPLED_COLUMNS,
+            None => job.summarised_columns(),
+        };
+        let written = job.write_draws(&approximation, fit_time, sampled_columns);
         let written = written.inspect_err(|_| match (&saved, saved_to) {
             (Err(error), _) => say(format_args!("Error: {error:#}")),
             (_, Some(path)) => say(format_args!(
@@ -67,6 +73,7 @@ impl FitCommand {
             )),
             _ => {}
         })?;
+        let reported = self.write_report(&job, &fit, &advice, &written.sample);
         job.summarise(&approximation, &written, || {
             summary::advice(&advice);
             say("");
@@ -80,8 +87,37 @@ impl FitCommand {
             if let Some(path) = saved_to {
                 say(format_args!("Saved the fit to {}.", path.display()));
             }
+            if let Some(path) = self.report.as_ref().filter(|_| reported.is_ok()) {
+                say(format_args!("Wrote the report to {}.", path.display()));
+            }
         });
-        saved.map(|()| fit)
+        saved.and(reported).map(|()| fit)
+    }
+
+    fn write_report(
+        &self,
+        job: &Job,
+        fit: &Fit,
+        advice: &[String],
+        sample: &[Column],
+    ) -> Result<()> {
+        let Some(path) = &self.report else {
+            return Ok(());
+        };
+        let mut paths = vec![("model", self.model.model.as_path())];
+        paths.extend(self.draws.data.as_deref().map(|data| ("data", data)));
+        paths.push(("draws", &self.draws.output));
+        let parameter_count = job.model.parameter_count();
+        let page = report::fit_page(&FitReport {
+            title: &format!("Fit of {}, seed {}", job.model.name(), job.seed),
+            paths: &paths,
+            fit,
+            advice,
+            drops_constants: drops_constants(&job.model),
+            columns: &sample[..sample.len().min(parameter_count)],
+            parameter_count,
+        })?;
+        files::write_whole(path, page)
     }
 
     /// Finds unwritable and clashing files. A caller may name an output of its own.

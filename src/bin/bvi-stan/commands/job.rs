@@ -8,11 +8,12 @@ use anyhow::{Context, Result};
 use bvi_stan::stan::{LoadOptions, Model};
 use bvi_stan::{Draws, Resampling};
 
+use crate::columns::Column;
 use crate::files::{self, Named, WholeFile, cannot_write};
 use crate::flags::{DrawFlags, ModelFlags};
 use crate::formats::draws_csv::{self, Approximation, Header, Layout, Timings};
 use crate::formats::saved_fit;
-use crate::rows::{Failures, Rows, Sample, Sampler};
+use crate::rows::{Failures, Rows, Sampler};
 use crate::terminal::progress::Progress;
 use crate::terminal::{counted, failure, say, summary};
 
@@ -31,7 +32,7 @@ pub struct Job<'a> {
 
 /// What became of the draws.
 pub struct Written {
-    pub sample: Sample,
+    pub sample: Vec<Column>,
     failures: Failures,
     resampling: Option<Resampling>,
 }

@@ -10,10 +10,12 @@ mod stand_in;
 use anyhow::Result;
 use clap::{Args, FromArgMatches, Subcommand};
 
-use crate::terminal;
+use crate::{compare, terminal};
 
 #[derive(Subcommand)]
 enum Command {
+    /// Score the draws in CSV files against a reference, such as NUTS's
+    Compare(compare::Args),
     /// Write new draws from a saved fit, without fitting
     Draw(draw::Draw),
     /// Write an executable that CmdStanPy and cmdstanr take for a compiled model
@@ -47,6 +49,7 @@ pub fn run() -> Result<()> {
         return fit::FitCommand::from_arg_matches(&matches)?.run().map(drop);
     }
     match Command::from_arg_matches(&matches)? {
+        Command::Compare(args) => compare::run(&args),
         Command::Draw(draw) => draw.run(),
         Command::Launcher(launcher) => launcher.run(),
         Command::StandIn(stand_in) => stand_in.run(),

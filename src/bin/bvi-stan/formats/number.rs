@@ -29,6 +29,19 @@ pub fn significant(value: f64, figures: usize) -> String {
     String::from_utf8_lossy(&window[..length]).into_owned()
 }
 
+/// Writes `value` down to the second figure of `spread`.
+pub fn as_fine_as(spread: f64, value: f64) -> String {
+    let last_place = spread.log10().floor() - 1.0;
+    if (-6.0..5.0).contains(&last_place) && value.abs() < 1e12 {
+        format!("{value:.*}", (-last_place).max(0.0) as usize)
+    } else if last_place.is_finite() && value.is_normal() {
+        let figures = value.abs().log10().floor() - last_place + 1.0;
+        significant(value, figures.clamp(2.0, 10.0) as usize)
+    } else {
+        significant(value, 4)
+    }
+}
+
 /// Lines of comma-separated numbers, in a buffer that is used again and again.
 #[derive(Default)]
 pub struct Lines {

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use crate::formats::draws_csv::LEADING_COLUMNS;
 use crate::formats::number::Lines;
-pub use sample::{Sample, Sampler, representative_columns};
+pub use sample::Sampler;
 
 /// A block of rows shares one generator for generated quantities, since seeding one costs as
 /// much as several rows. Its size must not depend on the number of threads.

@@ -2,17 +2,13 @@
 
 use bvi_stan::stan::Model;
 
-const MOST_ROWS: usize = 4000;
+use crate::columns::{Column, leaders};
 
-/// Some columns, each with the same rows.
-pub struct Sample {
-    pub names: Vec<String>,
-    pub columns: Vec<Vec<f64>>,
-}
+const MOST_ROWS: usize = 4000;
 
 /// Keeps evenly spaced rows of a few columns as they go by.
 pub struct Sampler {
-    sample: Sample,
+    sample: Vec<Column>,
     kept_columns: Vec<usize>,
     stride: usize,
     seen: usize,
@@ -25,11 +21,12 @@ impl Sampler {
         if names.len() > most_columns {
             names = &names[..model.parameter_count()];
         }
-        let kept_columns = representative_columns(names, most_columns);
-        let sample = Sample {
-            names: kept_columns.iter().map(|&at| names[at].clone()).collect(),
-            columns: vec![Vec::new(); kept_columns.len()],
+        let kept_columns = leaders(names.iter().map(String::as_str), most_columns);
+        let empty = |&at: &usize| Column {
+            name: names[at].clone(),
+            values: Vec::new(),
         };
+        let sample = kept_columns.iter().map(empty).collect();
         Self {
             sample,
             kept_columns,
@@ -40,43 +37,14 @@ impl Sampler {
 
     pub fn offer(&mut self, row: &[f64]) {
         if self.seen.is_multiple_of(self.stride) {
-            for (column, &at) in self.sample.columns.iter_mut().zip(&self.kept_columns) {
-                column.push(row[at]);
+            for (column, &at) in self.sample.iter_mut().zip(&self.kept_columns) {
+                column.values.push(row[at]);
             }
         }
         self.seen += 1;
     }
 
-    pub fn finish(self) -> Sample {
+    pub fn finish(self) -> Vec<Column> {
         self.sample
-    }
-}
-
-/// The positions of at most `most` columns, in order: the first elements of every variable, so
-/// that a long vector does not crowd out the scalars declared after it.
-pub fn representative_columns(names: &[String], most: usize) -> Vec<usize> {
-    let variable = |at: usize| names[at].split(['.', ':']).next();
-    let mut element = 0;
-    let mut ranked: Vec<(usize, usize)> = (0..names.len())
-        .map(|at| {
-            let continues = at > 0 && variable(at) == variable(at - 1);
-            element = if continues { element + 1 } else { 0 };
-            (element, at)
-        })
-        .collect();
-    ranked.sort_unstable();
-    let mut kept: Vec<usize> = ranked.iter().take(most).map(|&(_, at)| at).collect();
-    kept.sort_unstable();
-    kept
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_long_vector_leaves_room_for_later_variables() {
-        let names = ["z.1", "z.2", "z.3", "z.4", "mu", "t:1", "t:2"].map(String::from);
-        assert_eq!(representative_columns(&names, 5), [0, 1, 4, 5, 6]);
     }
 }

@@ -4,9 +4,10 @@ use bvi_stan::stan::{Model, take_printed};
 use bvi_stan::{Evaluations, Resampling};
 
 use super::{counted, say};
+use crate::columns::{Column, leaders, mean_and_sd};
 use crate::formats::assessment::Assessment;
-use crate::formats::number::significant;
-use crate::rows::{Failures, Sample, representative_columns};
+use crate::formats::number::as_fine_as;
+use crate::rows::Failures;
 
 /// The most lines in the table.
 pub const TABLE_LINES: usize = 16;
@@ -15,20 +16,19 @@ const HEADINGS: [&str; 6] = ["", "mean", "sd", "5%", "50%", "95%"];
 pub const TRUSTED_PARETO_K: f64 = 0.7;
 
 /// Mean, sd and quantiles of a few columns, out of `draws` rows.
-pub fn table(sample: &Sample, model: &Model, draws: usize) {
-    let Some(rows) = sample.columns.first().map(Vec::len).filter(|&n| n > 0) else {
+pub fn table(mut sample: &[Column], model: &Model, draws: usize) {
+    let Some(rows) = sample.first().map(|c| c.values.len()).filter(|&n| n > 0) else {
         return;
     };
-    let mut names = sample.names.as_slice();
-    if names.len() > TABLE_LINES {
-        names = &names[..names.len().min(model.parameter_count())];
+    if sample.len() > TABLE_LINES {
+        sample = &sample[..sample.len().min(model.parameter_count())];
     }
-    let shown = representative_columns(names, TABLE_LINES);
+    let shown = leaders(sample.iter().map(|c| c.name.as_str()), TABLE_LINES);
     let mut lines = vec![HEADINGS.map(String::from)];
     lines.extend(
         shown
             .iter()
-            .map(|&at| line(&names[at], &sample.columns[at])),
+            .map(|&at| line(&sample[at].name, &sample[at].values)),
     );
 
     let width = |cell: usize| lines.iter().map(|line| line[cell].len()).max().unwrap_or(0);
@@ -52,9 +52,7 @@ pub fn table(sample: &Sample, model: &Model, draws: usize) {
 
 fn line(name: &str, column: &[f64]) -> [String; 6] {
     let count = column.len() as f64;
-    let mean = column.iter().sum::<f64>() / count;
-    let squares: f64 = column.iter().map(|value| (value - mean).powi(2)).sum();
-    let sd = (squares / (count - 1.0)).sqrt();
+    let (mean, sd) = mean_and_sd(column);
     let mut values = column.to_vec();
     let [low, median, high] = [0.05, 0.5, 0.95].map(|share| {
         let rank = (share * (count - 1.0)).round() as usize;
@@ -63,19 +61,6 @@ fn line(name: &str, column: &[f64]) -> [String; 6] {
     });
     let [mean, sd, low, median, high] = [mean, sd, low, median, high].map(|x| as_fine_as(sd, x));
     [name.to_owned(), mean, sd, low, median, high]
-}
-
-/// Writes `value` down to the second figure of `spread`.
-fn as_fine_as(spread: f64, value: f64) -> String {
-    let last_place = spread.log10().floor() - 1.0;
-    if (-6.0..5.0).contains(&last_place) && value.abs() < 1e12 {
-        format!("{value:.*}", (-last_place).max(0.0) as usize)
-    } else if last_place.is_finite() && value.is_normal() {
-        let figures = value.abs().log10().floor() - last_place + 1.0;
-        significant(value, figures.clamp(2.0, 10.0) as usize)
-    } else {
-        significant(value, 4)
-    }
 }
 
 pub fn verdict(assessment: &Assessment) {
