@@ -91,6 +91,7 @@ fn an_output_never_replaces_an_input_or_another_output() {
         ("--init d_config.json --save-fit d_config.json", "--init"),
         ("--resume d_config.json --report d_config.json", "--resume"),
         ("--save-fit ./output.csv", "--output"),
+        ("--save-fit - --output -", "--output"),
     ] {
         let run = folder.run(&format!("--model m.stan {flags}"));
         run.exits(2, &["would overwrite", other]);

@@ -108,13 +108,15 @@ fn infinite_gradients_in_a_tail_do_not_poison_the_fit() {
         .assert_moments("x", 0.0, 1.0, BOUNDARY_ERROR);
 }
 
-#[test]
-fn rows_whose_generated_quantities_throw_are_kept() {
+/// Generated quantities throw wherever `x` is negative.
+fn assert_failed_rows_are_kept(flags: &str) -> Folder {
     let folder = Folder::with_model(
-        "parameters { real x; } transformed parameters { real twice = 2 * x; }
-         model { x ~ std_normal(); } generated quantities { real y = normal_rng(0, x); }",
+        r#"parameters { real x; } transformed parameters { real twice = 2 * x; }
+           model { print("chatter"); x ~ std_normal(); }
+           generated quantities { real y = normal_rng(0, x); }"#,
     );
-    let said = folder.run(&format!("{FIT} --quiet")).succeeds().stderr;
+    let run = folder.run(&format!("{FIT} --quiet {flags}")).succeeds();
+    let said = run.stderr + &run.stdout;
     let csv = folder.csv("output.csv");
     csv.assert_moments("x", 0.0, 1.0, 0.0);
     csv.assert_moments("twice", 0.0, 2.0, 0.0);
@@ -123,6 +125,23 @@ fn rows_whose_generated_quantities_throw_are_kept() {
     let failed = y.iter().filter(|y| y.is_nan()).count();
     assert_eq!(said.lines().count(), 1, "{said}");
     assert!(said.contains(&format!("{failed} of 4000")) && said.contains("normal_rng"));
+    folder
+}
+
+#[test]
+fn rows_whose_generated_quantities_throw_are_kept() {
+    assert_failed_rows_are_kept("");
+}
+
+#[test]
+#[ignore = "needs BRIDGESTAN"]
+fn a_compiled_model_keeps_such_rows_too_and_shares_its_fit() {
+    let folder = assert_failed_rows_are_kept("--engine bridgestan --offline --save-fit fit.json");
+    let compiled = folder.csv("output.csv");
+    assert_eq!(compiled.key("bvi_constants_dropped"), "0");
+    assert!(compiled.number("bvi_log_marginal_likelihood").abs() < 1e-3);
+    folder.run(&format!("draw --fit fit.json {FIT}")).succeeds();
+    assert_eq!(folder.csv("output.csv").column("x"), compiled.column("x"));
 }
 
 #[test]

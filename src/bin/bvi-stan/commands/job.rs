@@ -155,10 +155,10 @@ impl<'a> Job<'a> {
         let mut sampler = Sampler::new(model, flags.draws, sampled_columns);
         let mut progress = Progress::new(flags.quiet);
         if flags.layout == Layout::Variational {
-            rows.take_mean(mixture)?;
+            rows.constrain_mean(mixture)?;
             rows.write(&mut csv).map_err(unwritable)?;
         }
-        while rows.take_draws(&mut draws).map_err(explain)? {
+        while rows.supply(&mut draws).map_err(explain)? {
             rows.constrain()?.for_each(|row| sampler.offer(row));
             rows.write(&mut csv).map_err(unwritable)?;
             progress.rows(rows.count, flags.draws);
@@ -174,7 +174,13 @@ impl<'a> Job<'a> {
         csv.write_all(footer.as_bytes()).map_err(unwritable)?;
         // The sidecar goes first: whoever sees the CSV may open it at once.
         if let Some(sidecar) = draws_csv::sidecar_path(&flags.output) {
-            files::write_whole(&sidecar, header.sidecar(&flags.output))?;
+            let text = header.sidecar(&flags.output);
+            // Replacing a file takes milliseconds, and a second run seldom changes this one.
+            if !sidecar.is_file()
+                || std::fs::read(&sidecar).ok().as_deref() != Some(text.as_bytes())
+            {
+                files::write_whole(&sidecar, text)?;
+            }
         }
         csv.commit().map_err(unwritable)?;
         Ok(Written {

@@ -26,7 +26,7 @@ pub fn write_whole(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
 }
 
 pub fn cannot_write(path: &Path) -> String {
-    if path == Path::new("-") {
+    if is_standard_output(path) {
         return "cannot write to standard output".to_owned();
     }
     format!("cannot write {}", path.display())
@@ -38,7 +38,11 @@ pub fn check_outputs(outputs: &[Named], inputs: &[Named]) -> Result<()> {
         .iter()
         .map(|&(name, path)| (name, resolve(path)))
         .collect();
-    for &(name, path) in outputs.iter().filter(|(_, path)| !is_stream(path)) {
+    for &(name, path) in outputs {
+        // Opening a pipe to try it would end its reader, and a device may serve twice.
+        if is_stream(path) && !is_standard_output(path) {
+            continue;
+        }
         let place = resolve(path);
         if let Some((other, _)) = taken.iter().find(|(_, taken)| *taken == place) {
             let path = path.display();
@@ -57,11 +61,15 @@ pub fn check_outputs(outputs: &[Named], inputs: &[Named]) -> Result<()> {
 /// Standard output, a pipe or a device: written in place, since it must not be replaced.
 pub fn is_stream(path: &Path) -> bool {
     let descriptors = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"];
-    path == Path::new("-")
+    is_standard_output(path)
         || descriptors.iter().any(|start| path.starts_with(start))
         || path
             .metadata()
             .is_ok_and(|found| !found.is_file() && !found.is_dir())
+}
+
+fn is_standard_output(path: &Path) -> bool {
+    path == Path::new("-")
 }
 
 /// The file that `path` leads to through any links, whether or not it exists yet.

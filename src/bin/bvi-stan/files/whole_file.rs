@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::{folder_of, is_stream, resolve};
+use super::{folder_of, is_standard_output, is_stream, resolve};
 
 /// The temporary files that exist now, for a signal to remove.
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
@@ -40,7 +40,7 @@ struct Temporary(PathBuf);
 
 impl WholeFile {
     pub fn create(path: &Path) -> io::Result<Self> {
-        if path == Path::new("-") {
+        if is_standard_output(path) {
             return Ok(Self(Sink::Stream(Box::new(io::stdout()))));
         }
         if is_stream(path) {

@@ -154,7 +154,7 @@ impl Header<'_> {
         let method = match self.layout {
             Layout::Variational => json!({
                 "value": "variational",
-                "variational": {"algorithm": self.advi_family(), "output_samples": self.draws},
+                "variational": {"algorithm": self.advi_family()},
             }),
             Layout::Sample => json!({
                 "value": "sample",
@@ -164,7 +164,6 @@ impl Header<'_> {
         let mut sidecar = json!({
             "model_name": self.model.name(),
             "method": method,
-            "random": {"seed": self.model_seed},
             "output": {"file": output.file_name().unwrap_or_default().to_string_lossy()},
         });
         for (part, number) in CMDSTAN_VERSION {

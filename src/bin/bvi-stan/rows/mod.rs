@@ -19,6 +19,9 @@ const MOST_ROWS_PER_BLOCK: usize = 128;
 const NUMBERS_PER_BLOCK: usize = 1 << 13;
 /// A batch is small enough to stay in the cache, and one slow block leaves no thread idle.
 const BLOCKS_PER_THREAD: usize = 4;
+/// Points are drawn in blocks of their own, and a batch of wide rows would hold only one.
+const BATCHES_PER_SUPPLY: usize = 4;
+const LEADING: usize = LEADING_COLUMNS.len();
 
 /// The rows whose generated quantities failed.
 #[derive(Default)]
@@ -42,8 +45,10 @@ pub struct Rows<'a> {
     seed: u64,
     width: usize,
     rows_per_block: usize,
-    /// The batch's unconstrained points and its rows, one after another.
+    /// Unconstrained points, each after its leading columns, and how many numbers are used up.
     points: Vec<f64>,
+    used: usize,
+    /// The batch, row after row.
     values: Vec<f64>,
     /// The text of each block. One batch's is written while the next one's is made.
     waiting: Vec<Lines>,
@@ -56,7 +61,7 @@ pub struct Rows<'a> {
 
 impl<'a> Rows<'a> {
     pub fn new(model: &'a Model, seed: u64, sig_figs: usize) -> Self {
-        let width = LEADING_COLUMNS.len() + model.column_names().len();
+        let width = LEADING + model.column_names().len();
         let blocks = BLOCKS_PER_THREAD * rayon::current_num_threads();
         let buffers = || (0..blocks).map(|_| Lines::default()).collect();
         Self {
@@ -66,6 +71,7 @@ impl<'a> Rows<'a> {
             width,
             rows_per_block: (NUMBERS_PER_BLOCK / width).clamp(1, MOST_ROWS_PER_BLOCK),
             points: Vec::new(),
+            used: 0,
             values: Vec::new(),
             waiting: buffers(),
             spare: buffers(),
@@ -76,9 +82,9 @@ impl<'a> Rows<'a> {
     }
 
     /// Makes ADVI's first row the batch: the unconstrained mean, constrained.
-    pub fn take_mean(&mut self, mixture: &Mixture) -> Result<(), StanError> {
+    pub fn constrain_mean(&mut self, mixture: &Mixture) -> Result<(), StanError> {
         self.values.resize(self.width, 0.0);
-        let row = &mut self.values[LEADING_COLUMNS.len()..];
+        let row = &mut self.values[LEADING..];
         let mut constrainer = self.model.constrainer(block_seed(self.seed, usize::MAX))?;
         // The model may reject a mean that lies between modes. Some component's will do then.
         let mean = mixture.mean();
@@ -94,40 +100,45 @@ impl<'a> Rows<'a> {
         Ok(())
     }
 
-    /// Starts a batch from the next draws. False when there are no more.
-    pub fn take_draws(&mut self, draws: &mut Draws) -> Result<bool, FitError> {
-        self.points.clear();
-        let mut room = self.rows_per_block * self.spare.len();
-        while room > 0 {
-            let batch = draws.next_batch(room)?;
-            if batch.is_empty() {
-                break;
-            }
-            room -= batch.len();
-            for draw in batch {
-                self.points.extend_from_slice(draw.point);
-                let end = self.values.len() + self.width;
-                self.values.extend([0.0, draw.log_p, draw.log_q]);
-                self.values.resize(end, 0.0);
+    /// Draws more points once those in hand are used up. False when there are no more.
+    pub fn supply(&mut self, draws: &mut Draws) -> Result<bool, FitError> {
+        if self.used == self.points.len() {
+            self.points.clear();
+            self.used = 0;
+            let mut room = BATCHES_PER_SUPPLY * self.rows_per_batch();
+            while room > 0 {
+                let drawn = draws.next_batch(room)?;
+                if drawn.is_empty() {
+                    break;
+                }
+                room -= drawn.len();
+                for draw in drawn {
+                    self.points.extend([0.0, draw.log_p, draw.log_q]);
+                    self.points.extend_from_slice(draw.point);
+                }
             }
         }
         Ok(!self.points.is_empty())
     }
 
-    /// Fills in the model's columns of the batch, and returns them row by row.
+    /// Makes a batch of the next points in hand, and returns the model's columns row by row.
     pub fn constrain(&mut self) -> Result<impl Iterator<Item = &[f64]>, StanError> {
-        let (model, width, dimension) = (self.model, self.width, self.model.dimension());
+        let (model, width) = (self.model, self.width);
+        let stride = LEADING + model.dimension();
+        let count = ((self.points.len() - self.used) / stride).min(self.rows_per_batch());
+        self.values.resize(count * width, 0.0);
         let first_block = self.count / self.rows_per_block;
         let rows = self.values.par_chunks_mut(self.rows_per_block * width);
-        let points = self.points.par_chunks(self.rows_per_block * dimension);
+        let points = self.points[self.used..].par_chunks(self.rows_per_block * stride);
         let failures = (rows.zip(points).enumerate())
             .map(|(block, (rows, points))| {
-                let mut constrainer =
-                    model.constrainer(block_seed(self.seed, first_block + block))?;
+                let seed = block_seed(self.seed, first_block + block);
+                let mut constrainer = model.constrainer(seed)?;
                 let mut failures = Failures::default();
-                for (row, point) in rows.chunks_mut(width).zip(points.chunks(dimension)) {
-                    let columns = &mut row[LEADING_COLUMNS.len()..];
-                    if let Some(message) = constrainer.constrain(point, columns)? {
+                for (row, point) in rows.chunks_mut(width).zip(points.chunks(stride)) {
+                    let (leading, columns) = row.split_at_mut(LEADING);
+                    leading.copy_from_slice(&point[..LEADING]);
+                    if let Some(message) = constrainer.constrain(&point[LEADING..], columns)? {
                         failures.rows += 1;
                         failures.first_message.get_or_insert(message);
                     }
@@ -136,8 +147,13 @@ impl<'a> Rows<'a> {
             })
             .try_reduce(Failures::default, |a, b| Ok(a.merge(b)))?;
         self.failures = std::mem::take(&mut self.failures).merge(failures);
-        self.count += self.values.len() / width;
-        Ok((self.values.chunks(width)).map(|row| &row[LEADING_COLUMNS.len()..]))
+        self.used += count * stride;
+        self.count += count;
+        Ok(self.values.chunks(width).map(|row| &row[LEADING..]))
+    }
+
+    fn rows_per_batch(&self) -> usize {
+        self.rows_per_block * self.spare.len()
     }
 
     /// Formats the batch, which ends it, and writes the one before. So one more call is needed
