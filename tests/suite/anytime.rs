@@ -89,7 +89,9 @@ fn a_fit_of_version_1_still_opens() {
 fn a_fit_of_another_posterior_is_refused_by_name() {
     let folder = cauchy();
     folder
-        .run(&format!("{MODEL} --max-components 2 --save-fit fit.json"))
+        .run(&format!(
+            "{MODEL} --seed 1 --max-components 2 --save-fit fit.json"
+        ))
         .succeeds();
     folder.write("other.stan", NORMAL);
     folder.write("other.json", r#"{"scale": 3}"#);
@@ -107,7 +109,9 @@ fn a_fit_of_another_posterior_is_refused_by_name() {
 fn a_damaged_or_newer_file_is_refused_by_name() {
     let folder = cauchy();
     folder
-        .run(&format!("{MODEL} --max-components 2 --save-fit fit.json"))
+        .run(&format!(
+            "{MODEL} --seed 1 --max-components 2 --save-fit fit.json"
+        ))
         .succeeds();
     let whole = folder.read("fit.json");
     let with = |place: &str, value: Value| {
@@ -139,7 +143,8 @@ fn a_damaged_or_newer_file_is_refused_by_name() {
 #[test]
 fn a_time_limit_ends_an_endless_fit_with_draws() {
     let folder = cauchy();
-    let line = format!("{MODEL} --algorithm paper --max-components 1000000 --max-seconds 0.2");
+    let line =
+        format!("{MODEL} --seed 1 --algorithm paper --max-components 1000000 --max-seconds 0.2");
     folder.run(&line).exits(0, &["Raise --max-seconds"]);
     let csv = folder.csv("output.csv");
     assert_eq!(
@@ -159,7 +164,7 @@ mod cut_short {
     use super::{MODEL, cauchy};
     use crate::common::{Folder, Run};
 
-    const ENDLESS: &str = "--algorithm paper --max-components 1000000 --max-seconds 100";
+    const ENDLESS: &str = "--seed 1 --algorithm paper --max-components 1000000 --max-seconds 100";
 
     /// A process that is killed if its test fails.
     struct Running(Child, BufReader<ChildStderr>);
@@ -252,7 +257,9 @@ mod cut_short {
             .exits(0, &["no verdict"]);
         assert_eq!(folder.csv("output.csv").key("bvi_verdict"), "unknown");
         folder
-            .run(&format!("--resume f.json {MODEL} --max-seconds 0.2"))
+            .run(&format!(
+                "--resume f.json {MODEL} --seed 2 --max-seconds 0.2"
+            ))
             .succeeds();
     }
 

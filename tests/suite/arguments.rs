@@ -91,6 +91,10 @@ fn an_output_never_replaces_an_input_or_another_output() {
         ("--init d_config.json --save-fit d_config.json", "--init"),
         ("--resume d_config.json --report d_config.json", "--resume"),
         ("--save-fit ./output.csv", "--output"),
+        (
+            "--resume d_config.json --save-fit d_config.json --output d_config.json",
+            "--output",
+        ),
         ("--save-fit - --output -", "--output"),
     ] {
         let run = folder.run(&format!("--model m.stan {flags}"));
@@ -230,6 +234,19 @@ fn runs_in_one_folder_do_not_mix_their_files() {
         assert_eq!(csv.rows.len() as f64, 20_000.0 * csv.number("bvi_seed"));
     }
     assert_eq!(folder.files().len(), 1 + 3 * 2);
+}
+
+/// Users keep their launchers, so the words that one holds must work in every release.
+#[test]
+fn a_launcher_of_the_first_release_still_runs() {
+    let folder = Folder::with_model(NORMAL);
+    let line = "stand-in --model=m.stan --engine=stanli --include-path=. --threads=1 \
+                --algorithm=boost --covariance=auto --max-components=9 --max-seconds=60.5 \
+                --resample -- variational output_samples=500 random seed=1";
+    folder.run(line).succeeds();
+    let csv = folder.csv("output.csv");
+    assert_eq!((csv.rows.len(), csv.key("bvi_resampled")), (500, "1"));
+    csv.assert_moments("x", 3.0, 2.0, 0.0);
 }
 
 #[test]

@@ -193,6 +193,17 @@ fn a_starved_fit_is_not_called_good_even_when_quiet() {
 }
 
 #[test]
+fn the_advice_names_the_flag_that_holds_the_fit_back() {
+    let folder = Folder::with_model(
+        "parameters { real x; real y; } model { x ~ std_normal(); y ~ normal(x, 0.01); }",
+    );
+    let line = "--model m.stan --seed 1 --max-components 2";
+    let diagonal = folder.run(&format!("{line} --covariance diagonal"));
+    diagonal.exits(0, &["What to try", "--covariance auto"]);
+    assert!(!folder.run(line).succeeds().stderr.contains("What to try"));
+}
+
+#[test]
 fn resampling_is_recorded_with_its_distinct_rows() {
     let folder = Folder::with_nodal();
     folder

@@ -1,10 +1,10 @@
 //! The main command: fit a model and write its draws.
 
-use std::path::PathBuf;
-use std::time::Instant;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use bvi_stan::{Fit, Init, Mixture, Options, Round, Target};
+use bvi_stan::{Fit, Init, Mixture, Options, Round, Target, Verdict};
 
 use super::autosave::Autosave;
 use super::job::{self, Job};
@@ -12,7 +12,7 @@ use crate::columns::Column;
 use crate::flags::{BoostingFlags, DrawFlags, InitFlag, ModelFlags, spelling};
 use crate::formats::assessment::{Assessment, drops_constants};
 use crate::formats::draws_csv::Approximation;
-use crate::formats::saved_fit;
+use crate::formats::{diagnostic_csv, saved_fit};
 use crate::report::{self, FitReport};
 use crate::terminal::progress::Progress;
 use crate::terminal::{advice, counted, failure, say, summary};
@@ -39,11 +39,14 @@ pub struct FitCommand {
     /// Write a web page with the verdict and plots
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
+    /// Where the ELBO of each round goes. Only a launcher asks for it.
+    #[arg(skip)]
+    pub diagnostic_file: Option<PathBuf>,
 }
 
 impl FitCommand {
-    pub fn run(&self) -> Result<Fit> {
-        self.check_files(None)?;
+    pub fn run(&self) -> Result<Verdict> {
+        self.check_files()?;
         let (job, resumed) = match &self.resume {
             Some(path) => Job::with_saved_fit(&self.model, &self.draws, path)
                 .map(|(job, saved)| (job, Some(saved.mixture)))?,
@@ -52,14 +55,21 @@ impl FitCommand {
         let options = self.options(&job, resumed)?;
         let start = Instant::now();
         let fit = self.fit(&job, &options)?;
-        let fit_time = start.elapsed();
+        self.deliver(&job, &fit, start.elapsed())?;
+        if let Some(path) = &self.diagnostic_file {
+            files::write_whole(path, diagnostic_csv::text(&fit.rounds))?;
+        }
+        Ok(fit.verdict)
+    }
 
+    /// Writes the saved fit, the draws and the report, and sums up.
+    fn deliver(&self, job: &Job, fit: &Fit, fit_time: Duration) -> Result<()> {
         let approximation =
-            self.approximation(&fit.mixture, Some(Assessment::new(&fit, &job.model)));
+            self.approximation(&fit.mixture, Some(Assessment::new(fit, &job.model)));
         // A failure to save waits until the draws, too, have had their chance.
-        let saved = self.save(&job, &approximation);
+        let saved = self.save(job, &approximation);
         let saved_to = self.save_fit.as_deref().filter(|_| saved.is_ok());
-        let advice = advice::advise(&fit, &self.boosting, self.draws.resample, saved_to);
+        let advice = advice::advise(fit, &self.boosting, self.draws.resample, saved_to);
         let sampled_columns = match self.report {
             Some(_) => report::SAMPLED_COLUMNS,
             None => job.summarised_columns(),
@@ -73,7 +83,7 @@ impl FitCommand {
             )),
             _ => {}
         })?;
-        let reported = self.write_report(&job, &fit, &advice, &written.sample);
+        let reported = self.write_report(job, fit, &advice, &written.sample);
         job.summarise(&approximation, &written, || {
             summary::advice(&advice);
             say("");
@@ -91,7 +101,7 @@ impl FitCommand {
                 say(format_args!("Wrote the report to {}.", path.display()));
             }
         });
-        saved.and(reported).map(|()| fit)
+        saved.and(reported)
     }
 
     fn write_report(
@@ -120,24 +130,20 @@ impl FitCommand {
         files::write_whole(path, page)
     }
 
-    /// Finds unwritable and clashing files. A caller may name an output of its own.
-    pub fn check_files(&self, another: Option<(&str, &std::path::Path)>) -> Result<()> {
-        let init = ("--init", self.init.as_ref().and_then(InitFlag::file));
-        let resume = ("--resume", self.resume.as_deref());
-        let report = ("--report", self.report.as_deref());
-        let save_fit = ("--save-fit", self.save_fit.as_deref());
-        let another = another.map_or(("", None), |(name, path)| (name, Some(path)));
-        job::check_files(
-            &self.model,
-            &self.draws,
-            &[report, save_fit, another],
-            &[init],
-        )?;
-        // Only the saved fit may replace the one that it goes on from.
-        if self.resume.is_some() {
-            job::check_files(&self.model, &self.draws, &[report], &[resume])?;
-        }
-        Ok(())
+    fn check_files(&self) -> Result<()> {
+        let (resume, save_fit) = (self.resume.as_deref(), self.save_fit.as_deref());
+        // The saved fit may replace the one that it goes on from.
+        let replaced = |resume: &&Path| save_fit.is_some_and(|path| files::same(path, resume));
+        let inputs = [
+            ("--init", self.init.as_ref().and_then(InitFlag::file)),
+            ("--resume", resume.filter(|resume| !replaced(resume))),
+        ];
+        let outputs = [
+            ("--report", self.report.as_deref()),
+            ("--save-fit", save_fit),
+            ("diagnostic_file", self.diagnostic_file.as_deref()),
+        ];
+        job::check_files(&self.model, &self.draws, &outputs, &inputs)
     }
 
     fn options(&self, job: &Job, resumed: Option<Mixture>) -> Result<Options> {
@@ -166,10 +172,12 @@ impl FitCommand {
         }
         let save = |mixture: &Mixture| self.save(job, &self.approximation(mixture, None));
         let outcome = std::thread::scope(|scope| {
-            let autosave = self
+            // A stream cannot be replaced, so it gets only the final fit.
+            let file = self
                 .save_fit
-                .is_some()
-                .then(|| Autosave::start(scope, save));
+                .as_ref()
+                .filter(|path| !files::is_stream(path));
+            let autosave = file.map(|_| Autosave::start(scope, save));
             let mut progress = Progress::new(self.draws.quiet);
             bvi_stan::fit_with_progress(model, options, |round, mixture| {
                 progress.round(round, self.budget_spent(round));

@@ -3,11 +3,10 @@
 use std::ffi::OsString;
 
 use anyhow::{Result, anyhow};
-use bvi_stan::{Round, Verdict};
+use bvi_stan::Verdict;
 
 use super::fit::FitCommand;
 use super::launcher::KeptFlags;
-use crate::files;
 use crate::flags::{DEFAULT_DRAWS, DEFAULT_OUTPUT, DEFAULT_SIG_FIGS, DrawFlags};
 use crate::formats::CMDSTAN_VERSION;
 use crate::formats::cmdstan_arguments::{self, Request, Settings};
@@ -76,30 +75,15 @@ fn variational(mut kept: KeptFlags, settings: Settings) -> Result<()> {
         save_fit: None,
         resume: None,
         report: None,
+        diagnostic_file: settings.diagnostic_file,
     };
-    if let Some(path) = &settings.diagnostic_file {
-        command.check_files(Some(("diagnostic_file", path)))?;
-    }
     // cmdstanr shows standard output only after a `refresh` line and an empty one.
     let refresh = settings.refresh.unwrap_or(100);
     print(format_args!(
         "method = variational\nrefresh = {refresh}\n\n"
     ))?;
-    let fit = command.run()?;
-    if let Some(path) = &settings.diagnostic_file {
-        files::write_whole(path, elbo_trace(&fit.rounds))?;
-    }
-    if fit.verdict == Verdict::Poor {
+    if command.run()? == Verdict::Poor {
         print(NOT_CONVERGED)?;
     }
     Ok(())
-}
-
-fn elbo_trace(rounds: &[Round]) -> String {
-    let mut text = String::from("# method = variational\n# iter,time_in_seconds,ELBO\n");
-    for round in rounds {
-        let seconds = round.elapsed.as_secs_f64();
-        text += &format!("{},{seconds:.6},{:.6}\n", round.number, round.elbo);
-    }
-    text
 }

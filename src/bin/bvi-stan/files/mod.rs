@@ -68,6 +68,10 @@ pub fn is_stream(path: &Path) -> bool {
             .is_ok_and(|found| !found.is_file() && !found.is_dir())
 }
 
+pub fn same(one: &Path, other: &Path) -> bool {
+    resolve(one) == resolve(other)
+}
+
 fn is_standard_output(path: &Path) -> bool {
     path == Path::new("-")
 }

@@ -207,7 +207,7 @@ pub fn footer(timings: &Timings) -> String {
 }
 
 /// The richest form that any component has, as `--covariance` spells it.
-pub fn covariance_form(mixture: &Mixture) -> &'static str {
+fn covariance_form(mixture: &Mixture) -> &'static str {
     let mut form = "diagonal";
     for component in mixture.components() {
         match component.covariance() {

@@ -3,6 +3,7 @@
 pub mod assessment;
 pub mod cmdstan_arguments;
 pub mod csv_reader;
+pub mod diagnostic_csv;
 pub mod draws_csv;
 pub mod launcher_script;
 pub mod number;

@@ -5,8 +5,10 @@ use std::path::Path;
 use bvi_stan::{Concern, Fit, StopReason, Verdict};
 
 use super::summary::TRUSTED_PARETO_K;
-use crate::flags::{AlgorithmFlag, BoostingFlags};
-use crate::formats::draws_csv::covariance_form;
+use crate::flags::{AlgorithmFlag, BoostingFlags, CovarianceFlag};
+
+/// A dense component costs the cube of the dimension.
+const AFFORDABLE_DENSE_DIMENSION: usize = 2000;
 
 /// Sentences for the user, the most promising first. None for a good fit.
 pub fn advise(
@@ -23,17 +25,16 @@ pub fn advise(
     if flags.algorithm == AlgorithmFlag::Paper {
         lines.push("Use --algorithm boost, which refines its components.".into());
     }
-    let more = more_budget(fit, saved);
-    let had_its_time = more.is_none();
+    let more = more_budget(fit, flags, saved);
+    // Until a fit has had its time, nothing shows that the model or the covariance is at fault.
+    let had_its_time = more.is_none() || fit.stop_reason == StopReason::WorkLimit;
     lines.extend(more);
     if has(Concern::RestrictedCovariance) {
-        let richer = match covariance_form(&fit.mixture) {
-            "diagonal" => "low-rank or dense",
-            _ => "dense, if time and memory allow",
-        };
-        lines.push(format!(
-            "Capture more correlations with --covariance {richer}."
-        ));
+        if flags.covariance == CovarianceFlag::Diagonal {
+            lines.push("Allow correlations with --covariance auto.".into());
+        } else if had_its_time && fit.mixture.dimension() <= AFFORDABLE_DENSE_DIMENSION {
+            lines.push("Allow every correlation with --covariance dense, which is slower.".into());
+        }
     }
     if has(Concern::ModeLeftOut) || has(Concern::ExplorationUnfinished) {
         lines.push(
@@ -43,7 +44,9 @@ pub fn advise(
         );
     }
     if has(Concern::LargeGap) || has(Concern::UnevenWeights) || has(Concern::MomentsShift) {
-        if !resampled && fit.diagnostics.pareto_k <= TRUSTED_PARETO_K {
+        let mendable =
+            fit.verdict == Verdict::Rough && fit.diagnostics.pareto_k <= TRUSTED_PARETO_K;
+        if mendable && !resampled {
             lines.push("Add --resample, which corrects the draws by their weights.".into());
         }
         if had_its_time {
@@ -60,10 +63,13 @@ pub fn advise(
     lines
 }
 
-fn more_budget(fit: &Fit, saved: Option<&Path>) -> Option<String> {
-    let components = fit.mixture.components().len();
+fn more_budget(fit: &Fit, flags: &BoostingFlags, saved: Option<&Path>) -> Option<String> {
+    let limit = flags.max_components.unwrap_or(match flags.algorithm {
+        AlgorithmFlag::Boost => fit.mixture.components().len(),
+        AlgorithmFlag::Paper => fit.rounds.len(),
+    });
     let remedy = match fit.stop_reason {
-        StopReason::ComponentLimit => format!("Raise --max-components above {components}"),
+        StopReason::ComponentLimit => format!("Raise --max-components above {limit}"),
         StopReason::TimeLimit => "Raise --max-seconds".to_owned(),
         StopReason::WorkLimit => "Allow more work by setting --max-seconds".to_owned(),
         StopReason::Interrupted => "Let the fit run to its end".to_owned(),
