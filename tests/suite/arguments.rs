@@ -249,17 +249,26 @@ fn a_launcher_of_the_first_release_still_runs() {
     csv.assert_moments("x", 3.0, 2.0, 0.0);
 }
 
+#[cfg(unix)]
 #[test]
-fn completions_know_the_flags_and_their_values() {
-    for shell in ["bash", "zsh", "fish"] {
-        let script = Folder::new()
-            .run(&format!("completions {shell}"))
-            .succeeds()
-            .stdout;
-        assert!(
-            ["max-components", "low-rank", "launcher"]
-                .iter()
-                .all(|w| script.contains(w))
+fn bash_completes_commands_flags_and_values() {
+    let folder = Folder::new();
+    let script = folder.run("completions bash").succeeds().stdout;
+    for (typed, expected) in [
+        ("--max", "--max-components --max-seconds"),
+        ("--covariance l", "low-rank"),
+        ("la", "launcher"),
+        ("draw --f", "--fit"),
+        ("sta", ""),
+    ] {
+        let press_tab = format!(
+            r#"{script}
+            COMP_WORDS=(bvi-stan {typed}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1))
+            _bvi__stan bvi-stan "${{COMP_WORDS[COMP_CWORD]}}" "${{COMP_WORDS[COMP_CWORD - 1]}}"
+            echo "${{COMPREPLY[*]}}""#
         );
+        let file = folder.write("tab.bash", press_tab);
+        let run = Run::of(std::process::Command::new("bash").arg(file));
+        assert_eq!(run.succeeds().stdout.trim(), expected);
     }
 }

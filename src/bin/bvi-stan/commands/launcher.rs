@@ -47,7 +47,7 @@ impl Launcher {
         )?;
         ensure!(model.is_file(), "there is no model at {}", model.display());
 
-        let mut command = vec![program.into(), "stand-in".into()];
+        let mut command = vec![program.into(), super::stand_in::NAME.into()];
         command.extend(self.kept.spell()?);
         command.push("--".into());
         write_executable(output, &script(&command)).with_context(|| files::cannot_write(output))?;

@@ -11,6 +11,7 @@ use anyhow::Result;
 use clap::{Args, FromArgMatches, Subcommand};
 
 use crate::{compare, terminal};
+use stand_in::StandIn;
 
 #[derive(Subcommand)]
 enum Command {
@@ -25,9 +26,6 @@ enum Command {
         /// The shell to complete in
         shell: clap_complete::Shell,
     },
-    /// What a launcher runs
-    #[command(hide = true)]
-    StandIn(stand_in::StandIn),
 }
 
 /// Fitting is the command with no name.
@@ -44,21 +42,26 @@ fn interface() -> clap::Command {
 
 /// Runs the command line. Bad usage and `--help` end the process here.
 pub fn run() -> Result<()> {
-    let matches = interface().get_matches();
-    if matches.subcommand().is_none() {
-        return fit::FitCommand::from_arg_matches(&matches)?.run().map(drop);
+    // Only launchers call this one, so it is no part of what shells complete.
+    let stand_in = StandIn::augment_args(clap::Command::new(stand_in::NAME).hide(true));
+    let matches = interface().subcommand(stand_in).get_matches();
+    match matches.subcommand() {
+        None => fit::FitCommand::from_arg_matches(&matches)?.run().map(drop),
+        Some((stand_in::NAME, matches)) => StandIn::from_arg_matches(matches)?.run(),
+        Some(_) => match Command::from_arg_matches(&matches)? {
+            Command::Compare(args) => compare::run(&args),
+            Command::Draw(draw) => draw.run(),
+            Command::Launcher(launcher) => launcher.run(),
+            Command::Completions { shell } => terminal::print(completions(shell)),
+        },
     }
-    match Command::from_arg_matches(&matches)? {
-        Command::Compare(args) => compare::run(&args),
-        Command::Draw(draw) => draw.run(),
-        Command::Launcher(launcher) => launcher.run(),
-        Command::StandIn(stand_in) => stand_in.run(),
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut interface(), "bvi-stan", &mut script);
-            terminal::print(String::from_utf8_lossy(&script))
-        }
-    }
+}
+
+fn completions(shell: clap_complete::Shell) -> String {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut interface(), "bvi-stan", &mut script);
+    // clap_complete 4.6 spells our hyphen in two ways for bash, and then finds no subcommand.
+    String::from_utf8_lossy(&script).replace("bvi__subcmd__stan", "bvi__stan")
 }
 
 #[cfg(test)]

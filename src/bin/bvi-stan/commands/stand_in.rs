@@ -13,6 +13,7 @@ use crate::formats::cmdstan_arguments::{self, Request, Settings};
 use crate::formats::draws_csv::Layout;
 use crate::terminal::print;
 
+pub const NAME: &str = "stand-in";
 const HELP: &str = "\
 This launcher runs bvi-stan in place of CmdStan's ADVI.
 

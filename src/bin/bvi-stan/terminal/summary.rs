@@ -12,7 +12,7 @@ use crate::rows::Failures;
 /// The most lines in the table.
 pub const TABLE_LINES: usize = 16;
 const HEADINGS: [&str; 6] = ["", "mean", "sd", "5%", "50%", "95%"];
-/// Above this Pareto k, smoothed importance weights cannot be trusted (Vehtari et al., 2024).
+/// Above this Pareto k, smoothed importance weights cannot be trusted.
 pub const TRUSTED_PARETO_K: f64 = 0.7;
 
 /// Mean, sd and quantiles of a few columns, out of `draws` rows.
