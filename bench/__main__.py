@@ -10,12 +10,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import argparse
 import re
 import sys
+from collections.abc import Callable, Collection
 from pathlib import Path
 
-from . import accuracy
+from . import accuracy, peers, scale, speed
 from .binary import Binary
 from .session import Session
-from .suites import SUITES
+from .suites import SUITES, sensors
 from .workspace import REPOSITORY, BenchError, Workspace
 
 
@@ -27,10 +28,15 @@ def seed_range(text: str) -> range:
     return seeds
 
 
-def suite_name(text: str) -> str:
-    if text not in SUITES:
-        raise argparse.ArgumentTypeError(f"choose from {', '.join(SUITES)}")
-    return text
+def one_of(names: Collection[str]) -> Callable[[str], str]:
+    """In place of `choices`, which before Python 3.12 refuses an empty list."""
+
+    def check(text: str) -> str:
+        if text not in names:
+            raise argparse.ArgumentTypeError(f"choose from {', '.join(names)}")
+        return text
+
+    return check
 
 
 def pattern(text: str) -> re.Pattern[str]:
@@ -85,14 +91,27 @@ def parser() -> argparse.ArgumentParser:
         "calibration": "Set verdicts against errors, reusing this binary's `accuracy` runs",
     }.items():
         suites = f"{', '.join(SUITES)} (default: all)"
-        command(name, about).add_argument("suites", nargs="*", type=suite_name, help=suites)
+        command(name, about).add_argument("suites", nargs="*", type=one_of(SUITES), help=suites)
     command("seeds", "Look for failures and outliers on easy posteriors", seeds=1000)
+    timing = command("speed", "Time bvi-stan and its peers on posteriordb's reference posteriors")
+    scaling = command("scale", "Measure time and memory as models and outputs grow")
+    parts = f"{', '.join(scale.PARTS)} (default: all)"
+    scaling.add_argument("parts", nargs="*", type=one_of(scale.PARTS), help=parts)
+    for sub, cap in ((timing, 20), (scaling, 300)):
+        add = sub.add_argument
+        add("--peers", nargs="*", choices=peers.NAMES, default=peers.NAMES, help="default: all")
+        add("--peer-limit", type=float, default=cap, help=f"seconds allowed to a peer ({cap})")
+        add("--reuse-peers", action="store_true", help="take the peers' runs from the log")
+    commands.add_parser("sensors-truth", help="Print the sensors' truth for the paper's figures")
     return top
 
 
 def main(words: list[str]) -> None:
     split = words.index("--") if "--" in words else len(words)
     options = parser().parse_args(words[:split])
+    if options.command == "sensors-truth":
+        print(sensors.for_figures())
+        return
     session = Session(
         work=Workspace(options.work, options.posteriordb),
         binary=Binary(options.binary.absolute(), tuple(words[split + 1 :]), options.limit),
@@ -111,6 +130,14 @@ def main(words: list[str]) -> None:
             accuracy.calibration(session, options.suites or list(SUITES))
         case "seeds":
             accuracy.many_seeds(session)
+        case "speed" | "scale":
+            rivals = peers.Peers(
+                session.work, options.peers, options.peer_limit, options.reuse_peers
+            )
+            if options.command == "speed":
+                speed.speed(session, rivals)
+            else:
+                scale.scale(session, rivals, options.parts or list(scale.PARTS))
 
 
 if __name__ == "__main__":

@@ -171,8 +171,7 @@ def accuracy(session: Session, suites: Sequence[str]) -> None:
         records = _shown(fits(session, SUITES[suite](session.work)))
         if records:
             summary = checks_table(checks(suite, records))
-            print(f"\n## {suite}\n{summary}")
-            session.work.publish(f"accuracy-{suite}", [summary, _posterior_table(records)])
+            session.work.publish(f"accuracy-{suite}", [summary], _posterior_table(records))
 
 
 def calibration(session: Session, suites: Sequence[str]) -> None:
@@ -196,7 +195,6 @@ def calibration(session: Session, suites: Sequence[str]) -> None:
         counts = _verdict_counts([record for record in records if low < _error(record) <= high])
         rows.append([band, counts.total(), *(counts[word] for word in words)])
     sections = [table(["Error", "Fits", *words], rows), checks_table(_verdict_checks(records))]
-    print("", *sections, sep="\n\n")
     session.work.publish("calibration", sections)
 
 
@@ -217,7 +215,6 @@ def many_seeds(session: Session) -> None:
         print(*map(cell, rows[-1]), flush=True)
     header = ["Posterior", "Seeds", "Failed", "good", "Median error", "99th percentile", "Worst"]
     sections = [table(header, rows), checks_table(found)]
-    print("", *sections, sep="\n\n")
     session.work.publish("seeds", sections)
 
 
@@ -235,4 +232,4 @@ def references(session: Session, suites: Sequence[str]) -> None:
                 rows.append([case.name, *map(shown.get, keys)])
                 print(*map(cell, rows[-1]), flush=True)
     header = ["Posterior", "Draws", "R-hat", "ESS", "Divergences", "REM between runs", "Doubt"]
-    session.work.publish("references", [table(header, rows)])
+    session.work.publish("references", [], table(header, rows))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import functools
 import importlib.util
+import re
 from ctypes import byref, c_char_p, c_double, c_int, c_int64, c_size_t, c_uint32, c_void_p
 from dataclasses import dataclass
 from pathlib import Path
@@ -64,6 +65,9 @@ def _options(kind: str, **settings: Any) -> Any:
     for name, value in settings.items():
         setattr(options, name, _pointer(value) if isinstance(value, np.ndarray) else value)
     return byref(options)
+
+
+_Listener = ctypes.CFUNCTYPE(None, ctypes.c_int32, c_char_p, c_void_p)
 
 
 def _pointer(array: Array) -> c_void_p:
@@ -130,3 +134,28 @@ class Model:
             *[None] * 6,
         )
         return out
+
+    def _logged(self, function: str, *arguments: Any) -> str:
+        lines: list[bytes] = []
+        listener = _Listener(lambda _level, text, _user: lines.append(text))
+        self._call(function, *arguments, listener, *[None] * 4)
+        return b"\n".join(lines).decode(errors="replace")
+
+    def advi(self, seed: int, draws: int, full_rank: bool) -> tuple[Array, int]:
+        """The rows, and the number of gradients: one an iteration, tuning included."""
+        rows = np.empty((draws, len(self.names)))
+        options = _options("variational", seed=seed, algorithm=int(full_rank), output_samples=draws)
+        log = self._logged("stanli_variational", options, None, rows, None, None)
+        return rows, _last_count(r"^Iteration: +(\d+)", log) + _last_count(r"^ +(\d+) +\S+ ", log)
+
+    def pathfinder(self, seed: int, draws: int) -> tuple[Array, int]:
+        """The rows of one path (all that stanli offers), and its gradients plus densities."""
+        rows, count = np.empty((draws, len(self.names))), c_int64()
+        sizes = {"num_paths": 1, "num_draws": draws, "num_psis_draws": draws}
+        options = _options("pathfinder", seed=seed, refresh=1000, **sizes)
+        log = self._logged("stanli_pathfinder", options, rows, None, None, None, byref(count))
+        return rows[: count.value], _last_count(r"evaluations: \((\d+)\)", log)
+
+
+def _last_count(pattern: str, log: str) -> int:
+    return int([0, *re.findall(pattern, log, re.MULTILINE)][-1])

@@ -16,7 +16,7 @@ class Check(NamedTuple):
 
 
 def cell(value: object) -> str:
-    if value is None:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"
     if isinstance(value, float):
         return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}"
@@ -34,7 +34,8 @@ def checks_table(checks: Iterable[Check]) -> str:
 
 
 def median(values: Iterable[float]) -> float:
-    listed = list(values)
+    """The median of the values that are not NaN."""
+    listed = [value for value in values if not math.isnan(value)]
     return float(statistics.median(listed)) if listed else math.nan
 
 

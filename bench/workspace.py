@@ -28,7 +28,7 @@ class Case:
     name: str
     program: Path
     data: Path
-    truth: Callable[[], Reference]
+    truth: Callable[[], Reference] | None = None
     costly: bool = False
     """The truth takes a long sampler run."""
     flags: tuple[str, ...] = ()
@@ -64,6 +64,8 @@ class Workspace:
     def reference(self, case: Case) -> Reference:
         path = self.path("references", f"{case.name}.npz")
         if not path.exists():
+            if case.truth is None:
+                raise BenchError(f"{case.name} has no reference")
             case.truth().save(path)
         return Reference.load(path)
 
@@ -82,6 +84,8 @@ class Workspace:
         path = self.path("results", f"{log}.jsonl")
         return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
 
-    def publish(self, name: str, sections: Iterable[str]) -> None:
-        path = self.write("results", f"{name}.md", "\n\n".join(sections) + "\n")
-        print(f"Tables: {path}\n", flush=True)
+    def publish(self, name: str, sections: Iterable[str], details: str = "") -> None:
+        """Prints the `sections`, and keeps them and the longer `details` as Markdown."""
+        text = "\n\n".join(sections)
+        path = self.write("results", f"{name}.md", f"{text}\n\n{details}".strip() + "\n")
+        print(f"\n{text}\n\nWritten to {path}\n", flush=True)

@@ -49,11 +49,13 @@ def layout(seed: int) -> Record:
 
 def case(name: str, data: Path) -> Case:
     def truth() -> Reference:
-        runs = [tempered_draws(json.loads(data.read_text()), seed) for seed in (1, 2)]
-        names, draws = exact.columns({"position": np.concatenate(runs)})
-        first, second = np.split(draws, 2)
-        apart = Reference.of(names, first).score(second)
-        agree = apart["rem"] <= 0.015 and apart["error"] <= 0.15
+        for sweeps in (SWEEPS, 5 * SWEEPS):
+            runs = [tempered_draws(json.loads(data.read_text()), seed, sweeps) for seed in (1, 2)]
+            names, draws = exact.columns({"position": np.concatenate(runs)})
+            first, second = np.split(draws, 2)
+            apart = Reference.of(names, first).score(second)
+            if agree := apart["rem"] <= 0.015 and apart["error"] <= 0.15:
+                break
         quality = {
             "draws": len(draws),
             "rem_between_runs": apart["rem"],
@@ -69,6 +71,15 @@ def cases(work: Workspace) -> list[Case]:
     layouts = {seed: layout(seed) for seed in LAYOUTS}
     named = {f"sensors_{seed}_with_{data['M']}_links": data for seed, data in layouts.items()}
     return [case(name, work.data(name, data)) for name, data in named.items()]
+
+
+def for_figures() -> str:
+    """examples/paper_experiments/sensors_truth.json: the mean and a few draws, in CSV order."""
+    draws = tempered_draws(json.loads(PROGRAM.with_suffix(".json").read_text()), seed=1)
+    rows = draws.transpose(0, 2, 1).reshape(len(draws), -1)
+    few = np.random.default_rng(0).choice(rows, 300, replace=False)
+    truth = {"mean": rows.mean(axis=0).round(4).tolist(), "draws": few.round(3).tolist()}
+    return json.dumps(truth, separators=(",", ":"))
 
 
 def tempered_draws(data: Record, seed: int, sweeps: int = SWEEPS) -> Array:
