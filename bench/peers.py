@@ -77,7 +77,8 @@ class Peers:
         package, target = REPOSITORY / "bench/nuts-rs", self.work.root / "nuts-rs"
         if not (package / "Cargo.lock").exists():
             shutil.copy(REPOSITORY / "Cargo.lock", package)
-        command = ["cargo", "build", "--release", "--target-dir", str(target.absolute())]
+        cargo = str(REPOSITORY / "scripts/cargo")
+        command = [cargo, "build", "--release", "--target-dir", str(target.absolute())]
         if subprocess.run(command, cwd=package, check=False).returncode:
             raise BenchError("bench/nuts-rs did not build; --peers can leave it out")
         return target / "release/nuts-rs-peer"
