@@ -5,6 +5,8 @@ mod bind;
 mod json;
 mod rdump;
 mod scanner;
+#[cfg(test)]
+mod tests;
 mod value;
 
 use std::fmt::Display;
