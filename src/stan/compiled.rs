@@ -65,20 +65,30 @@ pub fn instantiate(
 }
 
 fn needs_rebuilding(library: &Path, program: Option<&Program>, fault: &str) -> StanError {
+    let advice = folder_advice();
+    if let Some(program) = program {
+        return StanError::Engine(format!("{} {fault}. {advice}", program.path.display()));
+    }
+    let library = library.to_string_lossy();
+    let stem = library.rsplit_once('.').map_or("", |(stem, _)| stem);
+    let source = format!("{}.stan", stem.strip_suffix("_model").unwrap_or(stem));
+    let mut commands = format!(
+        "bvi-stan --engine bridgestan --model {}",
+        shell_quote(&source)
+    );
+    // make cannot build a file whose name needs quoting.
+    if shell_quote(&library) == library {
+        let make = format!("make -C \"$BRIDGESTAN\" STAN_THREADS=true {library}");
+        commands = format!("rm {library} && {make}\nor run its program instead:\n  {commands}");
+    }
+    StanError::Engine(format!(
+        "{library} {fault}. {advice} Then rebuild it:\n  {commands}"
+    ))
+}
+
+fn folder_advice() -> String {
     let version = bridgestan::VERSION;
-    let quoted = shell_quote(&library.to_string_lossy());
-    StanError::Engine(match program {
-        Some(program) => format!(
-            "{} {fault}. Set BRIDGESTAN to the folder of BridgeStan {version} or later.",
-            program.path.display()
-        ),
-        None => format!(
-            "{} {fault}. With BRIDGESTAN set to the folder of BridgeStan {version} or later, \
-             rebuild it:\n  rm {quoted} && make -C \"$BRIDGESTAN\" STAN_THREADS=true {quoted}\n\
-             Or give its .stan file as the model, with --engine bridgestan.",
-            library.display()
-        ),
-    })
+    format!("Set BRIDGESTAN to the folder of BridgeStan {version} or later.")
 }
 
 /// The cached library of `program`, built first if anything that goes into it has changed.
@@ -112,7 +122,7 @@ pub fn library(
 
 fn bridgestan_folder(offline: bool, notice: &mut dyn FnMut(&str)) -> Result<PathBuf, StanError> {
     let version = bridgestan::VERSION;
-    let advice = format!("Set BRIDGESTAN to the folder of BridgeStan {version} or later.");
+    let advice = folder_advice();
     if let Some(folder) = cache::path_setting("BRIDGESTAN") {
         if !folder.join("Makefile").is_file() {
             let folder = folder.display();

@@ -25,7 +25,7 @@ static PRINTED: Mutex<Printed> = Mutex::new(Printed {
 thread_local! {
     /// A compiled model prints a line in pieces, and threads must not mix theirs.
     static LINE: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
-    /// stanli sends its own warning down the same channel while it builds a model.
+    /// stanli sends its own warning down the same channel, in one piece, while it builds a model.
     static STANLI_WARNING: RefCell<Option<String>> = const { RefCell::new(None) };
 }
 
@@ -43,6 +43,10 @@ fn printed() -> MutexGuard<'static, Printed> {
 }
 
 pub(super) fn record(bytes: &[u8]) {
+    if bytes.starts_with(b"stanli: parts of this model") {
+        STANLI_WARNING.set(Some(String::from_utf8_lossy(bytes).into_owned()));
+        return;
+    }
     LINE.with_borrow_mut(|line| {
         for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
             let room = KEPT_BYTES_OF_A_LINE - line.len();
@@ -56,10 +60,6 @@ pub(super) fn record(bytes: &[u8]) {
 }
 
 fn finish(line: &str) {
-    if line.starts_with("stanli: parts of this model") {
-        STANLI_WARNING.set(Some(line.to_owned()));
-        return;
-    }
     let mut printed = printed();
     printed.total += 1;
     if printed.lines.len() < KEPT_LINES {

@@ -221,12 +221,14 @@ impl Reader<'_> {
         let sign = if self.eat(b'-') { -1.0 } else { 1.0 };
         self.eat(b'+');
         let digits = self.0.offset;
-        if self.0.take_while(is_word).ends_with(['e', 'E']) && (self.0.eat(b'+') | self.0.eat(b'-'))
+        if self.0.take_while(is_word).ends_with(['e', 'E', 'p'])
+            && (self.0.eat(b'+') | self.0.eat(b'-'))
         {
             self.0.take_while(is_word);
         }
         let word = &self.0.text[digits..self.0.offset];
-        match (number(word.strip_suffix(['L', 'i']).unwrap_or(word)), word) {
+        let bare = word.strip_suffix(['L', 'i']).unwrap_or(word);
+        match (number(bare).or_else(|| hexadecimal(bare).map(Ok)), word) {
             (Some(number), _) => Ok(number.map(|number| sign * number)),
             (_, "TRUE") => Ok(Ok(sign)),
             (_, "FALSE") => Ok(Ok(0.0)),
@@ -287,6 +289,15 @@ impl Reader<'_> {
         );
         flaw(self.0.offset, problem)
     }
+}
+
+/// `0x1.8p+1`, as `dump(control = "exact")` writes it.
+fn hexadecimal(word: &str) -> Option<f64> {
+    let (digits, exponent) = word.strip_prefix("0x")?.split_once('p')?;
+    let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
+    let mantissa = u64::from_str_radix(&format!("{whole}{fraction}"), 16).ok()?;
+    let scaled = mantissa as f64 / 16_f64.powi(fraction.len() as i32);
+    Some(scaled * f64::from(exponent.parse::<i16>().ok()?).exp2())
 }
 
 fn flaw(offset: usize, problem: String) -> Flaw {

@@ -229,6 +229,7 @@ fn r_values_equal_their_json() {
         ),
         ("x <- c(a = 1, `b c` = 2, `3` = 3)", "[1, 2, 3]"),
         ("x <- c(TRUE, FALSE)", "[true, false]"),
+        ("x <- c(-0x1p+2, 0x1.47ae147ae147bp-8)", "[-4, 0.005]"),
         ("x <- numeric(0)", "[]"),
         ("x <- integer(2)", "[0, 0]"),
         ("x <- structure(integer(0), dim = c(0L, 3L))", "[]"),

@@ -52,7 +52,7 @@ impl Program {
         folders: &[PathBuf],
         includers: &mut Vec<PathBuf>,
     ) -> Result<(), StanError> {
-        let content = text::read(path)?;
+        let content = text::read(path)?.replace("\r\n", "\n").replace('\r', "\n");
         let fail = |problem: &str| StanError::Program(format!("{} {problem}", path.display()));
         if content.contains('\0') {
             return Err(fail("is not a Stan program: it is not text"));

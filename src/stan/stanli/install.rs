@@ -106,7 +106,13 @@ fn library_name() -> String {
 /// in the active environment.
 fn installed_packages() -> impl Iterator<Item = PathBuf> {
     let executable = std::env::current_exe().and_then(fs::canonicalize).ok();
-    let own = executable.and_then(|path| Some(path.parent()?.parent()?.to_owned()));
+    // Anywhere else, the folder above may be one that strangers can write to, such as /tmp.
+    let own = executable.and_then(|path| {
+        let commands = path
+            .parent()
+            .filter(|p| p.ends_with("bin") || p.ends_with("Scripts"))?;
+        Some(commands.parent()?.to_owned())
+    });
     let active = ["VIRTUAL_ENV", "CONDA_PREFIX"].map(cache::path_setting);
     let prefixes = own.into_iter().chain(active.into_iter().flatten());
     prefixes

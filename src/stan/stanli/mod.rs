@@ -109,7 +109,9 @@ impl Stanli {
             command.arg("model.stan").current_dir(&scratch).output()
         };
         match run().map_err(|error| format!("cannot run {}: {error}", compiler.display()))? {
-            done if done.status.success() => Ok(String::from_utf8_lossy(&done.stdout).into_owned()),
+            done if done.status.success() => {
+                Ok(String::from_utf8_lossy(&done.stdout).replace("\r\n", "\n"))
+            }
             failed => Err(String::from_utf8_lossy(&failed.stderr).into_owned()),
         }
     }
@@ -142,9 +144,15 @@ pub fn is_unsupported(message: &str) -> bool {
 }
 
 pub fn unsupported(message: &str) -> StanError {
-    StanError::Unsupported(match message {
-        "mir: malformed sized declaration type" => "it has no tuples".into(),
-        _ if message.contains("SComplex") => "it has no complex numbers".into(),
-        _ => message.replace("stanli compile: ", ""),
-    })
+    let mentions = |word| message.contains(word);
+    StanError::Unsupported(
+        if mentions("STuple") || mentions("malformed sized declaration") {
+            "it has no tuples".into()
+        } else if mentions("SComplex") {
+            "it has no complex numbers".into()
+        } else {
+            let reason = message.split(" | in: ").next().unwrap_or(message);
+            reason.replace("stanli compile: ", "")
+        },
+    )
 }
