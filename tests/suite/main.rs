@@ -4,4 +4,5 @@ mod anytime;
 mod arguments;
 mod common;
 mod main_job;
+mod stan;
 mod troubles;

@@ -1,0 +1,194 @@
+//! Getting, finding and rebuilding the engines' libraries, each in a cache of its own.
+
+use std::fs;
+use std::os::unix::fs::{PermissionsExt, symlink};
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+use crate::common::{Folder, NORMAL, Run};
+
+/// A run that knows of no stanli but what the folder holds.
+fn isolated(folder: &Folder, arguments: &str) -> Command {
+    let mut command = folder.command(&format!("--model m.stan --draws 1 {arguments}"));
+    for setting in ["BVI_STANLI_LIBRARY", "VIRTUAL_ENV", "CONDA_PREFIX"] {
+        command.env_remove(setting);
+    }
+    command.env("BVI_CACHE_DIR", folder.path("cache"));
+    command
+}
+
+/// The cached files in folders whose names start with `prefix`, locks aside.
+fn cached(folder: &Folder, prefix: &str) -> Vec<PathBuf> {
+    let list = |path| fs::read_dir(path).unwrap().map(Result::unwrap);
+    let folders =
+        list(folder.path("cache")).filter(|e| e.file_name().to_string_lossy().starts_with(prefix));
+    let files = folders
+        .flat_map(|entry| list(entry.path()))
+        .map(|entry| entry.path());
+    files.filter(|path| !path.ends_with("lock")).collect()
+}
+
+#[test]
+fn stanli_is_fetched_once_by_rival_processes_and_then_found_offline() {
+    let folder = Folder::with_model(NORMAL);
+    let rivals = ["--output a.csv", "--output b.csv"].map(|output| {
+        isolated(&folder, output)
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap()
+    });
+    let runs = rivals.map(|rival| Run::from(rival.wait_with_output().unwrap()).succeeds());
+    let fetches = runs
+        .iter()
+        .filter(|run| run.stderr.contains("Getting the Stan engine"));
+    assert_eq!(fetches.count(), 1);
+
+    // A damaged entry of the compiler's cache is made again.
+    let [entry] = &cached(&folder, "mir")[..] else {
+        panic!("not one entry")
+    };
+    let whole = fs::read(entry).unwrap();
+    fs::write(entry, &whole[..whole.len() / 2]).unwrap();
+    Run::of(isolated(&folder, "--offline").env("PATH", "")).succeeds();
+    assert_eq!(fs::read(entry).unwrap(), whole);
+
+    let [library] = &cached(&folder, "stanli")[..] else {
+        panic!("not one library")
+    };
+    let other = Folder::with_model(NORMAL);
+    Run::of(isolated(&other, "--offline").env("BVI_STANLI_LIBRARY", library)).succeeds();
+
+    let site = other.path("venv/lib/python3.12/site-packages");
+    fs::create_dir_all(site.join("stanli-0.23.0.dist-info")).unwrap();
+    fs::create_dir(site.join("stanli")).unwrap();
+    symlink(library.parent().unwrap(), site.join("stanli/_bin")).unwrap();
+    let in_environment =
+        || Run::of(isolated(&other, "--offline").env("VIRTUAL_ENV", other.path("venv")));
+    in_environment().fails_with(&["--offline", "BVI_STANLI_LIBRARY"]);
+    fs::create_dir(site.join("stanli-0.24.0.dist-info")).unwrap();
+    in_environment().succeeds();
+
+    fs::write(library, "cut short").unwrap();
+    Run::of(&mut isolated(&folder, "--offline")).fails_with(&["is not on this machine"]);
+}
+
+#[test]
+fn a_failed_fetch_says_what_to_do_and_leaves_nothing() {
+    let folder = Folder::with_model(NORMAL);
+    let run = || Run::of(isolated(&folder, "").env("PATH", folder.path("bin")));
+    run().fails_with(&["neither pip nor uv", "BVI_STANLI_LIBRARY"]);
+
+    let with_pip = |script: &str| {
+        let script = format!("#!/bin/sh\n[ $1 = --version ] && exit\n{script}\n");
+        let pip = folder.write("bin/pip", script);
+        fs::set_permissions(pip, PermissionsExt::from_mode(0o755)).unwrap();
+        run()
+    };
+    with_pip("echo no route to the index >&2; exit 1")
+        .fails_with(&["no route to the index", "network"]);
+    let forge =
+        "while [ $1 != --platform ]; do shift; done; echo > $5/stanli-0.24.0-py3-none-$2.whl";
+    with_pip(forge).fails_with(&["SHA-256"]);
+    assert!(cached(&folder, "stanli").is_empty());
+}
+
+#[test]
+fn a_file_that_is_no_library_is_named() {
+    let folder = Folder::with_model(NORMAL);
+    folder.write("m_model.so", "text");
+    folder
+        .run("--model m_model.so")
+        .fails_with(&["m_model.so is not a BridgeStan library"]);
+    folder
+        .run("--model m.stan --stanli-library m_model.so")
+        .fails_with(&["m_model.so as the library of stanli"]);
+}
+
+/// Builds a library with BridgeStan's interface, of version 2.`minor` and without threads.
+fn build_stub(folder: &Folder, minor: u32) {
+    let idle = "model_destruct free_error_msg name param_names param_unc_names param_num \
+        param_unc_num param_constrain param_unconstrain param_unconstrain_json log_density \
+        log_density_gradient log_density_hessian log_density_hessian_vector_product \
+        rng_construct rng_destruct set_print_callback";
+    let mut code = format!(
+        "int bs_major_version = 2, bs_minor_version = {minor}, bs_patch_version = 0;
+        void *bs_model_construct(void) {{ return &bs_major_version; }}
+        const char *bs_model_info(void) {{ return \"STAN_THREADS=false\"; }}"
+    );
+    code.extend(
+        idle.split(' ')
+            .map(|name| format!("int bs_{name}(void) {{ return 0; }}")),
+    );
+    let mut compiler = Command::new("cc");
+    compiler
+        .args(["-shared", "-fPIC", "-o"])
+        .arg(folder.path("stub_model.so"));
+    Run::of(compiler.arg(folder.write("stub.c", code))).succeeds();
+}
+
+#[test]
+fn an_old_or_threadless_library_gets_the_command_that_rebuilds_it() {
+    for (minor, fault) in [
+        (6, "built with BridgeStan 2.6.0"),
+        (7, "built without threads"),
+    ] {
+        let folder = Folder::new();
+        build_stub(&folder, minor);
+        let library = folder.path("stub_model.so").canonicalize().unwrap();
+        let path = library.display();
+        let remedy = format!("rm {path} && make -C \"$BRIDGESTAN\" STAN_THREADS=true {path}");
+        Run::of(folder.command("--model").arg(&library)).fails_with(&[fault, &remedy]);
+
+        fs::rename(library, folder.path("a b_model.so")).unwrap();
+        let remedy = "rebuild it:\n  bvi-stan --engine bridgestan --model '";
+        Run::of(folder.command("--model").arg("a b_model.so")).fails_with(&[remedy, "/a b.stan'"]);
+    }
+}
+
+/// The makefile here stands in for BridgeStan's. It records how it was called and yields the stub.
+#[test]
+fn only_a_change_of_source_flags_or_version_rebuilds() {
+    let folder = Folder::with_model("#include part.stan");
+    folder.write("part.stan", NORMAL);
+    build_stub(&folder, 7);
+    let makefile = "%_model.so: %.stan\n\
+        \tprintf '%s|' $(STAN_THREADS) $(O) $(STANCFLAGS) > ../called\n\
+        \tcp ../stub_model.so $@\nprint-%: ;\n";
+    folder.write("bridge stan/Makefile", makefile);
+    folder.write("plain/lock", "");
+    folder.write("not plain/lock", "");
+    let run = |temporary: &str, arguments: &[&str]| {
+        let mut command = isolated(&folder, "--engine bridgestan --offline");
+        command
+            .env("BRIDGESTAN", "bridge stan")
+            .env("TMPDIR", folder.path(temporary));
+        Run::of(command.args(arguments))
+    };
+    run("plain", &[]).fails_with(&["would download stanc", "--offline"]);
+    folder.write("bridge stan/bin/stanc", "");
+    let built = |temporary: &str, arguments: &[&str]| {
+        run(temporary, arguments).fails_with(&["without threads"]);
+        let call = fs::read_to_string(folder.path("called")).ok()?;
+        fs::remove_file(folder.path("called")).unwrap();
+        Some(call)
+    };
+    assert_eq!(built("not plain", &[]).as_deref(), Some("true|"));
+    folder.write("part.stan", NORMAL);
+    assert_eq!(built("plain", &["--seed", "5"]), None);
+
+    let arguments = ["--make-arg=O=1", "--stanc-arg=--filename-in-msg=it's $a b"];
+    let expected = "true|1|--filename-in-msg=it's $a b|";
+    assert_eq!(built("plain", &arguments).as_deref(), Some(expected));
+    assert_eq!(built("plain", &[]), None);
+    for (file, content) in [
+        ("m.stan", "// changed\n#include part.stan"),
+        ("part.stan", "parameters { real y; }"),
+        ("bridge stan/src/version.hpp", "#define BRIDGESTAN_MINOR 8"),
+        ("bridge stan/make/local", "O=2"),
+        ("bridge stan/bin/stanc", "newer"),
+    ] {
+        folder.write(file, content);
+        assert!(built("plain", &[]).is_some(), "{file}");
+        assert!(built("plain", &[]).is_none(), "{file}");
+    }
+}

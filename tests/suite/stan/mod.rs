@@ -1,0 +1,85 @@
+//! `bvi_stan::stan`. What needs a real BridgeStan is ignored unless asked for; see scripts/test.
+
+/// Makes each function of an engine into one test for each engine.
+macro_rules! on_both_engines {
+    ($($test:ident),* $(,)?) => {$(
+        mod $test {
+            #[test]
+            fn stanli() {
+                super::$test(super::Engine::Stanli);
+            }
+
+            #[test]
+            #[ignore = "needs BRIDGESTAN"]
+            fn bridgestan() {
+                super::$test(super::Engine::BridgeStan);
+            }
+        }
+    )*};
+}
+
+mod compiled;
+mod data;
+mod evaluation;
+#[cfg(unix)]
+mod libraries;
+mod programs;
+
+use std::path::{Path, PathBuf};
+
+use bvi_stan::stan::{Engine, LoadOptions, Model, StanError};
+
+use crate::common::{Folder, repository};
+
+/// Tests share these few programs, since each costs a C++ compilation.
+fn fixture(name: &str) -> PathBuf {
+    repository("tests/suite/stan/fixtures").join(name)
+}
+
+fn options(engine: Engine) -> LoadOptions {
+    let mut options = LoadOptions::default();
+    options.engine = engine;
+    options.offline = engine == Engine::BridgeStan;
+    options
+}
+
+/// Loads with `data` in a file called `name`.
+fn load_with(
+    program: &Path,
+    engine: Engine,
+    name: &str,
+    data: impl AsRef<[u8]>,
+) -> Result<Model, StanError> {
+    let folder = Folder::new();
+    let mut options = options(engine);
+    options.data = Some(folder.write(name, data));
+    Model::load(program, &options)
+}
+
+/// A row, and the message of whatever threw.
+fn constrain(model: &Model, point: &[f64]) -> (Vec<f64>, Option<String>) {
+    let mut row = vec![0.0; model.column_names().len()];
+    let mut constrainer = model.constrainer(1).unwrap();
+    let message = constrainer.constrain(point, &mut row).unwrap();
+    (row, message)
+}
+
+#[track_caller]
+fn assert_refused<T: std::fmt::Debug>(outcome: Result<T, StanError>, words: &[&str]) {
+    let message = outcome.unwrap_err().to_string();
+    for word in words {
+        assert!(message.contains(word), "no {word:?} in: {message}");
+    }
+}
+
+/// Equal but for rounding, with NaN equal to NaN.
+#[track_caller]
+fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
+    let close = |(a, b): (&f64, &f64)| {
+        a == b || a.is_nan() && b.is_nan() || (a - b).abs() / (1.0 + b.abs()) <= tolerance
+    };
+    assert!(
+        found.len() == expected.len() && found.iter().zip(expected).all(close),
+        "{found:?} is not {expected:?}"
+    );
+}

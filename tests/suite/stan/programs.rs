@@ -1,0 +1,123 @@
+//! Programs: includes, errors, the fingerprint, and what stanli cannot run.
+
+use bvi_stan::Target;
+use bvi_stan::stan::{Engine, Model, StanError};
+
+use super::{assert_refused, constrain, options};
+use crate::common::{Folder, NORMAL};
+
+on_both_engines!(an_error_names_the_users_own_file_and_line);
+
+fn load(program: &str) -> Result<Model, StanError> {
+    Model::load(
+        Folder::with_model(program).path("m.stan"),
+        &options(Engine::Stanli),
+    )
+}
+
+fn an_error_names_the_users_own_file_and_line(engine: Engine) {
+    let folder = Folder::new();
+    let main = folder.write(
+        "my model.stan",
+        "parameters {\n#include a.stan\n}\nmodel { x ~ normal(0); }",
+    );
+    folder.write("a.stan", "real x;\nreal y\nreal z;\n");
+    let words = [
+        "Syntax error in ",
+        "a.stan, line 3:\n    real z;\n    ^",
+        "\";\"",
+    ];
+    assert_refused(Model::load(&main, &options(engine)), &words);
+
+    folder.write("a.stan", "real x;\nreal y;\nreal z;\n");
+    let words = ["Semantic error in ", "my model.stan, line 4:", "normal"];
+    assert_refused(Model::load(&main, &options(engine)), &words);
+}
+
+#[test]
+fn includes_are_searched_in_order_and_read_anew_on_each_load() {
+    let folder = Folder::new();
+    let program = "// #include no.stan\nparameters { real x; }\ngenerated quantities { #include <outer.stan> }";
+    let main = folder.write("modèle 数/m.stan", program);
+    folder.write("modèle 数/outer.stan", "#include \"in ner.stan\"");
+    let mut options = options(Engine::Stanli);
+    options.include_paths.push(folder.path("first, of all"));
+    for (file, value) in [("modèle 数", 1), ("modèle 数", 2), ("first, of all", 3)] {
+        folder.write(
+            &format!("{file}/in ner.stan"),
+            format!("\u{feff}real y = {value};\r\n"),
+        );
+        let model = Model::load(&main, &options).unwrap();
+        assert_eq!(constrain(&model, &[0.0]).0[1], f64::from(value));
+    }
+}
+
+#[test]
+fn a_missing_or_circular_include_is_named() {
+    assert_refused(
+        load("\n#include gone.stan\n"),
+        &["m.stan includes 'gone.stan' on line 2"],
+    );
+    assert_refused(load("#include m.stan"), &["m.stan includes itself"]);
+}
+
+#[test]
+fn the_fingerprint_ignores_comments_and_layout_only() {
+    let fingerprint = |program: &str| load(program).unwrap().fingerprint().program;
+    // Saved fits hold this hash, so it may never change.
+    let expected = "a3c72bd5163e3102bf4851022c941e1d8662ad7ada10c4b78998a6c23812d23a";
+    assert_eq!(fingerprint(NORMAL), expected);
+    assert_eq!(
+        fingerprint(&NORMAL.replace("{ ", "{ // note\r\n\t/* } */")),
+        expected
+    );
+    assert_ne!(fingerprint(&NORMAL.replace('3', "4")), expected);
+}
+
+#[test]
+fn a_valid_program_beyond_stanli_names_the_other_engine() {
+    for (program, reason) in [
+        ("parameters { complex z; }", "complex numbers"),
+        ("parameters { tuple(real, real) t; }", "tuples"),
+        (
+            "parameters { real x; } model { if (x > 9) fatal_error(\"no\"); }",
+            "FatalError",
+        ),
+        // stanli itself would leave these columns out and go on.
+        (
+            "parameters { real x; } generated quantities { complex z = to_complex(x, 1); }",
+            "to_complex",
+        ),
+    ] {
+        assert_refused(load(program), &[reason, "--engine bridgestan"]);
+    }
+}
+
+#[test]
+fn a_fault_of_the_program_is_not_blamed_on_stanli() {
+    for (program, reason) in [
+        (
+            "transformed data { reject(\"unsupported size\"); }",
+            "unsupported size",
+        ),
+        (
+            "transformed data { int k = 3; } parameters { vector[2] x; } model { x[k] ~ std_normal(); }",
+            "index 3",
+        ),
+        ("transformed data { array[2] int k; k[3] = 1; }", "index"),
+    ] {
+        let error = load(program).unwrap_err();
+        assert!(!matches!(error, StanError::Unsupported(_)), "{error}");
+        assert!(error.to_string().contains(reason), "{error}");
+    }
+}
+
+#[test]
+fn a_model_without_parameters_loads_with_dimension_zero() {
+    for program in [
+        "",
+        "parameters { vector[0] x; } generated quantities { real y = 1; }",
+    ] {
+        assert_eq!(load(program).unwrap().dimension(), 0);
+    }
+}
