@@ -20,6 +20,9 @@ use crate::{files, terminal};
 use reference::Reference;
 use score::FitScore;
 
+/// Larger values count as infinite, since their sums would overflow.
+const LARGEST: f64 = 1e300;
+
 #[derive(clap::Args, Clone, Debug)]
 pub struct Args {
     /// The fits to score: one CSV file each, from bvi-stan or CmdStan
@@ -91,7 +94,11 @@ fn read_all(paths: &[PathBuf], variables: &[String]) -> Result<Vec<DrawsFile>> {
     let wanted =
         |column: &str| variables.is_empty() || variables.iter().any(|name| selects(name, column));
     let read = |path: &PathBuf| {
-        let file = csv_reader::read(path, wanted)?;
+        let mut file = csv_reader::read(path, wanted)?;
+        let values = file.columns.iter_mut().flat_map(|c| &mut c.values);
+        for value in values.filter(|value| value.abs() > LARGEST) {
+            *value *= f64::INFINITY;
+        }
         ensure!(
             file.draws >= 2,
             "a comparison needs two draws or more, and {} holds {}",

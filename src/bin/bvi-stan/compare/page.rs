@@ -86,22 +86,24 @@ pub fn render(comparison: &Comparison, files: &[DrawsFile]) -> Result<String> {
 }
 
 fn evidence(settings: &Settings) -> Vec<(&'static str, String)> {
-    const KEYS: [(&str, &str); 7] = [
-        ("stop reason", "bvi_stop_reason"),
-        ("components", "bvi_components"),
-        ("ELBO", "bvi_elbo"),
-        ("its standard error", "bvi_elbo_se"),
-        ("KL gap", "bvi_kl_gap"),
-        ("effective sample size", "bvi_ess"),
-        ("Pareto k", "bvi_pareto_k"),
+    // Each with its label and its decimals.
+    const KEYS: [(&str, &str, usize); 7] = [
+        ("bvi_stop_reason", "stop reason", 0),
+        ("bvi_components", "components", 0),
+        ("bvi_elbo", "ELBO", 3),
+        ("bvi_elbo_se", "its standard error", 3),
+        ("bvi_kl_gap", "KL gap", 3),
+        ("bvi_ess", "effective sample size", 0),
+        ("bvi_pareto_k", "Pareto k", 2),
     ];
-    let shown = |text: &str| match text.parse() {
-        Ok(value) if text.contains('.') => figure(value),
-        _ => text.replace('_', " "),
+    let fact = |(key, label, decimals): (&str, &'static str, usize)| {
+        let text = settings.get(key)?;
+        let number = text
+            .parse::<f64>()
+            .map(|value| format!("{value:.decimals$}"));
+        Some((label, number.unwrap_or_else(|_| text.replace('_', " "))))
     };
-    KEYS.iter()
-        .filter_map(|&(label, key)| Some((label, shown(settings.get(key)?))))
-        .collect()
+    KEYS.into_iter().filter_map(fact).collect()
 }
 
 /// Every compared column with its largest distance in any fit, in descending order of that.

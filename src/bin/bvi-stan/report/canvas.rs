@@ -132,10 +132,21 @@ impl Axis {
         }
     }
 
-    /// The characters in a typical long label.
+    /// The characters in the longest label. Ticks fall on tenths of the unit.
     fn label_length(&self) -> u32 {
-        let length = |end: f64| self.label((self.scaled(end) * 10.0).round() / 10.0).len();
-        length(self.low).max(length(self.high)) as u32
+        let [low, high] = [self.low, self.high].map(|end| (self.scaled(end) * 10.0).round());
+        let lengths =
+            [low, low + 1.0, high - 1.0, high].map(|tenths| self.label(tenths / 10.0).len());
+        lengths.into_iter().fold(1, usize::max) as u32
+    }
+
+    /// How many labels fit side by side in `width` pixels.
+    fn most_labels(&self, width: u32) -> usize {
+        let room = (width / (7 * self.label_length() + 8)).clamp(3, 8) as usize;
+        match self.ticks {
+            Ticks::Whole => room.min((self.span() as usize).saturating_add(1)),
+            _ => room,
+        }
     }
 }
 
@@ -164,10 +175,12 @@ pub fn plot(
         } else {
             8 + 7 * y.label_length() + title_room(y)
         };
+        // Half of a label at the end of the axis sticks out.
+        let overhang = (3 * x.label_length()).max(14) * ZOOM;
         let mut chart = ChartBuilder::on(&area)
             .margin(6 * ZOOM)
-            .margin_left(if left == 0 { 14 * ZOOM } else { 0 })
-            .margin_right(14 * ZOOM)
+            .margin_left(if left == 0 { overhang } else { 0 })
+            .margin_right(overhang)
             .x_label_area_size((18 + title_room(x)) * ZOOM)
             .y_label_area_size(left * ZOOM)
             .build_cartesian_2d(
@@ -182,9 +195,7 @@ pub fn plot(
             .set_all_tick_mark_size(3 * ZOOM)
             .label_style(font.clone())
             .axis_desc_style(font)
-            .x_labels(
-                ((size.0 - left.min(size.0)) / (7 * x.label_length() + 8)).clamp(3, 8) as usize,
-            )
+            .x_labels(x.most_labels(size.0.saturating_sub(left)))
             .y_labels(7)
             .x_label_formatter(&|&scaled| x.label(scaled))
             .y_label_formatter(&|&scaled| y.label(scaled))

@@ -40,45 +40,43 @@ pub fn marginal(name: &str, note: &str, layers: &[Layer]) -> Result<Figure> {
         .map(peak)
         .fold(0.0, f64::max)
         .min(4.0 * peak(&heights[0]));
-    let svg = plot(
-        SIZE,
-        x,
-        &Axis::new(0.0, 1.03 * top, Ticks::None),
-        |canvas| {
-            for (number, (layer, heights)) in layers.iter().zip(&heights).enumerate() {
-                let cell = x.span() / heights.len() as f64;
-                let centres = (0..).map(|i| x.low + (f64::from(i) + 0.5) * cell);
-                let points: Vec<(f64, f64)> = centres.zip(heights.iter().copied()).collect();
-                if has_bars {
-                    let width = 0.8 / layers.len() as f64;
-                    for &(centre, height) in points.iter().filter(|point| point.1 > 0.0) {
-                        let left = centre - 0.4 + number as f64 * width;
-                        canvas.rectangle([(left, height), (left + width, 0.0)], layer.colour)?;
-                    }
-                    continue;
+    let y = Axis::new(0.0, 1.03 * top, Ticks::None);
+    let svg = plot(SIZE, x, &y, |canvas| {
+        for (number, (layer, heights)) in layers.iter().zip(&heights).enumerate() {
+            let cell = x.span() / heights.len() as f64;
+            let centres = (0..).map(|i| x.low + (f64::from(i) + 0.5) * cell);
+            let points: Vec<(f64, f64)> = centres.zip(heights.iter().copied()).collect();
+            if has_bars {
+                let width = 0.8 / layers.len() as f64;
+                for &(centre, height) in points.iter().filter(|point| point.1 > 0.0) {
+                    let left = centre - 0.4 + number as f64 * width;
+                    canvas.rectangle([(left, height), (left + width, 0.0)], layer.colour)?;
                 }
-                if number == 0 {
-                    canvas.shade(&points, layer.colour)?;
-                }
-                if number > 0 || layers.len() == 1 {
-                    canvas.line(&points, layer.colour)?;
-                }
+                continue;
             }
-            Ok(())
-        },
-    )?;
+            if number == 0 {
+                canvas.shade(&points, layer.colour)?;
+            }
+            if number > 0 || layers.len() == 1 {
+                canvas.line(&points, layer.colour)?;
+            }
+        }
+        Ok(())
+    })?;
 
     let shown = placed
         .iter()
         .map(|values| shares(values, x, 1)[0])
         .fold(1.0, f64::min);
-    let note = if shown < 0.98 {
-        format!("{note}; {:.0}% not shown", 100.0 * (1.0 - shown))
-    } else {
-        note.into()
-    };
+    let mut note = note.to_owned();
+    if view.is_logarithmic {
+        note += "; log10 axis";
+    }
+    if shown < 0.98 {
+        note += &format!("; {:.0}% not shown", 100.0 * (1.0 - shown));
+    }
     Ok(Figure {
-        title: view.title(name),
+        title: name.into(),
         note,
         svg,
     })

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::canvas::plot;
 use super::html::Figure;
-use super::view::{Layer, View};
+use super::view::{Layer, View, shown_quantiles};
 use crate::columns::{Column, Marginal, leaders, levels, mean_and_sd};
 
 const SIZE: (u32, u32) = (260, 230);
@@ -21,7 +21,7 @@ pub fn least_gaussian<'a>(columns: &[&'a Column]) -> Vec<&'a Column> {
     let mut ranked: Vec<(f64, &Column)> = (columns.par_iter())
         .filter_map(|&column| {
             let marginal = Marginal::of(&column.values).filter(|m| !m.is_constant())?;
-            let quantiles: Vec<f64> = levels(normal.len()).map(|p| marginal.quantile(p)).collect();
+            let quantiles = shown_quantiles(&marginal, normal.len());
             // The straightness of the normal quantile plot, as in Shapiro and Francia's test.
             Some((correlation(&z_scores(&quantiles), &normal), column))
         })

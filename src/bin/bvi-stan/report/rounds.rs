@@ -27,7 +27,8 @@ fn round_axis(rounds: &[&Round], margin: f64) -> Axis {
         rounds[0].number as f64,
         rounds[rounds.len() - 1].number as f64,
     );
-    Axis::new(first - margin, last + margin, Ticks::Whole).titled("round")
+    // Room for five rounds keeps a lone bar from filling the plot.
+    Axis::new(first - margin, last.max(first + 4.0) + margin, Ticks::Whole).titled("round")
 }
 
 fn elbo(rounds: &[&Round]) -> Result<Figure> {
@@ -39,31 +40,39 @@ fn elbo(rounds: &[&Round]) -> Result<Figure> {
         };
         [round.elbo - reach, round.elbo + reach]
     };
-    let ends = || rounds.iter().flat_map(|round| interval(round));
-    let y = Axis::new(
-        ends().fold(f64::MAX, f64::min),
-        ends().fold(f64::MIN, f64::max),
-        Ticks::Real,
-    );
+    let lowest = |rounds: &[&Round]| {
+        rounds
+            .iter()
+            .map(|r| interval(r)[0])
+            .fold(f64::MAX, f64::min)
+    };
+    let high = rounds
+        .iter()
+        .map(|r| interval(r)[1])
+        .fold(f64::MIN, f64::max);
+    let mut low = lowest(rounds);
+    let mut note = "with two standard errors each way".to_owned();
+    // In a long run, a very poor start must not flatten all that follows.
+    let floor = high - 4.0 * (high - lowest(&rounds[rounds.len() / 4..]));
+    if rounds.len() > 12 && low < floor {
+        low = floor;
+        note += &format!("; it starts at {:.1}, and the axis is cut", rounds[0].elbo);
+    }
+    // The margin keeps an exact fit's rounding errors from looking like progress.
+    let y = Axis::new(low - 1e-3, high + 1e-3, Ticks::Real).padded();
     let points: Vec<(f64, f64)> = rounds.iter().map(|r| (r.number as f64, r.elbo)).collect();
-    let svg = plot(SIZE, &round_axis(rounds, 0.7), &y.padded(), |canvas| {
+    let diameter = if points.len() > MOST_BARS { 3 } else { 6 };
+    let svg = plot(SIZE, &round_axis(rounds, 0.7), &y, |canvas| {
         for round in rounds.iter().step_by(rounds.len().div_ceil(MOST_BARS)) {
-            canvas.line(
-                &interval(round).map(|end| (round.number as f64, end)),
-                Colour::GREY,
-            )?;
+            let ends = interval(round).map(|end| (round.number as f64, end));
+            canvas.line(&ends, Colour::GREY)?;
         }
-        canvas.dots(
-            &points,
-            Colour::series(0),
-            if points.len() > MOST_BARS { 3 } else { 6 },
-            1.0,
-        );
+        canvas.dots(&points, Colour::series(0), diameter, 1.0);
         canvas.line(&points, Colour::series(0))
     })?;
     Ok(Figure {
         title: "ELBO".into(),
-        note: "with two standard errors each way".into(),
+        note,
         svg,
     })
 }

@@ -1,7 +1,7 @@
 //! How one column is shown: its scale and range, shared by all the samples laid over each other.
 
 use super::canvas::{Axis, Colour, Ticks};
-use crate::columns::Marginal;
+use crate::columns::{Marginal, levels};
 
 /// One sample of a column.
 #[derive(Clone, Copy)]
@@ -22,15 +22,13 @@ impl View {
             .filter_map(|l| Marginal::of(l.values))
             .collect();
         let values = || marginals.iter().flat_map(|marginal| &marginal.sorted);
-        let is_whole = values().all(|value| value.fract() == 0.0);
+        let is_whole = values().all(|value| value.fract() == 0.0 && value.abs() < 1e15);
         let is_logarithmic = !is_whole
             && values().all(|&value| value > 0.0)
             && marginals.iter().any(is_crowded_at_zero);
-        let (low, high) = (marginals
-            .iter()
-            .map(|marginal| bulk(marginal, is_logarithmic)))
-        .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
-        .unwrap_or_default();
+        let ranges = marginals.iter().map(|m| bulk(m, is_logarithmic));
+        let widest = ranges.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        let (low, high) = widest.unwrap_or_default();
         let axis = if is_whole {
             Axis::new(low.floor() - 0.5, high.ceil() + 0.5, Ticks::Whole)
         } else {
@@ -54,6 +52,14 @@ impl View {
             name.into()
         }
     }
+}
+
+/// Quantiles on the scale that the column would be shown on.
+pub fn shown_quantiles(marginal: &Marginal, count: usize) -> Vec<f64> {
+    let is_logarithmic = marginal.sorted[0] > 0.0 && is_crowded_at_zero(marginal);
+    levels(count)
+        .map(|level| place(marginal.quantile(level), is_logarithmic))
+        .collect()
 }
 
 fn place(value: f64, is_logarithmic: bool) -> f64 {
