@@ -3,6 +3,8 @@
 mod anytime;
 mod arguments;
 mod common;
+mod compare;
 mod main_job;
+mod report;
 mod stan;
 mod troubles;
