@@ -77,7 +77,7 @@ impl Constrainer<'_> {
         let message = match outcome.map_err(|error| model.explain(error)) {
             Ok(()) => return Ok(None),
             Err(TargetError::Rejected(message)) => message,
-            Err(TargetError::Fatal(message)) => return Err(StanError::Engine(message)),
+            Err(TargetError::Fatal(message)) => return Err(StanError::Fatal(message)),
         };
         for reach in [Reach::TransformedParameters, Reach::Parameters] {
             row.fill(f64::NAN);

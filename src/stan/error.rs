@@ -29,6 +29,9 @@ pub enum StanError {
          Use --engine bridgestan, which compiles it with a C++ compiler."
     )]
     Unsupported(String),
+    /// The model ended the run, as `fatal_error` does.
+    #[error("{0}")]
+    Fatal(String),
     /// The engine could not be obtained, built or opened.
     #[error("{0}")]
     Engine(String),
