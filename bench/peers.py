@@ -48,7 +48,7 @@ class Peers:
         known = {(r["name"], r["seed"], r["method"]): r for r in logged}
         for method in self.names:
             record = known.get((case.name, seed, method))
-            if record is None:
+            if record is None or (record.get("capped") and record["seconds"] != self.limit):
                 record = {"name": case.name, "seed": seed, "method": method}
                 try:
                     record |= self._run(method, case, reference, seed)

@@ -98,7 +98,7 @@ def plot(races: Sequence[Race], path: Path) -> None:
         seconds = [race.value(method, "seconds") for race in races]
         errors = [race.value(method, "error") for race in races]
         shown = [min(error, ceiling) for error in errors]
-        axes.plot(seconds, shown, marker, color=colour, markersize=4, alpha=0.55, mew=0)
+        axes.plot(seconds, shown, marker, color=colour, markersize=5, alpha=0.65, mew=0)
         middle = median(seconds), min(median(errors), ceiling)
         axes.plot(
             *middle, marker, color=colour, ms=11, mec="black", label=METHODS[method], zorder=3

@@ -76,8 +76,9 @@ def _growth(what: str, small: Record, large: Record, limit: float, fit: bool = T
 
 
 def _flat_memory(what: str, small: Record, large: Record) -> Check:
+    """The limit leaves room for the allocator's noise. Kept draws would give nearly ten."""
     ratio = large["megabytes"] / small["megabytes"]
-    return at_most(f"Memory ratio for ten times the draws, {what}", ratio, 1.1)
+    return at_most(f"Memory ratio for ten times the draws, {what}", ratio, 1.5)
 
 
 def _parameters(session: Session, _: Peers) -> Outcome:
@@ -140,7 +141,7 @@ def _large(session: Session, peers: Peers) -> Outcome:
 
 
 def _budgets(session: Session, _: Peers) -> Outcome:
-    budgets = [0.1, 0.3, 1, 3, 10]
+    budgets = [0.02, 0.1, 0.5, 2, 10]
     cases = [case for case in shipped.paper(session.work) if case.name in ("banana", "sensors")]
     cases += [scalable.groups(session.work, 10_000)[0]]
     checks, rows = [], []
@@ -160,7 +161,7 @@ def _budgets(session: Session, _: Peers) -> Outcome:
         )
         what = f"{case.name}, seed {seed}, largest fall of the ELBO in standard errors"
         checks.append(at_most(what, max(drop, 0.0), 3))
-        cells = [f"{r['elbo']:.2f} ± {r['elbo_se']:.2f} in {r['fit_seconds']:.2f} s" for r in runs]
+        cells = [f"{r['elbo']:.3f} ± {r['elbo_se']:.3f} in {r['fit_seconds']:.2f} s" for r in runs]
         rows.append([case.name, *cells])
     return checks, table(["ELBO by `--max-seconds`", *map(str, budgets)], rows)
 
