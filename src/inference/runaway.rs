@@ -1,5 +1,9 @@
 //! Recognises an improper posterior by what it does to a component.
 
+use std::ops::RangeInclusive;
+
+use rayon::prelude::*;
+
 use super::mixture::{Gaussian, Shape, column};
 use super::numerics::Vector;
 use super::run::Run;
@@ -16,8 +20,12 @@ const MAX_LOW_RANK_ELONGATION: f64 = 1e6;
 /// How many coordinates are followed outwards, by each of two rankings.
 const SUSPECTS: usize = 8;
 
-/// A ray is followed to these multiples of the coordinate's size.
-const RAY: [f64; 7] = [1.0, 10.0, 1e2, 1e4, 1e6, 1e9, 1e12];
+/// A ray doubles its length this many times, unless the log density falls by this much first.
+const DOUBLINGS: i32 = 40;
+const FALL: f64 = 10.0;
+
+/// Where `exp(x)` or its square overflows or underflows, give or take the data's magnitude.
+const OVERFLOW_EDGES: [RangeInclusive<f64>; 2] = [340.0..=380.0, 690.0..=750.0];
 
 /// The coordinate, if any, in which `gaussian` has left the range of proper posteriors.
 pub fn escaped(gaussian: &Gaussian) -> Option<usize> {
@@ -40,8 +48,8 @@ pub fn check(run: &Run, mixture: &Mixture) -> Result<(), FitError> {
     let heaviest = mixture.gaussian(Vector::from_vec(mixture.weights()).imax());
     let along_axes = || {
         suspects(heaviest)
-            .into_iter()
-            .find(|&axis| never_falls(run, heaviest, axis))
+            .into_par_iter()
+            .find_first(|&axis| never_falls(run, heaviest, axis))
     };
     match mixture.gaussians().find_map(escaped).or_else(along_axes) {
         Some(coordinate) => Err(FitError::Improper { coordinate }),
@@ -62,7 +70,7 @@ fn suspects(gaussian: &Gaussian) -> Vec<usize> {
     suspects
 }
 
-/// A proper posterior fails this at its first probe, so the model meets no wild values.
+/// A proper posterior is ruled out within a few probes, so the model meets no wild values.
 fn never_falls(run: &Run, gaussian: &Gaussian, axis: usize) -> bool {
     let centre = gaussian.mean[axis];
     let at = |value: f64| {
@@ -70,16 +78,41 @@ fn never_falls(run: &Run, gaussian: &Gaussian, axis: usize) -> bool {
         point[axis] = value;
         run.target.densities(&point)[0]
     };
-    let level = at(centre) - 1.0;
-    let step = 4.0 * gaussian.standard_deviations[axis];
-    let is_open = |sign: f64| {
-        RAY.iter()
-            .all(|multiple| at(centre + sign * step * multiple) > level)
+    let level = at(centre) - FALL;
+    let is_open = |step: f64| {
+        let mut last = centre;
+        for doubling in 0..DOUBLINGS {
+            let probe = centre + step * 2f64.powi(doubling);
+            match at(probe) {
+                f64::NEG_INFINITY => return ends_in_overflow(&at, last, probe),
+                log_p if log_p < level => return false,
+                _ => last = probe,
+            }
+        }
+        true
     };
-    // A parameter on the log scale runs until it, or its square, overflows or underflows.
-    let meets_overflow = [1.0, 0.5].into_iter().any(|power| {
-        let wall = power * f64::MAX.ln() * centre.signum();
-        (0.95..1.06).contains(&(centre / wall)) && !at(1.06 * wall).is_finite()
-    });
-    level.is_finite() && (meets_overflow || is_open(1.0) || is_open(-1.0))
+    let step = 5.0 * gaussian.standard_deviations[axis];
+    level.is_finite() && (is_open(step) || is_open(-step))
+}
+
+/// Whether the support ends, between these two values, only because a parameter on the log scale
+/// overflows while its density is still not falling. A bound that a modeller chose is a round number.
+fn ends_in_overflow(at: &dyn Fn(f64) -> f64, mut inside: f64, mut outside: f64) -> bool {
+    if outside.abs() < *OVERFLOW_EDGES[0].start() {
+        return false;
+    }
+    for _ in 0..40 {
+        let middle = 0.5 * (inside + outside);
+        *(if at(middle).is_finite() {
+            &mut inside
+        } else {
+            &mut outside
+        }) = middle;
+    }
+    let is_round = (inside - (4.0 * inside).round() / 4.0).abs() < 1e-4;
+    OVERFLOW_EDGES
+        .iter()
+        .any(|edges| edges.contains(&inside.abs()))
+        && !is_round
+        && at(0.9 * inside) > at(0.45 * inside) - 0.1
 }

@@ -3,15 +3,17 @@
 use crate::inference::Mixture;
 use crate::inference::numerics::{Matrix, Rng, orthonormalise, scale_rows};
 
-/// Fewer pairs than this bias the fourth moments of a whitened design by over 6%.
-const MIN_DENSE_PAIRS: usize = 32;
-const MIN_LOW_RANK_PAIRS: usize = 16;
+/// Whitening `m` pairs biases their fourth moments by `2 / (m + 2)`. That matters less as a
+/// mixture grows, so its components share some pairs among them, each within these bounds.
+const SHARED_PAIRS: usize = 96;
+const FEWEST_PAIRS: usize = 16;
+const MOST_PAIRS: usize = 32;
 
 /// Draws `z` and `-z` in neighbouring columns, with `multiple` times the least sound number of pairs.
 ///
 /// Their second moments are made exact: all of them for dense components, else the variances.
 /// Means over the design are then exact for cubic polynomials, so the skew of a target adds no
-/// noise. All components share one design, so that noise does not push them apart.
+/// noise.
 pub fn design(mixture: &Mixture, multiple: f64, rng: &mut Rng) -> Matrix {
     let dense = mixture.gaussians().any(|gaussian| gaussian.is_dense());
     let rank = mixture
@@ -19,10 +21,12 @@ pub fn design(mixture: &Mixture, multiple: f64, rng: &mut Rng) -> Matrix {
         .map(|gaussian| gaussian.shape.rank())
         .max()
         .unwrap_or(0);
-    let least = match dense {
-        true => MIN_DENSE_PAIRS.max(rank + 8),
-        false => MIN_LOW_RANK_PAIRS.max(rank + 8),
+    let share = if dense {
+        SHARED_PAIRS / mixture.len()
+    } else {
+        0
     };
+    let least = share.clamp(FEWEST_PAIRS, MOST_PAIRS).max(rank + 4);
     antithetic(
         mixture.dimension(),
         (least as f64 * multiple) as usize,

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::laplace::laplace;
 use super::modes::{Mode, Modes};
 use super::refine::{Plan, refine};
-use super::scatter::scattered_start;
+use super::scatter::{is_tame, scattered_start};
 use super::start::TRIAL;
 use crate::inference::Mixture;
 use crate::inference::climb::climb;
@@ -33,16 +33,17 @@ const DISMISSAL: f64 = 12.0;
 /// new modes were still turning up.
 pub fn explore(run: &Run, modes: &mut Modes, allowance: u64, rng: &mut Rng) -> bool {
     let (began, known) = (run.work(), modes.count());
+    let far = is_tame(run, modes, rng);
     let mut log_masses = vec![modes.log_mass()];
     loop {
         let starts = BATCH * (log_masses.len() - 1);
-        let peaks = climb_batch(run, modes, starts, rng);
+        let peaks = climb_batch(run, modes, far, starts, rng);
         weigh(run, modes, peaks, rng);
         log_masses.push(modes.log_mass());
 
         let (starts, spent) = (starts + BATCH, run.work() - began);
         let settled = modes.log_mass() - log_masses[log_masses.len() / 3] < SETTLED_SHARE;
-        let done = match modes.count() == known {
+        let done = match modes.count() <= known {
             true => spent >= UNIMODAL_WORK || starts >= UNIMODAL_STARTS,
             false => settled && (starts >= MULTIMODAL_STARTS || spent >= allowance / 4),
         };
@@ -53,7 +54,7 @@ pub fn explore(run: &Run, modes: &mut Modes, allowance: u64, rng: &mut Rng) -> b
 }
 
 /// The frames of the climbs that end somewhere new and high enough to matter.
-fn climb_batch(run: &Run, modes: &Modes, first: usize, rng: &mut Rng) -> Vec<Gaussian> {
+fn climb_batch(run: &Run, modes: &Modes, far: bool, first: usize, rng: &mut Rng) -> Vec<Gaussian> {
     let surface = |point: &[f64], gradient: &mut [f64]| run.target.gradient(point, gradient);
     let limits = AscentLimits {
         iterations: (60 + 4 * run.dimension).min(150),
@@ -64,11 +65,13 @@ fn climb_batch(run: &Run, modes: &Modes, first: usize, rng: &mut Rng) -> Vec<Gau
     let least = modes.top() - DISMISSAL - 10.0 - run.dimension as f64;
     let seed = rng.seed();
     let attempt = |number: usize| {
-        let frame = scattered_start(run, modes, number, &mut Rng::stream(seed, number));
+        let frame = scattered_start(modes, far, number, &mut Rng::stream(seed, number));
         let abandon = |point: &[f64]| modes.contains(point) || run.halted().is_some();
         let ascent = climb(&surface, &frame, limits, abandon);
-        (ascent.end == AscentEnd::Converged && ascent.value > least)
-            .then(|| frame.centred_at(ascent.point))
+        let is_new = ascent.end == AscentEnd::Converged
+            && ascent.value > least
+            && !modes.explains(ascent.point.as_slice(), ascent.value);
+        is_new.then(|| frame.centred_at(ascent.point))
     };
     let mut peaks: Vec<Gaussian> = Vec::new();
     let found: Vec<_> = (first..first + BATCH)

@@ -1,6 +1,7 @@
 //! The default algorithm: explore, then grow and refine a mixture until it fits.
 //! `docs/algorithm.md` explains each part.
 
+mod course;
 mod design;
 mod directions;
 mod explore;
@@ -15,54 +16,32 @@ mod split;
 mod start;
 mod step;
 mod survey;
+mod truncation;
 mod weights;
 
-use super::diagnostics::{Assessment, assess};
 use super::numerics::Rng;
 use super::run::{Ending, Family, Progress, Run};
-use super::{FitError, Mixture, Options, StopReason, runaway};
+use super::{FitError, Options, StopReason, runaway};
+use course::{Course, Stage};
 use modes::Modes;
-use refine::{Plan, Refined, refine};
+use refine::{Plan, refine};
 
 const DEFAULT_MAX_COMPONENTS: usize = 100;
 
-const ASSESSMENT_DRAWS: usize = 2048;
+/// The work allowed by default, in gradients. It grows in proportion to a higher component limit.
+const DENSE_WORK: u64 = 400_000;
+const LOW_RANK_WORK: u64 = 30_000;
 
-/// A component lighter than this is dropped.
-const DEAD_WEIGHT: f64 = 1e-4;
+/// A round adds this share of the components that there are, and at least one.
+const GROWTH: f64 = 0.5;
 
-/// Boosting has stalled after this many rounds running without a real gain.
-const PATIENCE: usize = 3;
-
-/// A mixture with the evidence on it.
-pub struct Stage {
-    mixture: Mixture,
-    misfits: Vec<f64>,
-    assessment: Assessment,
-}
-
-impl Stage {
-    fn new(run: &Run, refined: Refined, seed: u64) -> Result<Self, FitError> {
-        let parts = refined.mixture.to_parts().into_iter().zip(refined.misfits);
-        let (parts, misfits): (Vec<_>, _) = parts
-            .filter(|((weight, _), _)| *weight > DEAD_WEIGHT)
-            .unzip();
-        let mixture = Mixture::from_parts(parts);
-        runaway::check(run, &mixture)?;
-        let assessment = assess(run, &mixture, ASSESSMENT_DRAWS, seed)?;
-        let d = &assessment.diagnostics;
-        Ok(Self {
-            mixture,
-            misfits,
-            assessment,
-        })
-    }
-
-    fn is_converged(&self) -> bool {
-        let evidence = &self.assessment.diagnostics;
-        evidence.kl_gap < 0.02 && evidence.moment_shift < 0.025
-    }
-}
+const ROUND: Plan = Plan {
+    sweeps: 10,
+    tolerance: 0.01,
+    draws: 1.0,
+    rate: 1.0,
+    support: 1.0,
+};
 
 pub fn fit(
     run: &Run,
@@ -71,17 +50,19 @@ pub fn fit(
     progress: &mut Progress,
 ) -> Result<Ending, FitError> {
     let max_components = options.max_components.unwrap_or(DEFAULT_MAX_COMPONENTS);
-    let max_work = match (options.max_time, run.family) {
-        (Some(_), _) => u64::MAX,
-        (_, Family::Dense) => 400_000.0 as u64 * (max_components as u64 / 50).max(1),
-        _ => 40_000.0 as u64,
+    let usual_work = if run.family == Family::Dense {
+        DENSE_WORK
+    } else {
+        LOW_RANK_WORK
     };
-    let round = Plan {
-        sweeps: 20.0 as usize,
-        tolerance: 0.01,
-        draws: 1.0,
-        rate: 0.7,
+    let generosity = (max_components as f64 / DEFAULT_MAX_COMPONENTS as f64).max(1.0);
+    let allowance = (usual_work as f64 * generosity.powi(2)) as u64;
+    let max_work = if options.max_time.is_some() {
+        u64::MAX
+    } else {
+        allowance
     };
+
     let first = match &options.resume {
         Some(mixture) => refine(
             run,
@@ -89,63 +70,62 @@ pub fn fit(
             Plan {
                 sweeps: 1,
                 rate: 0.0,
-                ..round
+                ..ROUND
             },
             rng,
         ),
         None => start::first_component(run, &options.init, rng)?,
     };
-    let mut best = Stage::new(run, first, rng.seed())?;
-    progress.report(run, &best.mixture, &best.assessment);
+    runaway::check(run, &first.mixture)?;
+    let mut course = Course::new(Stage::new(run, first, rng.seed())?);
+    progress.report(run, &course.best.mixture, &course.best.assessment);
 
-    let mut modes = Modes::new(run, &best.mixture, best.assessment.diagnostics.elbo);
-    let explored = explore::explore(run, &mut modes, max_work.min(2_000_000) / 2, rng);
+    let mut modes = Modes::new(run, &course.best.mixture, &course.best.assessment);
+    let explored = explore::explore(run, &mut modes, allowance / 2, rng);
 
-    let mut milestone = best.assessment.diagnostics;
-    let mut failures = 0;
     let stop_reason = loop {
+        let (best, waiting) = (&course.best, modes.any_waiting());
         let size = best.mixture.len();
         let room = max_components.saturating_sub(size);
-        let waiting = modes.any_waiting();
-        if let Some(reason) = run.halted() {
+        let finished = course.finished().filter(|_| !waiting);
+        let spent = (room == 0)
+            .then_some(StopReason::ComponentLimit)
+            .or((run.work() >= max_work).then_some(StopReason::WorkLimit));
+        if let Some(reason) = run.halted().or(finished).or(spent) {
             break reason;
-        } else if !waiting && best.is_converged() {
-            break StopReason::Converged;
-        } else if !waiting && failures >= PATIENCE {
-            break StopReason::Stalled;
-        } else if room == 0 {
-            break StopReason::ComponentLimit;
-        } else if run.work() >= max_work {
-            break StopReason::WorkLimit;
         }
-        let proposal = match waiting {
-            true => propose::with_modes(&best, modes.take_waiting(size.min(room))),
-            false => {
-                propose::with_new_components(run, &best, size.div_ceil(2).min(room), failures, rng)
-            }
-        };
-        let stage = Stage::new(run, refine(run, proposal, round, rng), rng.seed())?;
-        let (old, new) = (best.assessment.diagnostics, stage.assessment.diagnostics);
-        let noise = old.elbo_se.hypot(new.elbo_se.min(2.0 * old.elbo_se));
-        if new.elbo > old.elbo - 2.0 * noise {
-            best = stage;
-        }
-        let now = best.assessment.diagnostics;
-        if waiting || now.elbo > milestone.elbo + 2.0 * noise || now.kl_gap < 0.8 * milestone.kl_gap
-        {
-            (milestone, failures) = (now, 0);
+        let proposal = if waiting {
+            propose::with_modes(best, modes.take_waiting(size.min(room)))
         } else {
-            failures += 1;
+            let count = (GROWTH * size as f64).ceil() as usize;
+            propose::with_new_components(run, best, count.min(room), course.failures, rng)
+        };
+        // A round that gains nothing has often been drowned in noise, so the next draws more.
+        let draws = (1 + course.failures) as f64;
+        let plan = Plan {
+            draws,
+            support: best.assessment.support,
+            ..ROUND
+        };
+        match Stage::new(run, refine(run, proposal, plan, rng), rng.seed()) {
+            Err(FitError::NoSupport) => course.failures += 1,
+            stage => course.offer(stage?, waiting),
         }
-        progress.report(run, &best.mixture, &best.assessment);
+        progress.report(run, &course.best.mixture, &course.best.assessment);
     };
+    let Stage {
+        mixture,
+        assessment,
+        ..
+    } = course.best;
+    if progress.rounds.len() > 1 {
+        runaway::check(run, &mixture)?;
+    }
     Ok(Ending {
-        mass_left_out: modes.mass_left_out(
-            &best.mixture,
-            best.assessment.diagnostics.log_marginal_likelihood,
-        ),
-        mixture: best.mixture,
-        assessment: best.assessment,
+        mass_left_out: modes
+            .mass_left_out(&mixture, assessment.diagnostics.log_marginal_likelihood),
+        mixture,
+        assessment,
         stop_reason,
         explored,
     })

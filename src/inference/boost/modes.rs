@@ -1,6 +1,7 @@
 //! The modes found so far, each with a Gaussian and an estimate of its mass.
 
 use crate::inference::Mixture;
+use crate::inference::diagnostics::Assessment;
 use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::{Rng, log_sum_exp};
 use crate::inference::run::Run;
@@ -11,6 +12,9 @@ const NEGLIGIBLE_MASS: f64 = 3e-4;
 
 /// A mode is left out if the mixture is lower than the posterior there by more than this log ratio.
 const UNCOVERED: f64 = 2.5;
+
+/// A peak is nothing new unless it exceeds the first fit by this log ratio.
+const EXPLAINED: f64 = 0.5;
 
 pub struct Mode {
     pub gaussian: Gaussian,
@@ -26,11 +30,13 @@ pub struct Modes {
     /// Further places where a climb learns nothing new.
     dismissed: Vec<Gaussian>,
     top: f64,
+    /// The fit that the search began from, and its log normaliser.
+    first: (Mixture, f64),
 }
 
 impl Modes {
     /// Begins with the components of a fitted mixture.
-    pub fn new(run: &Run, mixture: &Mixture, elbo: f64) -> Self {
+    pub fn new(run: &Run, mixture: &Mixture, evidence: &Assessment) -> Self {
         let heights = mixture
             .gaussians()
             .map(|gaussian| log_p_at_mean(run, gaussian));
@@ -38,11 +44,15 @@ impl Modes {
             found: Vec::new(),
             dismissed: Vec::new(),
             top: heights.fold(f64::NEG_INFINITY, f64::max),
+            first: (
+                mixture.clone(),
+                evidence.diagnostics.log_marginal_likelihood,
+            ),
         };
         for (weight, gaussian) in mixture.parts() {
             modes.insert(Mode {
                 gaussian: gaussian.clone(),
-                log_mass: elbo + weight.ln(),
+                log_mass: evidence.robust.elbo + weight.ln(),
                 waiting: false,
             });
         }
@@ -54,8 +64,16 @@ impl Modes {
         self.top
     }
 
+    /// The number of modes with a mass that matters.
     pub fn count(&self) -> usize {
-        self.found.len()
+        let least = self.log_mass() + NEGLIGIBLE_MASS.ln();
+        self.found.partition_point(|mode| mode.log_mass > least)
+    }
+
+    /// Whether the first fit already accounts for a log density of `log_p` at `point`.
+    pub fn explains(&self, point: &[f64], log_p: f64) -> bool {
+        let (mixture, log_normaliser) = &self.first;
+        log_p - log_normaliser - mixture.log_density(point) < EXPLAINED
     }
 
     pub fn heaviest(&self) -> &Mode {
@@ -101,19 +119,13 @@ impl Modes {
     }
 
     pub fn any_waiting(&self) -> bool {
-        let least = self.log_mass() + NEGLIGIBLE_MASS.ln();
-        self.found
-            .iter()
-            .any(|mode| mode.waiting && mode.log_mass > least)
+        self.found[..self.count()].iter().any(|mode| mode.waiting)
     }
 
     /// The log mass and Gaussian of the heaviest waiting modes, which then wait no more.
     pub fn take_waiting(&mut self, most: usize) -> Vec<(f64, Gaussian)> {
-        let least = self.log_mass() + NEGLIGIBLE_MASS.ln();
-        let waiting = self
-            .found
-            .iter_mut()
-            .filter(|mode| mode.waiting && mode.log_mass > least);
+        let count = self.count();
+        let waiting = self.found[..count].iter_mut().filter(|mode| mode.waiting);
         let take = |mode: &mut Mode| {
             mode.waiting = false;
             (mode.log_mass, mode.gaussian.clone())
@@ -123,7 +135,7 @@ impl Modes {
 
     /// The share of the known mass that lies in modes which `mixture` does not cover.
     pub fn mass_left_out(&self, mixture: &Mixture, log_normaliser: f64) -> f64 {
-        if self.count() == 1 {
+        if self.found.len() == 1 {
             return 0.0;
         }
         let is_left_out = |mode: &&Mode| {

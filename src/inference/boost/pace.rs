@@ -47,6 +47,11 @@ impl Pace {
                 if agreement > 0.5 && last.shift.norm() > self.reach {
                     self.reach *= 2.0;
                 }
+                // The many entries of the curvature can hide in noise a trend that the mean shows.
+                let shifts = gradient.shift.norm() * last.shift.norm();
+                let trend = gradient.shift.dot(&last.shift) / shifts
+                    - (last.shift.len() as f64).sqrt().recip();
+                let agreement = agreement.max(trend);
                 let ceiling = if last.dot(&last) < 2.0 * MAX_CARRIED_KL {
                     MAX_MOMENTUM
                 } else {

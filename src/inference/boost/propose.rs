@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::Stage;
+use super::course::Stage;
 use super::split::split;
 use crate::inference::Mixture;
 use crate::inference::diagnostics::Peak;
@@ -24,7 +24,7 @@ const PATCH_WEIGHT: f64 = 0.01;
 
 /// `stage`'s mixture with the given modes, each weighted by its share of the mass.
 pub fn with_modes(stage: &Stage, modes: Vec<(f64, Gaussian)>) -> Mixture {
-    let elbo = stage.assessment.diagnostics.elbo;
+    let elbo = stage.assessment.robust.elbo;
     let largest = modes
         .iter()
         .map(|(log_mass, _)| *log_mass)
@@ -103,11 +103,7 @@ fn patches(run: &Run, stage: &Stage, most: usize) -> Vec<Gaussian> {
             .mixture
             .gaussian(peak.source)
             .centred_at(peak.point.clone());
-        if 0.0 > 0.0 {
-            residual.laplace_step(&at_draw).unwrap_or(at_draw)
-        } else {
-            at_draw
-        }
+        residual.laplace_step(&at_draw).unwrap_or(at_draw)
     };
     peaks.par_iter().map(patch).collect()
 }

@@ -8,7 +8,7 @@ use super::step::Step;
 use super::survey::{Levels, survey};
 use super::weights;
 use crate::inference::mixture::Gaussian;
-use crate::inference::numerics::{Matrix, Rng};
+use crate::inference::numerics::{Matrix, Rng, Vector};
 use crate::inference::run::Run;
 use crate::inference::{Mixture, runaway};
 
@@ -18,6 +18,10 @@ const UNDO_SLACK: f64 = 0.5;
 
 /// Steps this small in KL divergence are convergence, however well the mixture fits.
 const NEGLIGIBLE_KL: f64 = 2e-5;
+
+/// Up to here each component has its own draws, so that their noise averages out. In more
+/// dimensions separate noise would push the components apart, and they share one design.
+const MAX_OWN_DESIGN_DIMENSION: usize = 32;
 
 /// How long and how finely to refine.
 #[derive(Clone, Copy)]
@@ -29,6 +33,8 @@ pub struct Plan {
     pub draws: f64,
     /// The first share of the natural gradient.
     pub rate: f64,
+    /// The share of the mixture thought to be within the support.
+    pub support: f64,
 }
 
 pub struct Refined {
@@ -46,7 +52,9 @@ struct Climber {
     pace: Pace,
     /// Where it was before its last step, and the least `E[r] + log w` that justifies the step.
     fallback: Option<(Gaussian, f64)>,
-    /// The KL divergence of the last step, and whether it was one back.
+    /// A point within the support, once a draw has found one.
+    anchor: Vector,
+    /// The KL divergence of the last step; infinite if it was a step back.
     moved: f64,
 }
 
@@ -55,6 +63,9 @@ impl Climber {
         let survey = survey(run, mixture, index, design);
         let height = survey.levels.mean + mixture.components()[index].weight().ln();
         let gradient = Step::natural(&self.gaussian, design, &survey);
+        if let Some(draw) = survey.levels.residuals.iter().position(|r| r.is_finite()) {
+            self.anchor = self.gaussian.point(design.column(draw).as_slice());
+        }
         self.moved = f64::INFINITY;
         match (self.fallback.take(), gradient) {
             (Some((before, least)), gradient) if gradient.is_none() || height < least => {
@@ -72,10 +83,9 @@ impl Climber {
                     self.pace.retreat();
                 }
             }
-            // Nearly every draw was rejected.
+            // Nearly every draw was rejected: close in on the last one that was not.
             (_, None) => {
-                self.gaussian =
-                    Gaussian::new(self.gaussian.mean.clone(), self.gaussian.shape.scaled(0.3));
+                self.gaussian = Gaussian::new(self.anchor.clone(), self.gaussian.shape.scaled(0.3));
             }
         }
         survey.levels
@@ -87,21 +97,24 @@ pub fn refine(run: &Run, mut mixture: Mixture, plan: Plan, rng: &mut Rng) -> Ref
         gaussian: gaussian.clone(),
         pace: Pace::new(plan.rate, run.dimension),
         fallback: None,
+        anchor: gaussian.mean.clone(),
         moved: 0.0,
     };
     let mut climbers: Vec<Climber> = mixture.gaussians().map(climber).collect();
     let (mut elbo, mut misfits) = (f64::NEG_INFINITY, vec![0.0; mixture.len()]);
-    let (mut support, mut calm_sweeps) = (1.0f64, 0);
+    let (mut support, mut calm_sweeps) = (plan.support, 0);
     for _ in 0..plan.sweeps {
         // Rejected draws teach nothing, and spoil the design's exact moments.
-        let spare = if support < 1.0 {
-            2.0 / support.max(0.25)
-        } else {
-            1.0
-        };
-        let design = design(&mixture, plan.draws * spare, rng);
+        let spare = 1.0 / support.max(0.06) + (20.0 * (1.0 - support)).min(1.0);
+        let seed = rng.seed();
+        let design_for =
+            |index| design(&mixture, plan.draws * spare, &mut Rng::stream(seed, index));
+        let shared = (run.dimension > MAX_OWN_DESIGN_DIMENSION).then(|| design_for(0));
         let levels: Vec<Levels> = (climbers.par_iter_mut().enumerate().with_max_len(1))
-            .map(|(index, climber)| climber.advance(run, &mixture, index, &design))
+            .map(|(index, climber)| match &shared {
+                Some(design) => climber.advance(run, &mixture, index, design),
+                None => climber.advance(run, &mixture, index, &design_for(index)),
+            })
             .collect();
 
         let old_weights = mixture.weights();

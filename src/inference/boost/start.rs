@@ -21,13 +21,13 @@ pub const TRIAL: Plan = Plan {
     tolerance: 0.01,
     draws: 1.0,
     rate: 1.0,
+    support: 1.0,
 };
 
 const SETTLE: Plan = Plan {
     sweeps: 80,
     tolerance: 0.003,
-    draws: 1.0,
-    rate: 1.0,
+    ..TRIAL
 };
 
 /// Low-rank directions are chosen again while that gains more than this, up to this many times.

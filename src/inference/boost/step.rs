@@ -1,16 +1,12 @@
 //! The natural-gradient step of one component, in its own whitened coordinates.
 
 use super::survey::Survey;
+use super::truncation::{MIN_SUPPORT, truncated_step};
 use crate::inference::mixture::{Dense, Gaussian, Shape};
-use crate::inference::numerics::{
-    Matrix, Vector, add_to_columns, columns, scale_columns, symmetric_part,
-};
+use crate::inference::numerics::{Matrix, Vector, columns, symmetric_part};
 
 /// One step at most doubles a standard deviation.
 const MIN_PRECISION: f64 = 0.25;
-
-/// A component with less of its mass than this within the support is drawn back into it.
-const COMFORTABLE_SUPPORT: f64 = 0.4;
 
 /// A change of a component. With `s` the whitened gradient of the residual at the draw `z`, the
 /// natural gradient has `shift = E[s]` and `curvature = E[s z']`.
@@ -28,27 +24,16 @@ impl Step {
     /// `None` if too few draws are within the support to tell.
     pub fn natural(gaussian: &Gaussian, design: &Matrix, survey: &Survey) -> Option<Self> {
         let support = survey.levels.support;
-        if support * (design.ncols() as f64) < 4.0 {
+        if support < MIN_SUPPORT || support * (design.ncols() as f64) < 4.0 {
             return None;
         }
-        if support == 1.0 {
-            return Some(Self::from_moments(gaussian, design, &survey.scores));
-        }
-        let inside = |r: &f64| if r.is_finite() { 1.0 / support } else { 0.0 };
-        let weights: Vec<f64> = survey.levels.residuals.iter().map(inside).collect();
-        let scores = match &*gaussian.shape {
-            Shape::Dense(_) => extrapolated(design, &survey.scores, &weights)?,
-            Shape::LowRank(_) => &survey.scores / support,
-        };
-        // The natural gradient of the log of the mass within the support.
-        let mut inwards =
-            Self::from_moments(gaussian, design, &scale_columns(design.clone(), &weights));
-        inwards = inwards.plus(-1.0, &Self::from_moments(gaussian, design, design));
-        let pull = (1.0 - support / COMFORTABLE_SUPPORT).max(0.0).powi(2);
-        Some(Self::from_moments(gaussian, design, &scores).plus(pull, &inwards))
+        Some(match support < 1.0 {
+            true => truncated_step(gaussian, design, survey)?,
+            false => Self::from_moments(gaussian, design, &survey.scores),
+        })
     }
 
-    fn from_moments(gaussian: &Gaussian, design: &Matrix, scores: &Matrix) -> Self {
+    pub fn from_moments(gaussian: &Gaussian, design: &Matrix, scores: &Matrix) -> Self {
         let count = design.ncols() as f64;
         let slope = |scores: &Matrix, design: &Matrix| {
             symmetric_part(&(scores * design.transpose())) / count
@@ -115,17 +100,4 @@ impl Step {
         let offset = shape.colour(&(&whitened * (reach / whitened.norm()).min(1.0)));
         Some(Gaussian::new(&gaussian.mean + offset.column(0), shape)).filter(Gaussian::is_finite)
     }
-}
-
-/// The least-squares line of the scores on the draws within the support, at every draw. A
-/// Gaussian cut off by a boundary is then matched exactly by the Gaussian that it was cut from.
-fn extrapolated(design: &Matrix, scores: &Matrix, weights: &[f64]) -> Option<Matrix> {
-    let (dimension, count) = (design.nrows(), design.ncols() as f64);
-    let centre = scale_columns(design.clone(), weights).column_mean();
-    let centred = add_to_columns(design.clone(), -1.0, &centre);
-    let weighted_t = scale_columns(centred.clone(), weights).transpose() / count;
-    let ridge = Matrix::identity(dimension, dimension) * (0.02 * dimension as f64 / count);
-    let slope = scores * &weighted_t * (&centred * &weighted_t + ridge).cholesky()?.inverse();
-    let intercept = scale_columns(scores.clone(), weights).column_mean();
-    Some(add_to_columns(slope * centred, 1.0, &intercept))
 }

@@ -4,7 +4,9 @@ use rayon::prelude::*;
 
 use crate::inference::Mixture;
 use crate::inference::mixture::Shares;
-use crate::inference::numerics::{Matrix, block_width, mean_and_variance};
+use crate::inference::numerics::{
+    Matrix, block_width, mean_and_variance, median, raise_low_outliers,
+};
 use crate::inference::run::Run;
 
 /// A gradient is cut to this many times the median length, plus as much again, so that one draw
@@ -67,6 +69,7 @@ pub fn survey(run: &Run, mixture: &Mixture, index: usize, design: &Matrix) -> Su
         .unzip();
     let mut residuals = residuals.concat();
     tame(&mut scores, &mut residuals);
+    raise_low_outliers(&mut residuals);
     let (mean, variance) = mean_and_variance(&residuals);
     let support = residuals.iter().filter(|r| r.is_finite()).count() as f64 / count as f64;
     Survey {
@@ -87,11 +90,7 @@ fn tame(scores: &mut Matrix, residuals: &mut [f64]) {
         .column_iter()
         .map(|score| score.dot(&score).sqrt())
         .collect();
-    let mut sorted = lengths.clone();
-    let median = *sorted
-        .select_nth_unstable_by(lengths.len() / 2, f64::total_cmp)
-        .1;
-    let limit = OUTLIER_FACTOR * (median + 1.0);
+    let limit = OUTLIER_FACTOR * (median(&mut lengths.clone()) + 1.0);
     for ((mut score, length), residual) in scores.column_iter_mut().zip(lengths).zip(residuals) {
         if !(length.is_finite() && residual.is_finite()) {
             *residual = f64::NEG_INFINITY;

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::shift::largest_shift;
 use super::smooth;
-use crate::inference::numerics::{Vector, log_sum_exp, mean_and_variance};
+use crate::inference::numerics::{Vector, log_sum_exp, mean_and_variance, raise_low_outliers};
 use crate::inference::run::Run;
 use crate::inference::sampling::{Block, Sampler};
 use crate::inference::{FitError, Mixture};
@@ -55,8 +55,19 @@ pub struct Peak {
     pub excess: f64,
 }
 
+/// The ELBO, its standard error and the gap with low outliers raised: what decisions rest on.
+#[derive(Clone, Copy)]
+pub struct Robust {
+    pub elbo: f64,
+    pub elbo_se: f64,
+    pub gap: f64,
+}
+
 pub struct Assessment {
     pub diagnostics: Diagnostics,
+    pub robust: Robust,
+    /// The share of the mixture that is within the support.
+    pub support: f64,
     /// The highest first.
     pub peaks: Vec<Peak>,
 }
@@ -88,13 +99,23 @@ fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
     let count = residuals.len() as f64;
     // Truncated to the support, q is larger by 1 / support.
     let support = count / blocks.iter().map(|block| block.tries).sum::<usize>() as f64;
-    let (mean, variance) = mean_and_variance(&residuals);
     let log_mean_weight = log_sum_exp(&residuals) - count.ln();
+    let bound = |residuals: &[f64]| {
+        let (mean, variance) = mean_and_variance(residuals);
+        Robust {
+            elbo: mean + support.ln(),
+            elbo_se: ((variance + 1.0 - support) / count).sqrt(),
+            gap: (log_mean_weight - mean).max(0.0),
+        }
+    };
+    let mut raised = residuals.clone();
+    raise_low_outliers(&mut raised);
+    let (plain, robust) = (bound(&residuals), bound(&raised));
     let (weights, pareto_k) = smooth(&residuals);
     let diagnostics = Diagnostics {
-        elbo: mean + support.ln(),
-        elbo_se: ((variance + 1.0 - support) / count).sqrt(),
-        kl_gap: (log_mean_weight - mean).max(0.0),
+        elbo: plain.elbo,
+        elbo_se: plain.elbo_se,
+        kl_gap: plain.gap,
         effective_sample_size: 1.0 / weights.iter().map(|w| w * w).sum::<f64>(),
         pareto_k,
         log_marginal_likelihood: log_mean_weight + support.ln(),
@@ -116,6 +137,8 @@ fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
     };
     Assessment {
         diagnostics,
+        robust,
+        support,
         peaks: order[..PEAKS].iter().map(peak).collect(),
     }
 }

@@ -5,6 +5,6 @@ mod psis;
 mod shift;
 mod verdict;
 
-pub use assessment::{Assessment, Diagnostics, Peak, assess};
+pub use assessment::{Assessment, Diagnostics, Peak, Robust, assess};
 pub use psis::smooth;
 pub use verdict::{Concern, Verdict, judge};

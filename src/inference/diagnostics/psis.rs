@@ -70,3 +70,52 @@ fn fit_pareto(values: &[f64]) -> (f64, f64) {
     let shape = shape_at(rate);
     ((count * shape + 5.0) / (count + 10.0), -shape / rate)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The expected shape, largest weight and effective sample size are what ArviZ 0.23.4's
+    /// `psislw` gives for the same log weights.
+    #[test]
+    fn smoothing_agrees_with_arviz() {
+        let cases = [
+            (
+                0.3,
+                [
+                    0.562_882_265_727_566,
+                    0.013_732_537_600_825,
+                    693.650_719_527_571,
+                ],
+            ),
+            (
+                0.9,
+                [
+                    1.097_015_312_966_607,
+                    0.258_334_753_273_771,
+                    12.780_364_774_843_6,
+                ],
+            ),
+        ];
+        for (power, expected) in cases {
+            let log_weight = |index: u32| {
+                let uniform = (f64::from(index) * 0.618_033_988_749_894_9 % 1.0 + 0.0005) % 1.0;
+                -power * uniform.ln() + 0.3 * f64::from(index).sin()
+            };
+            let (weights, shape) = smooth(&(0..1000).map(log_weight).collect::<Vec<_>>());
+            let largest = weights.iter().copied().fold(0.0, f64::max);
+            let effective = 1.0 / weights.iter().map(|w| w * w).sum::<f64>();
+            for (found, expected) in [shape, largest, effective].into_iter().zip(expected) {
+                assert!(
+                    (found / expected - 1.0).abs() < 1e-9,
+                    "{found} against {expected}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn equal_weights_have_no_tail() {
+        assert_eq!(smooth(&[-1e6; 100]), (vec![0.01; 100], 0.0));
+    }
+}

@@ -1,7 +1,7 @@
 //! How far importance weighting would move each marginal: a direct estimate of the error.
 
 use crate::inference::Mixture;
-use crate::inference::numerics::{Vector, columns};
+use crate::inference::numerics::columns;
 use crate::inference::sampling::Block;
 
 /// The histogram of a coordinate reaches this many standard deviations to each side.
@@ -11,16 +11,9 @@ const BINS: usize = 48;
 /// The largest Wasserstein-1 distance, over coordinates and in standard deviations, between the
 /// draws as they are and the draws under the normalised `weights`.
 pub fn largest_shift(mixture: &Mixture, blocks: &[Block], weights: &[f64]) -> f64 {
-    let mean = Vector::from_vec(mixture.mean());
-    let mut variance = Vector::zeros(mean.len());
-    for (weight, gaussian) in mixture.parts() {
-        let offset = &gaussian.mean - &mean;
-        variance += offset.zip_map(&gaussian.standard_deviations, |x, sd| {
-            weight * (x * x + sd * sd)
-        });
-    }
+    let (mean, sds) = mixture.moments();
     let width = 2.0 * REACH / BINS as f64;
-    let bins_per_unit = variance.map(|variance| 1.0 / (width * variance.sqrt()));
+    let bins_per_unit = sds.map(|sd| 1.0 / (width * sd));
     let mut changes = vec![[0.0; BINS]; mean.len()];
     let points = blocks.iter().flat_map(|block| columns(&block.points));
     for (point, weight) in points.zip(weights) {

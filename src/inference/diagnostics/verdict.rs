@@ -89,7 +89,7 @@ pub fn judge(ending: &Ending, family: Family) -> (Verdict, Vec<Concern>) {
         ending.stop_reason,
         StopReason::Converged | StopReason::Stalled
     );
-    let gap = GAP.grade(evidence.kl_gap);
+    let gap = GAP.grade(ending.assessment.robust.gap);
     let inefficiency = evidence.draws as f64 / evidence.effective_sample_size;
     let grades = [
         (Concern::BudgetEnded, rough_if(!finished)),

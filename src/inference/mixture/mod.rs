@@ -88,6 +88,19 @@ impl Mixture {
         }
     }
 
+    /// The mean and standard deviation of each coordinate.
+    pub(crate) fn moments(&self) -> (Vector, Vector) {
+        let mean = Vector::from_vec(self.mean());
+        let mut variance = Vector::zeros(mean.len());
+        for (weight, gaussian) in self.parts() {
+            let offset = &gaussian.mean - &mean;
+            variance += offset.zip_map(&gaussian.standard_deviations, |x, sd| {
+                weight * (x * x + sd * sd)
+            });
+        }
+        (mean, variance.map(f64::sqrt))
+    }
+
     /// Normalises the weights. At least one part is needed.
     pub(crate) fn from_parts(parts: impl IntoIterator<Item = (f64, Gaussian)>) -> Self {
         let component = |(weight, gaussian)| Component { weight, gaussian };

@@ -2,6 +2,9 @@
 //!
 //! argmin's own searches fail on an infinite cost, which for a Stan model is an everyday event.
 
+use std::cell::Cell;
+use std::rc::Rc;
+
 use argmin::core::{
     CostFunction, Error, Gradient, IterState, KV, LineSearch, Problem, Solver, State,
     TerminationReason,
@@ -13,21 +16,25 @@ pub type SearchState = IterState<Vec<f64>, Vec<f64>, (), (), (), f64>;
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 const CURVATURE: f64 = 0.9;
 
+const GROWTH: f64 = 4.0;
 const MAX_TRIALS: usize = 30;
 
 /// Brackets a step that meets the weak Wolfe conditions.
 #[derive(Clone)]
 pub struct WolfeSearch {
     direction: Vec<f64>,
-    /// The longest first trial. Without curvature information, the direction's length means nothing.
-    reach: f64,
+    /// The longest first trial: a multiple of the last step, so that a flat stretch does not throw
+    /// the search out to values at which a model is slow. argmin clones the search for each step.
+    reach: Rc<Cell<f64>>,
+    least_reach: f64,
 }
 
 impl WolfeSearch {
     pub fn new(reach: f64) -> Self {
         Self {
             direction: Vec::new(),
-            reach,
+            reach: Rc::new(Cell::new(reach)),
+            least_reach: reach,
         }
     }
 }
@@ -38,7 +45,7 @@ impl LineSearch<Vec<f64>, f64> for WolfeSearch {
     }
 
     fn initial_step_length(&mut self, length: f64) -> Result<(), Error> {
-        self.reach = length;
+        self.reach.set(length);
         Ok(())
     }
 }
@@ -71,14 +78,8 @@ where
         if slope.is_nan() || slope >= 0.0 {
             return Err(stuck());
         }
-        // Only the first direction is the bare gradient.
-        let is_first = gradient.iter().zip(&self.direction).all(|(g, p)| *g == -p);
-        let length = -along(&gradient);
-        let mut step = if is_first {
-            (self.reach / length.sqrt()).min(1.0)
-        } else {
-            1.0
-        };
+        let length = along(&self.direction).sqrt();
+        let mut step = (self.reach.get() / length).min(1.0);
         let (mut short, mut long) = (0.0, f64::INFINITY);
         let mut best = None;
         for _ in 0..MAX_TRIALS {
@@ -100,7 +101,7 @@ where
                 break;
             }
             step = if long.is_infinite() {
-                4.0 * step
+                GROWTH * step
             } else if short > 0.0 {
                 0.5 * (short + long)
             } else {
@@ -114,6 +115,8 @@ where
             };
         }
         let (point, cost) = best.ok_or_else(stuck)?;
+        self.reach
+            .set(self.least_reach.max(GROWTH * short * length));
         let state = state.param(point).cost(cost);
         Ok((
             state.terminate_with(TerminationReason::SolverConverged),

@@ -14,4 +14,4 @@ pub use linalg::{
     orthonormalise, scale_columns, scale_rows, symmetric_part,
 };
 pub use random::Rng;
-pub use statistics::{log_add, log_sum_exp, mean_and_variance};
+pub use statistics::{log_add, log_sum_exp, mean_and_variance, median, raise_low_outliers};

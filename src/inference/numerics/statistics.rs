@@ -25,3 +25,31 @@ pub fn mean_and_variance(values: &[f64]) -> (f64, f64) {
     let squares: f64 = finite().map(|x| (x - mean).powi(2)).sum();
     (mean, squares / (count - 1.0).max(1.0))
 }
+
+/// A value this far below the median, plus as many median deviations, is an outlier.
+const OUTLIER_DEPTH: f64 = 6.0;
+
+/// Raises the finite low outliers among some log ratios to the level at which outliers begin.
+///
+/// One draw in a thousand that lands on a steep wall does the marginals no harm, but left as it is
+/// it would decide every comparison of two ELBOs.
+pub fn raise_low_outliers(values: &mut [f64]) {
+    let mut finite: Vec<f64> = values.iter().copied().filter(|x| x.is_finite()).collect();
+    if finite.is_empty() {
+        return;
+    }
+    let middle = median(&mut finite);
+    finite.iter_mut().for_each(|x| *x = (*x - middle).abs());
+    let floor = middle - OUTLIER_DEPTH * (1.0 + median(&mut finite));
+    values
+        .iter_mut()
+        .filter(|x| x.is_finite())
+        .for_each(|x| *x = x.max(floor));
+}
+
+/// Reorders `values`, which must not be empty.
+pub fn median(values: &mut [f64]) -> f64 {
+    *values
+        .select_nth_unstable_by(values.len() / 2, f64::total_cmp)
+        .1
+}

@@ -94,8 +94,7 @@ fn grow(
     let frame = mixture
         .gaussian(block.sources[0])
         .centred_at(block.points.column(0).into_owned());
-    let log_normaliser = assessment.diagnostics.log_marginal_likelihood;
-    let residual = Residual::new(run, mixture, log_normaliser, STABILISER_DEPTH);
+    let residual = Residual::new(run, mixture, assessment.diagnostics.elbo, STABILISER_DEPTH);
     let Some(component) = residual.laplace_step(&frame) else {
         return Ok(None);
     };
