@@ -13,7 +13,7 @@ use crate::files::{self, Named, WholeFile, cannot_write};
 use crate::flags::{DrawFlags, ModelFlags};
 use crate::formats::draws_csv::{self, Approximation, Header, Layout, Timings};
 use crate::formats::saved_fit;
-use crate::rows::{Failures, Rows, Sampler};
+use crate::rows::{Failures, Ranges, Rows, Sampler};
 use crate::terminal::progress::Progress;
 use crate::terminal::{counted, failure, say, summary};
 
@@ -34,6 +34,7 @@ pub struct Job<'a> {
 pub struct Written {
     pub sample: Vec<Column>,
     failures: Failures,
+    ranges: Ranges,
     resampling: Option<Resampling>,
 }
 
@@ -153,13 +154,17 @@ impl<'a> Job<'a> {
 
         let mut rows = Rows::new(model, self.seed, flags.sig_figs);
         let mut sampler = Sampler::new(model, flags.draws, sampled_columns);
+        let mut ranges = Ranges::new(model.parameter_count());
         let mut progress = Progress::new(flags.quiet);
         if flags.layout == Layout::Variational {
             rows.constrain_mean(mixture)?;
             rows.write(&mut csv).map_err(unwritable)?;
         }
         while rows.supply(&mut draws).map_err(explain)? {
-            rows.constrain()?.for_each(|row| sampler.offer(row));
+            for row in rows.constrain()? {
+                sampler.offer(row);
+                ranges.offer(row);
+            }
             rows.write(&mut csv).map_err(unwritable)?;
             progress.rows(rows.count, flags.draws);
         }
@@ -186,6 +191,7 @@ impl<'a> Job<'a> {
         Ok(Written {
             sample: sampler.finish(),
             failures: rows.failures,
+            ranges,
             resampling: header.resampling,
         })
     }
@@ -218,6 +224,7 @@ impl<'a> Job<'a> {
             details();
         }
         summary::warn_of_failures(&written.failures, draws);
+        summary::warn_of_rounding(&written.ranges, &self.model, self.flags.sig_figs);
         let mut what = counted(draws, "draw");
         if let Some(resampling) = &written.resampling {
             summary::warn_of_resampling(resampling, draws);

@@ -1,5 +1,6 @@
 //! From points of the mixture to lines of the CSV, a batch at a time and on all threads.
 
+mod precision;
 mod sample;
 
 use std::io::{self, Write};
@@ -11,6 +12,7 @@ use rayon::prelude::*;
 
 use crate::formats::draws_csv::LEADING_COLUMNS;
 use crate::formats::number::Lines;
+pub use precision::Ranges;
 pub use sample::Sampler;
 
 /// A block of rows shares one generator for generated quantities, since seeding one costs as

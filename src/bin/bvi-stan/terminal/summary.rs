@@ -7,7 +7,7 @@ use super::{counted, say};
 use crate::columns::{Column, leaders, mean_and_sd};
 use crate::formats::assessment::Assessment;
 use crate::formats::number::as_fine_as;
-use crate::rows::Failures;
+use crate::rows::{Failures, Ranges};
 
 /// The most lines in the table.
 pub const TABLE_LINES: usize = 16;
@@ -154,6 +154,20 @@ pub fn warn_of_failures(failures: &Failures, draws: usize) {
             failures.rows,
             counted(draws, "draw"),
             message.trim()
+        ));
+    }
+}
+
+pub fn warn_of_rounding(ranges: &Ranges, model: &Model, sig_figs: usize) {
+    if let Some((column, needed)) = ranges
+        .most_demanding()
+        .filter(|(_, needed)| *needed > sig_figs)
+    {
+        say(format_args!(
+            "Warning: {sig_figs} significant figures are too few to show the spread of {}. \
+             Use --sig-figs {}.",
+            model.column_names()[column],
+            (needed + 1).min(18)
         ));
     }
 }
