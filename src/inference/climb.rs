@@ -19,14 +19,14 @@ pub fn climb(
     surface: Surface,
     frame: &Gaussian,
     limits: AscentLimits,
-    abandon: impl Fn(&[f64]) -> bool,
+    mut abandon: impl FnMut(&[f64], f64) -> bool,
 ) -> Ascent {
     let mut whitened = |noise: &[f64], gradient: &mut [f64]| {
         let value = surface(frame.point(noise).as_slice(), gradient);
         gradient.copy_from_slice(frame.shape.whiten_gradients(column(gradient)).as_slice());
         value
     };
-    let mut abandon = |noise: &[f64]| abandon(frame.point(noise).as_slice());
+    let mut abandon = |noise: &[f64], value| abandon(frame.point(noise).as_slice(), value);
     let ascent = maximise(&mut whitened, frame.dimension(), limits, &mut abandon);
     Ascent {
         point: frame.point(ascent.point.as_slice()),

@@ -53,6 +53,11 @@ impl<'a> Evaluator<'a> {
         self.uncounted_gradient(point, gradient)
     }
 
+    pub fn density(&self, point: &[f64]) -> f64 {
+        self.densities.fetch_add(1, Relaxed);
+        self.checked(point, || self.target.log_density(point))
+    }
+
     /// The log density and gradient of each column, in parallel.
     pub fn gradients(&self, points: &Matrix) -> (Vec<f64>, Matrix) {
         let (dimension, count) = points.shape();

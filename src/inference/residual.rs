@@ -2,7 +2,7 @@
 
 use super::Mixture;
 use super::climb::{climb, curvature, diagonal_curvature};
-use super::mixture::{Gaussian, Shape, column};
+use super::mixture::{Gaussian, Shape};
 use super::numerics::{AscentLimits, log_add};
 use super::run::Run;
 
@@ -40,9 +40,9 @@ impl<'a> Residual<'a> {
         if !log_p.is_finite() {
             return f64::NEG_INFINITY;
         }
-        let (log_q, q_gradient) = self.mixture.log_density_gradients(&column(point));
-        let (above, below) = (log_add(log_p, self.log_a), log_add(log_q[0], self.log_a));
-        let (p_share, q_share) = ((log_p - above).exp(), (log_q[0] - below).exp());
+        let (log_q, q_gradient) = self.mixture.log_density_gradient(point);
+        let (above, below) = (log_add(log_p, self.log_a), log_add(log_q, self.log_a));
+        let (p_share, q_share) = ((log_p - above).exp(), (log_q - below).exp());
         for (slope, q_slope) in gradient.iter_mut().zip(&q_gradient) {
             *slope = p_share * *slope - q_share * q_slope;
         }
@@ -51,10 +51,14 @@ impl<'a> Residual<'a> {
 
     /// Climbs from the mean of `frame` and returns the Gaussian at the peak whose covariance is
     /// half the inverse Hessian: all of it for a dense frame, else its diagonal. `None` where
-    /// that is not positive definite, which is an ordinary outcome.
-    pub fn laplace_step(&self, frame: &Gaussian) -> Option<Gaussian> {
+    /// that is not positive definite, which is an ordinary outcome. The first step is up to `stride`
+    /// standard deviations long.
+    pub fn laplace_step(&self, frame: &Gaussian, stride: f64) -> Option<Gaussian> {
         let surface = |point: &[f64], gradient: &mut [f64]| self.value(point, gradient);
-        let peak = climb(&surface, frame, LIMITS, |_| self.run.halted().is_some());
+        let strides = Gaussian::new(frame.mean.clone(), frame.shape.scaled(stride));
+        let peak = climb(&surface, &strides, LIMITS, |_, _| {
+            self.run.halted().is_some()
+        });
         if !peak.value.is_finite() || self.run.halted().is_some() {
             return None;
         }

@@ -54,6 +54,11 @@ impl<'a> Run<'a> {
         }
     }
 
+    pub fn is_past_half_time(&self) -> bool {
+        self.max_time
+            .is_some_and(|limit| self.started.elapsed() >= limit / 2)
+    }
+
     pub fn count_flops(&self, flops: usize) {
         self.flops.fetch_add(flops as u64, Relaxed);
     }

@@ -4,9 +4,10 @@ use std::ops::RangeInclusive;
 
 use rayon::prelude::*;
 
-use super::mixture::{Gaussian, Shape, column};
+use super::mixture::Gaussian;
 use super::numerics::Vector;
 use super::run::Run;
+use super::sampling::Sampler;
 use super::{FitError, Mixture};
 
 /// No mean or standard deviation of a proper posterior is taken to be this large.
@@ -16,6 +17,9 @@ const MAX_SIZE: f64 = 1e30;
 /// components find their directions by differences, and meet rounding sooner.
 const MAX_DENSE_ELONGATION: f64 = 1e11;
 const MAX_LOW_RANK_ELONGATION: f64 = 1e6;
+
+/// A lighter component may have strayed for want of a pull, and proves nothing.
+const MIN_WEIGHT: f64 = 0.01;
 
 /// How many coordinates are followed outwards, by each of two rankings.
 const SUSPECTS: usize = 8;
@@ -29,13 +33,13 @@ const OVERFLOW_EDGES: [RangeInclusive<f64>; 2] = [340.0..=380.0, 690.0..=750.0];
 
 /// The coordinate, if any, in which `gaussian` has left the range of proper posteriors.
 pub fn escaped(gaussian: &Gaussian) -> Option<usize> {
-    let (sds, dimension) = (&gaussian.standard_deviations, gaussian.dimension());
-    let elongations = match &*gaussian.shape {
-        Shape::Dense(dense) => Vector::from_fn(dimension, |axis, _| {
-            sds[axis] * dense.inverse.column(axis).norm() / MAX_DENSE_ELONGATION
-        }),
-        Shape::LowRank(low_rank) => sds.component_div(&low_rank.scales) / MAX_LOW_RANK_ELONGATION,
+    let sds = &gaussian.standard_deviations;
+    let most = if gaussian.is_dense() {
+        MAX_DENSE_ELONGATION
+    } else {
+        MAX_LOW_RANK_ELONGATION
     };
+    let elongations = sds.component_div(&gaussian.conditional_deviations()) / most;
     let sizes = (gaussian.mean.abs() + sds) / MAX_SIZE;
     [sizes, elongations]
         .into_iter()
@@ -47,14 +51,33 @@ pub fn escaped(gaussian: &Gaussian) -> Option<usize> {
 pub fn check(run: &Run, mixture: &Mixture) -> Result<(), FitError> {
     let heaviest = mixture.gaussian(Vector::from_vec(mixture.weights()).imax());
     let along_axes = || {
-        suspects(heaviest)
+        let inside = heaviest.centred_at(point_inside(run, mixture, heaviest)?);
+        suspects(&inside)
             .into_par_iter()
-            .find_first(|&axis| never_falls(run, heaviest, axis))
+            .find_first(|&axis| never_falls(run, &inside, axis))
     };
-    match mixture.gaussians().find_map(escaped).or_else(along_axes) {
+    let weighty = mixture.parts().filter(|(weight, _)| *weight > MIN_WEIGHT);
+    match weighty
+        .map(|(_, gaussian)| gaussian)
+        .find_map(escaped)
+        .or_else(along_axes)
+    {
         Some(coordinate) => Err(FitError::Improper { coordinate }),
         None => Ok(()),
     }
+}
+
+/// The mean of `gaussian`, or a draw if the edge of the support has cut that off.
+fn point_inside(run: &Run, mixture: &Mixture, gaussian: &Gaussian) -> Option<Vector> {
+    if run.target.density(gaussian.mean.as_slice()).is_finite() {
+        return Some(gaussian.mean.clone());
+    }
+    let sampler = Sampler {
+        target: &run.target,
+        mixture,
+        seed: 0,
+    };
+    Some(sampler.blocks(0..1).ok()?[0].points.column(0).into_owned())
 }
 
 /// The widest coordinates, and those furthest from zero.
@@ -74,9 +97,9 @@ fn suspects(gaussian: &Gaussian) -> Vec<usize> {
 fn never_falls(run: &Run, gaussian: &Gaussian, axis: usize) -> bool {
     let centre = gaussian.mean[axis];
     let at = |value: f64| {
-        let mut point = column(gaussian.mean.as_slice());
+        let mut point = gaussian.mean.clone();
         point[axis] = value;
-        run.target.densities(&point)[0]
+        run.target.density(point.as_slice())
     };
     let level = at(centre) - FALL;
     let is_open = |step: f64| {
@@ -92,7 +115,7 @@ fn never_falls(run: &Run, gaussian: &Gaussian, axis: usize) -> bool {
         true
     };
     let step = 5.0 * gaussian.standard_deviations[axis];
-    level.is_finite() && (is_open(step) || is_open(-step))
+    is_open(step) || is_open(-step)
 }
 
 /// Whether the support ends, between these two values, only because a parameter on the log scale

@@ -10,23 +10,23 @@ const ASSESSMENT_DRAWS: usize = 2048;
 /// A component lighter than this is dropped.
 const DEAD_WEIGHT: f64 = 1e-4;
 
+const MAX_DRAWS: f64 = 4.0;
+
 /// Boosting has stalled after this many rounds running without a real gain: two standard errors
 /// of ELBO, or this factor in the gap.
 const PATIENCE: usize = 3;
 const GAP_FACTOR: f64 = 0.8;
 
 /// Boosting has converged when weighting shifts no marginal by this many standard deviations, and
-/// the gap is below one of the three limits that follow.
+/// the gap is below one of the limits that follow.
 const MAX_SHIFT: f64 = 0.03;
 
 /// One Gaussian with a gap this small has met a posterior that is nearly Gaussian.
 const SINGLE_GAP: f64 = 0.025;
 
 /// A mixture's draws can miss the thin end of a tail, which then shows in neither gap nor shift.
-/// So its gap must be tiny, unless its last round moved no marginal by this much.
-const MIXTURE_GAP: f64 = 0.004;
-const MAX_DRIFT: f64 = 0.04;
-const SETTLED_GAP: f64 = 0.1;
+/// So the more its last round moved a marginal, the smaller its gap must be: (drift, gap).
+const MIXTURE_GAPS: [(f64, f64); 3] = [(0.04, 0.1), (0.08, 0.02), (f64::INFINITY, 0.004)];
 
 /// A mixture with the evidence on it.
 pub struct Stage {
@@ -56,6 +56,8 @@ pub struct Course {
     pub best: Stage,
     /// Rounds running without a real gain.
     pub failures: usize,
+    /// Rounds that have lost ELBO.
+    losses: i32,
     /// The evidence at the last real gain. Small gains add up against it.
     milestone: Robust,
     /// How far the last round that was kept moved a marginal, in standard deviations.
@@ -68,6 +70,7 @@ impl Course {
             milestone: first.assessment.robust,
             best: first,
             failures: 0,
+            losses: 0,
             drift: f64::INFINITY,
         }
     }
@@ -79,6 +82,8 @@ impl Course {
         if new.elbo > old.elbo - 2.0 * noise {
             self.drift = drift(&self.best.mixture, &stage.mixture);
             self.best = stage;
+        } else {
+            self.losses += 1;
         }
         let now = self.best.assessment.robust;
         let gained = now.elbo > self.milestone.elbo + 2.0 * noise
@@ -90,14 +95,22 @@ impl Course {
         }
     }
 
+    /// How many times the usual draws the next round takes. Only noise makes refinement lose ELBO,
+    /// and a target that has shown such noise will show it again.
+    pub fn draws(&self) -> f64 {
+        (1.5f64.powi(self.losses) + 0.5 * self.failures as f64).min(MAX_DRAWS)
+    }
+
     pub fn finished(&self) -> Option<StopReason> {
         let evidence = &self.best.assessment;
-        let max_gap = match self.best.mixture.len() {
-            1 => SINGLE_GAP,
-            _ if self.drift < MAX_DRIFT => SETTLED_GAP,
-            _ => MIXTURE_GAP,
+        let gap = evidence.robust.gap;
+        let is_close = match self.best.mixture.len() {
+            1 => gap < SINGLE_GAP,
+            _ => MIXTURE_GAPS
+                .iter()
+                .any(|most| self.drift <= most.0 && gap < most.1),
         };
-        if evidence.robust.gap < max_gap && evidence.diagnostics.moment_shift < MAX_SHIFT {
+        if is_close && evidence.diagnostics.moment_shift < MAX_SHIFT {
             return Some(StopReason::Converged);
         }
         (self.failures >= PATIENCE).then_some(StopReason::Stalled)

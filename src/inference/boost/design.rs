@@ -1,7 +1,8 @@
 //! The standard normal draws on which a sweep measures every component.
 
 use crate::inference::Mixture;
-use crate::inference::numerics::{Matrix, Rng, orthonormalise, scale_rows};
+use crate::inference::mixture::Mirrored;
+use crate::inference::numerics::{Matrix, Rng, Vector, orthonormalise, scale_rows};
 
 /// Whitening `m` pairs biases their fourth moments by `2 / (m + 2)`. That matters less as a
 /// mixture grows, so its components share some pairs among them, each within these bounds.
@@ -50,10 +51,5 @@ pub fn antithetic(dimension: usize, pairs: usize, uncorrelated: bool, rng: &mut 
             scale_rows(raw, &scales)
         }
     };
-    let mut values = Vec::with_capacity(2 * half.len());
-    for draw in half.as_slice().chunks_exact(dimension) {
-        values.extend_from_slice(draw);
-        values.extend(draw.iter().map(|z| -z));
-    }
-    Matrix::from_vec(dimension, 2 * pairs, values)
+    Mirrored::new(Vector::zeros(dimension), half).points()
 }

@@ -2,150 +2,120 @@
 
 use rayon::prelude::*;
 
-use super::laplace::laplace;
-use super::modes::{Mode, Modes};
-use super::refine::{Plan, refine};
-use super::scatter::{is_tame, scattered_start};
-use super::start::TRIAL;
-use crate::inference::Mixture;
-use crate::inference::climb::climb;
-use crate::inference::mixture::Gaussian;
-use crate::inference::numerics::{AscentEnd, AscentLimits, Rng};
+use super::modes::Modes;
+use super::peaks::weigh;
+use super::scatter::Range;
+use super::walker::{Landing, Tactic, Walker};
+use crate::inference::numerics::Rng;
 use crate::inference::run::Run;
 
-/// Climbs that run side by side, knowing the same modes.
-const BATCH: usize = 16;
+/// Walkers that climb side by side, knowing the same modes.
+const WALKERS: usize = 16;
 
-/// While only one mode is known, the search ends after this much work or this many starts.
-/// Climbs are short on the targets that are most like mixtures, so those get the most starts.
+/// While only one mode is known, the search ends after this much work or this many climbs.
+/// Climbs are short on the targets that are most like mixtures, so those get the most.
 const UNIMODAL_WORK: u64 = 1000;
-const UNIMODAL_STARTS: usize = 320;
+const UNIMODAL_CLIMBS: usize = 320;
 
-/// Once there are two, it makes at least this many starts, and ends when the later two thirds of
-/// them have added less than this share of the mass.
-const MULTIMODAL_STARTS: usize = 1024;
+/// A target that one Gaussian fits badly is likelier to hide modes, and will take more work anyway.
+/// It gets up to this much more, unless it has so many dimensions that few climbs would end.
+const SUSPECT_WORK: f64 = 20_000.0;
+const MAX_SUSPECT_DIMENSION: usize = 32;
+
+/// With more, it makes this many climbs for each, and goes on until the later two thirds of them
+/// have added less than this share of the mass.
+const CLIMBS_PER_MODE: usize = 320;
 const SETTLED_SHARE: f64 = 0.01;
 
-/// A mode whose log mass is this far below the heaviest one's is dismissed.
-const DISMISSAL: f64 = 12.0;
+/// Other peaks, told apart by their heights, keep the search going until it has come home this
+/// often for each. If it meets this many of them first, the target is rugged.
+const SAME_HEIGHT: f64 = 0.1;
+const HOMECOMINGS_PER_STRAY: usize = 3;
+const RUGGED_STRAYS: usize = 10;
 
-/// Adds to `modes`, spending at most `allowance` of work. Returns false if it had to end while
-/// new modes were still turning up.
-pub fn explore(run: &Run, modes: &mut Modes, allowance: u64, rng: &mut Rng) -> bool {
+/// There the search goes on until walkers have come upon the known modes unaided this often since
+/// the last great find. With fewer than the second number, a better mode may well exist.
+const HOMECOMINGS: usize = 64;
+const FEWEST_HOMECOMINGS: usize = 5;
+
+/// Adds to `modes`, spending at most `allowance` of work and half the time. `first_gap` is the KL gap of the fit so far. Returns false if it had to end while
+/// further modes were still likely.
+pub fn explore(
+    run: &Run,
+    modes: &mut Modes,
+    first_gap: f64,
+    allowance: u64,
+    rng: &mut Rng,
+) -> bool {
     let (began, known) = (run.work(), modes.count());
-    let far = is_tame(run, modes, rng);
+    let suspicion = if run.dimension <= MAX_SUSPECT_DIMENSION {
+        first_gap.min(1.0)
+    } else {
+        0.0
+    };
+    let unimodal_work = UNIMODAL_WORK + (SUSPECT_WORK * suspicion * suspicion) as u64;
+    let range = Range::suited_to(run, modes, rng);
+    let mut walkers: Vec<Walker> = (0..WALKERS).map(|_| Walker::new(rng.seed())).collect();
     let mut log_masses = vec![modes.log_mass()];
+    let (mut rugged, mut homecomings) = (false, 0);
+    let mut heights: Vec<f64> = Vec::new();
     loop {
-        let starts = BATCH * (log_masses.len() - 1);
-        let peaks = climb_batch(run, modes, far, starts, rng);
+        let mutable = run.dimension > 2 && (rugged || modes.count() > known);
+        let tactic = |walker: usize| match walker % 2 {
+            0 if mutable => Tactic::Mutate,
+            _ if rugged => Tactic::Hop,
+            _ => Tactic::Scatter,
+        };
+        let landings: Vec<Landing> = (walkers.par_iter_mut().enumerate().with_max_len(1))
+            .map(|(index, walker)| walker.climb(run, modes, tactic(index), &range))
+            .collect();
+        let mut peaks = Vec::new();
+        for (index, landing) in landings.into_iter().enumerate() {
+            let unaided = usize::from(tactic(index) != Tactic::Mutate);
+            match landing {
+                Landing::Home => homecomings += unaided,
+                Landing::Elsewhere(height, peak) => {
+                    if !rugged
+                        && heights
+                            .iter()
+                            .all(|other| (height - other).abs() > SAME_HEIGHT)
+                    {
+                        heights.push(height);
+                    }
+                    peaks.extend(peak);
+                }
+                Landing::Lost => {}
+            }
+        }
+        let strays = heights.len();
+        let is_doubtful =
+            run.dimension > 2 && strays > 1 && HOMECOMINGS_PER_STRAY * strays > homecomings;
+        rugged |= is_doubtful && strays >= RUGGED_STRAYS;
+        let before = modes.log_mass();
         weigh(run, modes, peaks, rng);
+        if rugged && modes.log_mass() > before + 1.0 {
+            homecomings = 0;
+        }
         log_masses.push(modes.log_mass());
 
-        let (starts, spent) = (starts + BATCH, run.work() - began);
-        let settled = modes.log_mass() - log_masses[log_masses.len() / 3] < SETTLED_SHARE;
-        let done = match modes.count() <= known {
-            true => spent >= UNIMODAL_WORK || starts >= UNIMODAL_STARTS,
-            false => settled && (starts >= MULTIMODAL_STARTS || spent >= allowance / 4),
+        let (climbs, spent) = (WALKERS * (log_masses.len() - 1), run.work() - began);
+        let growth = modes.log_mass() - log_masses[log_masses.len() / 3];
+        let is_enough = match (rugged, modes.count() > known) {
+            (true, _) => {
+                homecomings >= HOMECOMINGS && (modes.count() == 1 || spent >= allowance / 3)
+            }
+            (false, true) => {
+                climbs >= CLIMBS_PER_MODE * modes.count()
+                    || spent >= allowance / 48 * modes.count() as u64
+            }
+            (false, false) if is_doubtful => spent >= allowance / 16,
+            (false, false) => spent >= unimodal_work || climbs >= UNIMODAL_CLIMBS,
         };
-        if done || spent >= allowance || run.halted().is_some() {
-            return settled;
+        let done = is_enough && growth < SETTLED_SHARE;
+        if done || spent >= allowance || run.is_past_half_time() || run.halted().is_some() {
+            return done
+                || (growth < 10.0 * SETTLED_SHARE
+                    && (!rugged || homecomings >= FEWEST_HOMECOMINGS));
         }
     }
-}
-
-/// The frames of the climbs that end somewhere new and high enough to matter.
-fn climb_batch(run: &Run, modes: &Modes, far: bool, first: usize, rng: &mut Rng) -> Vec<Gaussian> {
-    let surface = |point: &[f64], gradient: &mut [f64]| run.target.gradient(point, gradient);
-    let limits = AscentLimits {
-        iterations: (60 + 4 * run.dimension).min(150),
-        tolerance: 1e-4,
-        reach: 4.0,
-    };
-    // A lower mode may make up for its height in width, by about this much.
-    let least = modes.top() - DISMISSAL - 10.0 - run.dimension as f64;
-    let seed = rng.seed();
-    let attempt = |number: usize| {
-        let frame = scattered_start(modes, far, number, &mut Rng::stream(seed, number));
-        let abandon = |point: &[f64]| modes.contains(point) || run.halted().is_some();
-        let ascent = climb(&surface, &frame, limits, abandon);
-        let is_new = ascent.end == AscentEnd::Converged
-            && ascent.value > least
-            && !modes.explains(ascent.point.as_slice(), ascent.value);
-        is_new.then(|| frame.centred_at(ascent.point))
-    };
-    let mut peaks: Vec<Gaussian> = Vec::new();
-    let found: Vec<_> = (first..first + BATCH)
-        .into_par_iter()
-        .with_max_len(1)
-        .filter_map(attempt)
-        .collect();
-    for peak in found {
-        let is_same = |other: &Gaussian| other.is_near(peak.mean.as_slice(), 0.3);
-        if !modes.contains(peak.mean.as_slice()) && !peaks.iter().any(is_same) {
-            peaks.push(peak);
-        }
-    }
-    peaks
-}
-
-/// Fits a Gaussian to each peak and keeps those with mass.
-fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, rng: &mut Rng) {
-    let seed = rng.seed();
-    let fit = |(number, peak)| fit_peak(run, modes, peak, &mut Rng::stream(seed, number));
-    let fitted: Vec<_> = peaks
-        .into_par_iter()
-        .enumerate()
-        .with_max_len(1)
-        .map(fit)
-        .collect();
-    for (at_peak, mode) in fitted {
-        if modes.contains(at_peak.mean.as_slice()) {
-            continue;
-        }
-        let least = modes.heaviest().log_mass - DISMISSAL;
-        if let Some(mode) = mode.filter(|mode| mode.log_mass > least) {
-            modes.insert(mode);
-        }
-        // The Laplace approximation may be far too wide, so only its very centre is ruled out.
-        modes.dismiss(Gaussian::new(
-            at_peak.mean.clone(),
-            at_peak.shape.scaled(0.2),
-        ));
-    }
-}
-
-/// The Gaussian at a peak, and the mode that refinement makes of it. The mass is an ELBO, because
-/// Laplace's estimate is wild in the neck of a funnel or along a curved ridge.
-fn fit_peak(
-    run: &Run,
-    modes: &Modes,
-    mut peak: Gaussian,
-    rng: &mut Rng,
-) -> (Gaussian, Option<Mode>) {
-    if peak.is_dense() {
-        let height;
-        (peak, height) = laplace(run, peak, 3);
-        let is_light = height - peak.log_peak < modes.heaviest().log_mass - DISMISSAL;
-        if is_light || modes.contains(peak.mean.as_slice()) {
-            return (peak, None);
-        }
-    }
-    let alone = Mixture::single(peak.clone());
-    let refined = refine(run, alone.clone(), Plan { sweeps: 8, ..TRIAL }, rng);
-    // On the shoulder of a known mode, a Gaussian on its own slides into that mode.
-    let (gaussian, log_mass) = match modes.contains(refined.mixture.gaussian(0).mean.as_slice()) {
-        true => (
-            peak.clone(),
-            refine(run, alone, Plan { sweeps: 1, ..TRIAL }, rng).elbo,
-        ),
-        false => (refined.mixture.gaussian(0).clone(), refined.elbo),
-    };
-    (
-        peak,
-        Some(Mode {
-            gaussian,
-            log_mass,
-            waiting: true,
-        }),
-    )
 }

@@ -18,7 +18,7 @@ pub fn laplace(run: &Run, mut frame: Gaussian, turns: usize) -> (Gaussian, f64) 
     let surface = |point: &[f64], gradient: &mut [f64]| run.target.gradient(point, gradient);
     let mut height = f64::NEG_INFINITY;
     for _ in 0..turns {
-        let ascent = climb(&surface, &frame, TURN, |_| run.halted().is_some());
+        let ascent = climb(&surface, &frame, TURN, |_, _| run.halted().is_some());
         let gain = ascent.value - std::mem::replace(&mut height, ascent.value);
         frame.mean = ascent.point;
         let curvature = curvature(&surface, &frame);

@@ -54,7 +54,7 @@ pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
                 .for_each(|(slope, scale)| *slope *= scale);
             value
         };
-        let ascent = maximise(&mut objective, 2 * dimension, TURN, &mut |_| {
+        let ascent = maximise(&mut objective, 2 * dimension, TURN, &mut |_, _| {
             run.halted().is_some()
         });
         (mean, scales) = changed(ascent.point.as_slice());

@@ -9,6 +9,7 @@ mod laplace;
 mod mean_field;
 mod modes;
 mod pace;
+mod peaks;
 mod propose;
 mod refine;
 mod scatter;
@@ -17,6 +18,7 @@ mod start;
 mod step;
 mod survey;
 mod truncation;
+mod walker;
 mod weights;
 
 use super::numerics::Rng;
@@ -28,8 +30,8 @@ use refine::{Plan, refine};
 
 const DEFAULT_MAX_COMPONENTS: usize = 100;
 
-/// The work allowed by default, in gradients. It grows in proportion to a higher component limit.
-const DENSE_WORK: u64 = 400_000;
+/// The work allowed by default, in gradients. It grows as the square of a higher component limit.
+const DENSE_WORK: u64 = 500_000;
 const LOW_RANK_WORK: u64 = 30_000;
 
 /// A round adds this share of the components that there are, and at least one.
@@ -40,6 +42,7 @@ const ROUND: Plan = Plan {
     tolerance: 0.01,
     draws: 1.0,
     rate: 1.0,
+    cools: true,
     support: 1.0,
 };
 
@@ -81,16 +84,36 @@ pub fn fit(
     progress.report(run, &course.best.mixture, &course.best.assessment);
 
     let mut modes = Modes::new(run, &course.best.mixture, &course.best.assessment);
-    let explored = explore::explore(run, &mut modes, allowance / 2, rng);
+    let explored = explore::explore(
+        run,
+        &mut modes,
+        course.best.assessment.robust.gap,
+        allowance / 2,
+        rng,
+    );
+    if let Some(heavier) = (course.best.mixture.len() == 1)
+        .then(|| modes.start_over())
+        .flatten()
+    {
+        course = Course::new(Stage::new(
+            run,
+            start::settle(run, heavier, rng),
+            rng.seed(),
+        )?);
+        progress.report(run, &course.best.mixture, &course.best.assessment);
+    }
 
+    let mut work_before = run.work();
     let stop_reason = loop {
+        // The next round will cost more than the last.
+        let expected_work = 2 * run.work() - std::mem::replace(&mut work_before, run.work());
         let (best, waiting) = (&course.best, modes.any_waiting());
         let size = best.mixture.len();
         let room = max_components.saturating_sub(size);
         let finished = course.finished().filter(|_| !waiting);
         let spent = (room == 0)
             .then_some(StopReason::ComponentLimit)
-            .or((run.work() >= max_work).then_some(StopReason::WorkLimit));
+            .or((expected_work >= max_work).then_some(StopReason::WorkLimit));
         if let Some(reason) = run.halted().or(finished).or(spent) {
             break reason;
         }
@@ -100,10 +123,8 @@ pub fn fit(
             let count = (GROWTH * size as f64).ceil() as usize;
             propose::with_new_components(run, best, count.min(room), course.failures, rng)
         };
-        // A round that gains nothing has often been drowned in noise, so the next draws more.
-        let draws = (1 + course.failures) as f64;
         let plan = Plan {
-            draws,
+            draws: course.draws(),
             support: best.assessment.support,
             ..ROUND
         };

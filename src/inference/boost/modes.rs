@@ -2,7 +2,7 @@
 
 use crate::inference::Mixture;
 use crate::inference::diagnostics::Assessment;
-use crate::inference::mixture::{Gaussian, column};
+use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Rng, log_sum_exp};
 use crate::inference::run::Run;
 
@@ -22,6 +22,8 @@ pub struct Mode {
     pub log_mass: f64,
     /// Whether it has yet to be offered to the mixture.
     pub waiting: bool,
+    /// The log density at its centre.
+    pub height: f64,
 }
 
 pub struct Modes {
@@ -37,13 +39,10 @@ pub struct Modes {
 impl Modes {
     /// Begins with the components of a fitted mixture.
     pub fn new(run: &Run, mixture: &Mixture, evidence: &Assessment) -> Self {
-        let heights = mixture
-            .gaussians()
-            .map(|gaussian| log_p_at_mean(run, gaussian));
         let mut modes = Self {
             found: Vec::new(),
             dismissed: Vec::new(),
-            top: heights.fold(f64::NEG_INFINITY, f64::max),
+            top: f64::NEG_INFINITY,
             first: (
                 mixture.clone(),
                 evidence.diagnostics.log_marginal_likelihood,
@@ -54,12 +53,13 @@ impl Modes {
                 gaussian: gaussian.clone(),
                 log_mass: evidence.robust.elbo + weight.ln(),
                 waiting: false,
+                height: run.target.density(gaussian.mean.as_slice()),
             });
         }
         modes
     }
 
-    /// The log density at the centre of the first fit.
+    /// The highest log density at the centre of a mode.
     pub fn top(&self) -> f64 {
         self.top
     }
@@ -107,7 +107,16 @@ impl Modes {
         known.any(|gaussian| gaussian.is_near(point, radius))
     }
 
+    /// Whether `point` is in the core of a mode whose mass matters.
+    pub fn is_home(&self, point: &[f64]) -> bool {
+        let radius = (point.len() as f64).sqrt();
+        self.found[..self.count()]
+            .iter()
+            .any(|mode| mode.gaussian.is_near(point, radius))
+    }
+
     pub fn insert(&mut self, mode: Mode) {
+        self.top = self.top.max(mode.height);
         let place = self
             .found
             .partition_point(|known| known.log_mass >= mode.log_mass);
@@ -116,6 +125,17 @@ impl Modes {
 
     pub fn dismiss(&mut self, gaussian: Gaussian) {
         self.dismissed.push(gaussian);
+    }
+
+    /// If the search found a heavier mode than those in use: that one, and all the others wait.
+    pub fn start_over(&mut self) -> Option<Gaussian> {
+        self.heaviest().waiting.then(|| {
+            self.found
+                .iter_mut()
+                .enumerate()
+                .for_each(|(rank, mode)| mode.waiting = rank > 0);
+            self.heaviest().gaussian.clone()
+        })
     }
 
     pub fn any_waiting(&self) -> bool {
@@ -151,8 +171,4 @@ impl Modes {
             .collect();
         1.0 / (1.0 + (log_normaliser - log_sum_exp(&missing)).exp())
     }
-}
-
-fn log_p_at_mean(run: &Run, gaussian: &Gaussian) -> f64 {
-    run.target.densities(&column(gaussian.mean.as_slice()))[0]
 }

@@ -15,6 +15,7 @@ pub struct Pace {
     /// The trust region of the mean, in standard deviations.
     pub reach: f64,
     momentum: f64,
+    ceiling: f64,
     last: Option<Step>,
 }
 
@@ -24,6 +25,7 @@ impl Pace {
             rate,
             reach: 2.0 + 0.25 * (dimension as f64).sqrt(),
             momentum: 0.0,
+            ceiling: 1.0,
             last: None,
         }
     }
@@ -43,7 +45,7 @@ impl Pace {
                 } else {
                     0.0
                 };
-                self.rate = (self.rate * (0.7 * agreement).exp()).min(1.0);
+                self.rate = (self.rate * (0.7 * agreement).exp()).min(self.ceiling);
                 if agreement > 0.5 && last.shift.norm() > self.reach {
                     self.reach *= 2.0;
                 }
@@ -52,17 +54,23 @@ impl Pace {
                 let trend = gradient.shift.dot(&last.shift) / shifts
                     - (last.shift.len() as f64).sqrt().recip();
                 let agreement = agreement.max(trend);
-                let ceiling = if last.dot(&last) < 2.0 * MAX_CARRIED_KL {
-                    MAX_MOMENTUM
+                let most = if last.dot(&last) < 2.0 * MAX_CARRIED_KL {
+                    MAX_MOMENTUM * self.ceiling
                 } else {
                     0.0
                 };
                 self.momentum =
-                    (0.5 * (self.momentum + 1.0)).min(ceiling) * (3.0 * agreement).clamp(0.0, 1.0);
+                    (0.5 * (self.momentum + 1.0)).min(most) * (3.0 * agreement).clamp(0.0, 1.0);
                 gradient.times(self.rate).plus(self.momentum, &last)
             }
         };
         self.last.insert(step)
+    }
+
+    /// Holds the rate and the momentum to this share of their usual limits.
+    pub fn cool(&mut self, ceiling: f64) {
+        self.ceiling = ceiling.min(1.0);
+        self.rate = self.rate.min(ceiling);
     }
 
     /// The last step was undone.

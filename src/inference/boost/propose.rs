@@ -103,7 +103,7 @@ fn patches(run: &Run, stage: &Stage, most: usize) -> Vec<Gaussian> {
             .mixture
             .gaussian(peak.source)
             .centred_at(peak.point.clone());
-        residual.laplace_step(&at_draw).unwrap_or(at_draw)
+        residual.laplace_step(&at_draw, 1.0).unwrap_or(at_draw)
     };
     peaks.par_iter().map(patch).collect()
 }

@@ -6,6 +6,7 @@ use super::design::design;
 use super::pace::Pace;
 use super::step::Step;
 use super::survey::{Levels, survey};
+use super::truncation::PRECARIOUS_SUPPORT;
 use super::weights;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Matrix, Rng, Vector};
@@ -18,6 +19,8 @@ const UNDO_SLACK: f64 = 0.5;
 
 /// Steps this small in KL divergence are convergence, however well the mixture fits.
 const NEGLIGIBLE_KL: f64 = 2e-5;
+
+const COOLING_SWEEPS: f64 = 5.0;
 
 /// Up to here each component has its own draws, so that their noise averages out. In more
 /// dimensions separate noise would push the components apart, and they share one design.
@@ -33,6 +36,8 @@ pub struct Plan {
     pub draws: f64,
     /// The first share of the natural gradient.
     pub rate: f64,
+    /// Whether the last steps shorten, which averages their noise away.
+    pub cools: bool,
     /// The share of the mixture thought to be within the support.
     pub support: f64,
 }
@@ -54,6 +59,8 @@ struct Climber {
     fallback: Option<(Gaussian, f64)>,
     /// A point within the support, once a draw has found one.
     anchor: Vector,
+    /// The share of its last draws within the support.
+    support: f64,
     /// The KL divergence of the last step; infinite if it was a step back.
     moved: f64,
 }
@@ -88,7 +95,16 @@ impl Climber {
                 self.gaussian = Gaussian::new(self.anchor.clone(), self.gaussian.shape.scaled(0.3));
             }
         }
+        self.support = survey.levels.support;
         survey.levels
+    }
+
+    /// No survey has checked the last step, and near a boundary it may have left the support.
+    fn into_safe_gaussian(self) -> Gaussian {
+        match self.fallback {
+            Some((before, _)) if self.support < PRECARIOUS_SUPPORT => before,
+            _ => self.gaussian,
+        }
     }
 }
 
@@ -98,12 +114,19 @@ pub fn refine(run: &Run, mut mixture: Mixture, plan: Plan, rng: &mut Rng) -> Ref
         pace: Pace::new(plan.rate, run.dimension),
         fallback: None,
         anchor: gaussian.mean.clone(),
+        support: 1.0,
         moved: 0.0,
     };
     let mut climbers: Vec<Climber> = mixture.gaussians().map(climber).collect();
     let (mut elbo, mut misfits) = (f64::NEG_INFINITY, vec![0.0; mixture.len()]);
     let (mut support, mut calm_sweeps) = (plan.support, 0);
-    for _ in 0..plan.sweeps {
+    for sweep in 0..plan.sweeps {
+        if plan.cools {
+            let ceiling = (plan.sweeps - sweep) as f64 / COOLING_SWEEPS;
+            climbers
+                .iter_mut()
+                .for_each(|climber| climber.pace.cool(ceiling));
+        }
         // Rejected draws teach nothing, and spoil the design's exact moments.
         let spare = 1.0 / support.max(0.06) + (20.0 * (1.0 - support)).min(1.0);
         let seed = rng.seed();
@@ -150,6 +173,8 @@ pub fn refine(run: &Run, mut mixture: Mixture, plan: Plan, rng: &mut Rng) -> Ref
             break;
         }
     }
+    let gaussians = climbers.into_iter().map(Climber::into_safe_gaussian);
+    let mixture = Mixture::from_parts(mixture.weights().into_iter().zip(gaussians));
     Refined {
         mixture,
         elbo,

@@ -21,18 +21,20 @@ pub const TRIAL: Plan = Plan {
     tolerance: 0.01,
     draws: 1.0,
     rate: 1.0,
+    cools: false,
     support: 1.0,
 };
 
 const SETTLE: Plan = Plan {
     sweeps: 80,
     tolerance: 0.003,
+    cools: true,
     ..TRIAL
 };
 
-/// Low-rank directions are chosen again while that gains more than this, up to this many times.
-const RENEWAL_GAIN: f64 = 1.0;
+/// Low-rank directions are chosen up to this many times, each followed by this many sweeps.
 const RENEWALS: usize = 4;
+const RENEWAL_SWEEPS: usize = 20;
 
 /// Badly scaled regressions want a start at the mode, and hierarchical models, which have no
 /// useful mode, want a mean-field one. Where the first does not fit, both are tried.
@@ -52,7 +54,7 @@ pub fn first_component(run: &Run, init: &Init, rng: &mut Rng) -> Result<Refined,
             best.filter(|best| best.elbo > rival.elbo).unwrap_or(rival)
         }
     };
-    Ok(settle(run, best, rng))
+    Ok(settle(run, best.mixture.gaussian(0).clone(), rng))
 }
 
 /// A random start is made milder if it can be: wide ones lead the ELBO to poor local optima.
@@ -67,27 +69,36 @@ fn towards_zero(run: &Run, init: &Init, point: Vector) -> Vector {
     if usable { milder } else { point }
 }
 
-fn settle(run: &Run, mut best: Refined, rng: &mut Rng) -> Refined {
+/// Refines one component to convergence.
+pub fn settle(run: &Run, gaussian: Gaussian, rng: &mut Rng) -> Refined {
     if run.family != Family::LowRank {
-        return refine(run, best.mixture, SETTLE, rng);
+        return refine(run, Mixture::single(gaussian), SETTLE, rng);
     }
-    for _ in 0..RENEWALS {
-        let old = best.mixture.gaussian(0);
-        let renewed = renew_directions(run, old, rng).unwrap_or_else(|| old.clone());
-        let rival = refine(
+    let mut renewed = |old: &Gaussian| {
+        let gaussian = renew_directions(run, old, rng).unwrap_or_else(|| old.clone());
+        refine(
             run,
-            Mixture::single(renewed),
+            Mixture::single(gaussian),
             Plan {
-                sweeps: 25,
+                sweeps: RENEWAL_SWEEPS,
                 ..SETTLE
             },
             rng,
-        );
+        )
+    };
+    let mut best = renewed(&gaussian);
+    for _ in 1..RENEWALS {
+        // The ELBO's noise grows as the root of the misfit.
+        let noise = best.misfits[0].sqrt();
+        if best.misfits[0] < SOUND_MISFIT || run.halted().is_some() {
+            break;
+        }
+        let rival = renewed(best.mixture.gaussian(0));
         let gain = rival.elbo - best.elbo;
-        if gain > -RENEWAL_GAIN || !best.elbo.is_finite() {
+        if gain > -noise || !best.elbo.is_finite() {
             best = rival;
         }
-        if gain.abs() < RENEWAL_GAIN || best.misfits[0] < SOUND_MISFIT || run.halted().is_some() {
+        if gain.abs() < noise {
             break;
         }
     }

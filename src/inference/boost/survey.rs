@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use crate::inference::Mixture;
 use crate::inference::mixture::Shares;
 use crate::inference::numerics::{
-    Matrix, block_width, mean_and_variance, median, raise_low_outliers,
+    Matrix, block_width, mean_and_variance, median, raise_low_outliers, squared_lengths,
 };
 use crate::inference::run::Run;
 
@@ -51,20 +51,11 @@ pub fn survey(run: &Run, mixture: &Mixture, index: usize, design: &Matrix) -> Su
     let (residuals, shares): (Vec<Vec<f64>>, Vec<Shares>) = (blocks.with_max_len(1))
         .map(|(noise, scores)| {
             let noise = Matrix::from_column_slice(dimension, noise.len() / dimension, noise);
-            let points = gaussian.points(&noise);
-            let (log_p, gradients) = run.target.gradients(&points);
-            let (density, found) = mixture.residual_scores((index, &noise), &points, gradients);
-            scores.copy_from_slice(found.as_slice());
-            let products = 2 * density.shares.components.len() + 1;
+            let found = mixture.residuals(index, &noise, |points| run.target.gradients(points));
+            scores.copy_from_slice(found.scores.as_slice());
+            let products = found.shares.components.len() + 2;
             run.count_flops(products * gaussian.flops() * noise.ncols());
-            (
-                log_p
-                    .iter()
-                    .zip(&density.log_q)
-                    .map(|(p, q)| p - q)
-                    .collect(),
-                density.shares,
-            )
+            (found.values, found.shares)
         })
         .unzip();
     let mut residuals = residuals.concat();
@@ -86,10 +77,7 @@ pub fn survey(run: &Run, mixture: &Mixture, index: usize, design: &Matrix) -> Su
 
 /// Zeroes the scores outside the support and cuts outlying ones short.
 fn tame(scores: &mut Matrix, residuals: &mut [f64]) {
-    let lengths: Vec<f64> = scores
-        .column_iter()
-        .map(|score| score.dot(&score).sqrt())
-        .collect();
+    let lengths: Vec<f64> = squared_lengths(scores).into_iter().map(f64::sqrt).collect();
     let limit = OUTLIER_FACTOR * (median(&mut lengths.clone()) + 1.0);
     for ((mut score, length), residual) in scores.column_iter_mut().zip(lengths).zip(residuals) {
         if !(length.is_finite() && residual.is_finite()) {

@@ -12,6 +12,9 @@ use crate::inference::numerics::{Matrix, Vector, add_to_columns, scale_columns, 
 /// The pull begins when less than this share of the component is within the support.
 const COMFORTABLE_SUPPORT: f64 = 0.2;
 
+/// With less than this share inside, steps are kept short and must be checked.
+pub const PRECARIOUS_SUPPORT: f64 = 0.3;
+
 /// A component with less than this share inside is lost.
 pub const MIN_SUPPORT: f64 = 0.01;
 
@@ -19,7 +22,9 @@ pub fn truncated_step(gaussian: &Gaussian, design: &Matrix, survey: &Survey) -> 
     let support = survey.levels.support;
     let inside = |r: &f64| if r.is_finite() { 1.0 / support } else { 0.0 };
     let weights: Vec<f64> = survey.levels.residuals.iter().map(inside).collect();
-    let pull = 0.5 * (1.0 - support / COMFORTABLE_SUPPORT).max(0.0).powi(2);
+    // The pull must be a match for the push, which is great while the component is far too wide.
+    let push = survey.scores.column_mean().norm() / support;
+    let pull = (0.5 + 2.0 * push) * (1.0 - support / COMFORTABLE_SUPPORT).max(0.0).powi(2);
     let step = if gaussian.is_dense() {
         regression(design, &survey.scores, &weights, pull)?
     } else {
@@ -27,7 +32,11 @@ pub fn truncated_step(gaussian: &Gaussian, design: &Matrix, survey: &Survey) -> 
         Step::from_moments(gaussian, design, &(&survey.scores / support + inwards))
     };
     // The smaller the share inside, the smaller the step that loses it.
-    let longest = (support / (1.0 - support)).sqrt();
+    let longest = if support < PRECARIOUS_SUPPORT {
+        support.sqrt()
+    } else {
+        f64::INFINITY
+    };
     let shortening = (longest / step.dot(&step).sqrt()).min(1.0);
     Some(step.times(shortening))
 }

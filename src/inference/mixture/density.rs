@@ -1,7 +1,8 @@
 //! The density of a mixture, and its gradient, on a batch of points.
 
+use super::mirrored::Mirrored;
 use super::{Gaussian, Mixture};
-use crate::inference::numerics::{Matrix, Vector, columns, scale_columns};
+use crate::inference::numerics::{Matrix, Vector, columns, scale_columns, squared_lengths};
 
 /// A component this far below another in log density adds less than 1e-13 to the total.
 const NEGLIGIBLE_LOG_RATIO: f64 = 30.0;
@@ -16,63 +17,102 @@ pub struct Shares {
     pub values: Matrix,
 }
 
-/// A mixture evaluated on a batch.
-pub struct Density {
-    pub log_q: Vec<f64>,
+/// The residual `r = log p - log q` on mirrored draws of one component.
+pub struct Residuals {
+    pub values: Vec<f64>,
+    /// The gradient of `r` in that component's whitened coordinates.
+    pub scores: Matrix,
     pub shares: Shares,
-    /// The points in the coordinates of each of `shares.components`, if gradients are wanted.
-    whitened: Vec<Matrix>,
 }
 
 impl Mixture {
     pub(crate) fn log_densities(&self, points: &Matrix) -> Vec<f64> {
-        self.evaluate(points, None, false).log_q
+        let distances = |index| squared_lengths(&self.gaussian(index).whitened(points));
+        self.combine(points, 0, distances).0
     }
 
-    /// The log density of each point and its gradient.
-    pub(crate) fn log_density_gradients(&self, points: &Matrix) -> (Vec<f64>, Matrix) {
-        let mut density = self.evaluate(points, None, true);
-        let mut pulls = Matrix::zeros(points.nrows(), points.ncols());
-        self.add_pulls(&mut density, 0, &mut pulls);
-        (density.log_q, -pulls)
+    pub(crate) fn log_density_gradient(&self, point: &[f64]) -> (f64, Vector) {
+        let batch = Mirrored::new(
+            Vector::from_column_slice(point),
+            Matrix::zeros(point.len(), 1),
+        );
+        let mut pulls = Matrix::zeros(point.len(), 2);
+        let (log_q, _) = self.add_pulls(&batch, &batch.points(), None, &mut pulls);
+        (log_q[0], -pulls.column(0))
     }
 
-    /// For the `points` of component `own` with whitened coordinates `noise`, turns the target's
-    /// `gradients` into those of `log p - log q` with respect to `noise`.
-    pub(crate) fn residual_scores(
+    /// Measures component `own` at the whitened draws `noise`, which come in mirrored pairs.
+    /// `target` gives the log densities and gradients of a batch.
+    pub(crate) fn residuals(
         &self,
-        (own, noise): (usize, &Matrix),
-        points: &Matrix,
-        mut gradients: Matrix,
-    ) -> (Density, Matrix) {
-        let mut density = self.evaluate(points, Some((own, noise)), true);
-        self.add_pulls(&mut density, 1, &mut gradients);
-        let own_shares = &density.shares.values.as_slice()[..points.ncols()];
-        let own_pulls = scale_columns(noise.clone(), own_shares);
-        let scores = self.gaussian(own).shape.whiten_gradients(gradients) + own_pulls;
-        (density, scores)
-    }
-
-    /// Adds `share * precision * (x - mean)` of each component after the first `skip`. Over all
-    /// components that is minus the gradient of `log q`.
-    fn add_pulls(&self, density: &mut Density, skip: usize, total: &mut Matrix) {
-        let parts = (density.shares.components.iter())
-            .zip(columns(&density.shares.values))
-            .zip(density.whitened.drain(..));
-        for ((&index, shares), whitened) in parts.skip(skip) {
-            if shares.iter().any(|&share| share > NEGLIGIBLE_SHARE) {
-                let shape = &self.gaussian(index).shape;
-                *total += shape.colour_gradients(scale_columns(whitened, shares));
-            }
+        own: usize,
+        noise: &Matrix,
+        target: impl FnOnce(&Matrix) -> (Vec<f64>, Matrix),
+    ) -> Residuals {
+        let gaussian = self.gaussian(own);
+        let halves = noise
+            .columns_with_step(0, noise.ncols() / 2, 1)
+            .into_owned();
+        let batch = Mirrored::new(gaussian.mean.clone(), gaussian.shape.colour(&halves));
+        let points = batch.points();
+        let (log_p, mut gradients) = target(&points);
+        let (log_q, shares) = self.add_pulls(&batch, &points, Some((own, noise)), &mut gradients);
+        let own_pulls = scale_columns(noise.clone(), &shares.values.as_slice()[..noise.ncols()]);
+        Residuals {
+            values: log_p.iter().zip(log_q).map(|(p, q)| p - q).collect(),
+            scores: gaussian.shape.whiten_gradients(gradients) + own_pulls,
+            shares,
         }
     }
 
-    /// `known` is a component whose whitened coordinates are at hand. It comes first.
-    fn evaluate(&self, points: &Matrix, known: Option<(usize, &Matrix)>, keep: bool) -> Density {
+    /// Adds each component's `share * precision * (x - mean)` to `total`: in all, minus the
+    /// gradient of `log q`. A component whose whitened points are `known` is left to the caller,
+    /// and comes first in the shares.
+    fn add_pulls(
+        &self,
+        batch: &Mirrored,
+        points: &Matrix,
+        known: Option<(usize, &Matrix)>,
+        total: &mut Matrix,
+    ) -> (Vec<f64>, Shares) {
+        let mut whitened = Vec::new();
+        let distances = |index| match known {
+            Some((own, noise)) if own == index => squared_lengths(noise),
+            _ => {
+                let Gaussian { mean, shape, .. } = self.gaussian(index);
+                let seen = batch.relative_to(mean).map(|offsets| shape.whiten(offsets));
+                let distances = seen.squared_lengths();
+                whitened.push(seen);
+                distances
+            }
+        };
+        let (log_q, shares) = self.combine(points, known.map_or(0, |(own, _)| own), distances);
+        let others = shares
+            .components
+            .iter()
+            .zip(columns(&shares.values))
+            .skip(usize::from(known.is_some()));
+        for ((&index, shares), seen) in others.zip(whitened) {
+            if shares.iter().any(|&share| share > NEGLIGIBLE_SHARE) {
+                let shape = &self.gaussian(index).shape;
+                seen.map(|whitened| shape.colour_gradients(whitened))
+                    .add_weighted(shares, total);
+            }
+        }
+        (log_q, shares)
+    }
+
+    /// The log density and the shares, from the squared Mahalanobis `distances` of each component
+    /// that can matter, beginning with `first`.
+    fn combine(
+        &self,
+        points: &Matrix,
+        first: usize,
+        mut distances: impl FnMut(usize) -> Vec<f64>,
+    ) -> (Vec<f64>, Shares) {
         let count = points.ncols();
-        let first = known.map_or(0, |(index, _)| index);
         let bounds = (self.len() > 2).then(|| Bounds::of(points));
-        let (mut components, mut kept, mut terms) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut components, mut terms) = (Vec::new(), Vec::new());
         let mut largest = vec![f64::NEG_INFINITY; count];
         let mut floor = f64::NEG_INFINITY;
         for index in (first..self.len()).chain(0..first) {
@@ -84,25 +124,16 @@ impl Mixture {
             if log_top - 0.5 * least_distance.powi(2) < floor - NEGLIGIBLE_LOG_RATIO {
                 continue;
             }
-            let whitened = match known {
-                Some((own, noise)) if own == index => noise.clone(),
-                _ => component.gaussian.whitened(points),
-            };
-            for (z, largest) in whitened.column_iter().zip(&mut largest) {
-                let term = log_top - 0.5 * z.dot(&z);
+            for (distance, largest) in distances(index).into_iter().zip(&mut largest) {
+                let term = log_top - 0.5 * distance;
                 *largest = largest.max(term);
                 terms.push(term);
             }
             floor = largest.iter().copied().fold(f64::INFINITY, f64::min);
             components.push(index);
-            kept.extend(keep.then_some(whitened));
         }
         let (log_q, values) = normalise(Matrix::from_vec(count, components.len(), terms), largest);
-        Density {
-            log_q,
-            shares: Shares { components, values },
-            whitened: kept,
-        }
+        (log_q, Shares { components, values })
     }
 }
 
@@ -226,22 +257,28 @@ mod tests {
             let mut rng = Rng::new(seed);
             let mixture = varied_mixture(&mut rng);
             let own = seed as usize % mixture.len();
-            let noise = rng.normals(DIMENSION, 9);
+            let halves = rng.normals(DIMENSION, 5);
+            let noise = Mirrored::new(Vector::zeros(DIMENSION), halves).points();
             let points = mixture.gaussian(own).points(&noise);
-            let (log_q, gradients) = mixture.log_density_gradients(&points);
+            let log_q = mixture.log_densities(&points);
             let canonical = mixture.canonical().log_densities(&points);
+            let mut gradients = points.clone();
             for (index, point) in points.column_iter().enumerate() {
                 let truth = slow_log_density(&mixture, &point.into_owned());
-                assert!((log_q[index] - truth).abs() < 1e-9);
-                assert!((canonical[index] - truth).abs() < 1e-9);
+                let (alone, gradient) = mixture.log_density_gradient(point.as_slice());
+                for found in [log_q[index], canonical[index], alone] {
+                    assert!((found - truth).abs() < 1e-9);
+                }
                 let step = rng.normal_vector(DIMENSION) * 1e-5;
                 let change = slow_log_density(&mixture, &(point + &step))
                     - slow_log_density(&mixture, &(point - &step));
-                assert!((change - 2.0 * gradients.column(index).dot(&step)).abs() < 1e-10);
+                assert!((change - 2.0 * gradient.dot(&step)).abs() < 1e-10);
+                gradients.set_column(index, &gradient);
             }
             // The residual of a mixture against itself is flat.
-            let (_, scores) = mixture.residual_scores((own, &noise), &points, gradients);
-            assert!(scores.amax() < 1e-6);
+            let residuals = mixture.residuals(own, &noise, |_| (log_q, gradients));
+            assert!(residuals.values.iter().all(|r| r.abs() < 1e-9));
+            assert!(residuals.scores.amax() < 1e-6);
         }
     }
 }

@@ -4,7 +4,10 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use super::{Dense, LowRank};
-use crate::inference::numerics::{Matrix, Vector, add_to_columns};
+use crate::inference::numerics::Triangle::{Lower, Upper};
+use crate::inference::numerics::{
+    Matrix, Vector, add_to_columns, squared_lengths, triangular_product,
+};
 
 /// The square root `A` of a covariance. Coordinates `z` are called whitened.
 #[derive(Clone, Debug)]
@@ -17,7 +20,7 @@ impl Shape {
     /// `A z`.
     pub fn colour(&self, noise: &Matrix) -> Matrix {
         match self {
-            Self::Dense(dense) => &dense.factor * noise,
+            Self::Dense(dense) => triangular_product(&dense.factor, Lower, noise),
             Self::LowRank(low_rank) => low_rank.colour(noise),
         }
     }
@@ -25,7 +28,7 @@ impl Shape {
     /// `A^-1 x`.
     pub fn whiten(&self, offsets: Matrix) -> Matrix {
         match self {
-            Self::Dense(dense) => &dense.inverse * offsets,
+            Self::Dense(dense) => triangular_product(&dense.inverse, Lower, &offsets),
             Self::LowRank(low_rank) => low_rank.whiten(offsets),
         }
     }
@@ -33,7 +36,7 @@ impl Shape {
     /// `A' g`: gradients with respect to `z` from those with respect to `x`.
     pub fn whiten_gradients(&self, gradients: Matrix) -> Matrix {
         match self {
-            Self::Dense(dense) => &dense.factor_t * gradients,
+            Self::Dense(dense) => triangular_product(&dense.factor_t, Upper, &gradients),
             Self::LowRank(low_rank) => low_rank.whiten_gradients(gradients),
         }
     }
@@ -41,7 +44,7 @@ impl Shape {
     /// The inverse of [`Self::whiten_gradients`].
     pub fn colour_gradients(&self, gradients: Matrix) -> Matrix {
         match self {
-            Self::Dense(dense) => &dense.inverse_t * gradients,
+            Self::Dense(dense) => triangular_product(&dense.inverse_t, Upper, &gradients),
             Self::LowRank(low_rank) => low_rank.colour_gradients(gradients),
         }
     }
@@ -127,6 +130,16 @@ impl Gaussian {
         self.log_peak.is_finite() && values.all(|x| x.is_finite())
     }
 
+    /// The spread of each coordinate with the others held fixed; for low rank, roughly.
+    pub fn conditional_deviations(&self) -> Vector {
+        match &*self.shape {
+            Shape::Dense(dense) => {
+                Vector::from_vec(squared_lengths(&dense.inverse)).map(|x| x.sqrt().recip())
+            }
+            Shape::LowRank(low_rank) => low_rank.scales.clone(),
+        }
+    }
+
     /// The points whose whitened coordinates are the columns of `noise`.
     pub fn points(&self, noise: &Matrix) -> Matrix {
         add_to_columns(self.shape.colour(noise), 1.0, &self.mean)
@@ -150,7 +163,7 @@ impl Gaussian {
 
     /// Rough cost of whitening one point.
     pub fn flops(&self) -> usize {
-        let products = if self.is_dense() { 2 } else { 4 };
+        let products = if self.is_dense() { 1 } else { 4 };
         self.dimension() * (products * self.shape.rank() + 20)
     }
 }

@@ -5,12 +5,14 @@ mod dense;
 mod density;
 mod gaussian;
 mod low_rank;
+mod mirrored;
 
 pub use component::{Component, Covariance};
 pub use dense::Dense;
 pub use density::Shares;
 pub use gaussian::{Gaussian, Shape, column};
 pub use low_rank::LowRank;
+pub use mirrored::Mirrored;
 
 use super::numerics::Vector;
 

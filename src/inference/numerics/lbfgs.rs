@@ -36,12 +36,12 @@ pub struct Ascent {
 }
 
 /// Climbs from the origin of `R^dimension`. `objective` returns its value, minus infinity outside
-/// its domain, and writes its gradient. `abandon` sees each new point.
+/// its domain, and writes its gradient. `abandon` sees each new point and value.
 pub fn maximise(
     objective: &mut dyn FnMut(&[f64], &mut [f64]) -> f64,
     dimension: usize,
     limits: AscentLimits,
-    abandon: &mut dyn FnMut(&[f64]) -> bool,
+    abandon: &mut dyn FnMut(&[f64], f64) -> bool,
 ) -> Ascent {
     let mut ascent = Ascent {
         point: Vector::zeros(dimension),
@@ -72,7 +72,7 @@ pub fn maximise(
         if let Some(point) = state.get_param() {
             ascent.point.copy_from_slice(point);
         }
-        if abandon(ascent.point.as_slice()) {
+        if abandon(ascent.point.as_slice(), ascent.value) {
             ascent.end = AscentEnd::Abandoned;
             return ascent;
         }
@@ -147,7 +147,7 @@ mod tests {
             let value = -(1.0 - x).powi(2) - 100.0 * (y - x * x).powi(2);
             if x > 1.1 { f64::NEG_INFINITY } else { value }
         };
-        let ascent = maximise(&mut objective, 2, LIMITS, &mut |_| false);
+        let ascent = maximise(&mut objective, 2, LIMITS, &mut |_, _| false);
         assert_eq!(ascent.end, AscentEnd::Converged);
         assert!(ascent.point.add_scalar(-1.0).amax() < 1e-5);
     }

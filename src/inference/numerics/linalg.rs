@@ -18,9 +18,57 @@ pub fn columns(matrix: &Matrix) -> std::slice::ChunksExact<'_, f64> {
     matrix.as_slice().chunks_exact(matrix.nrows())
 }
 
-fn columns_mut(matrix: &mut Matrix) -> std::slice::ChunksExactMut<'_, f64> {
+pub fn columns_mut(matrix: &mut Matrix) -> std::slice::ChunksExactMut<'_, f64> {
     let rows = matrix.nrows();
     matrix.as_mut_slice().chunks_exact_mut(rows)
+}
+
+/// In several running sums, so that it is vectorised.
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    let mut sums = [0.0; 8];
+    for (a, b) in a.iter().zip(b) {
+        (0..8).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+    }
+    if a.is_empty() {
+        rest
+    } else {
+        rest + sums.iter().sum::<f64>()
+    }
+}
+
+pub fn squared_lengths(matrix: &Matrix) -> Vec<f64> {
+    columns(matrix).map(|column| dot(column, column)).collect()
+}
+
+/// Where the nonzero entries of a triangular matrix are.
+#[derive(Clone, Copy)]
+pub enum Triangle {
+    Lower,
+    Upper,
+}
+
+/// `triangular * batch`, in bands of rows that skip most of the zeros.
+pub fn triangular_product(triangular: &Matrix, triangle: Triangle, batch: &Matrix) -> Matrix {
+    let size = triangular.nrows();
+    if size < 64 {
+        return triangular * batch;
+    }
+    let band = size.div_ceil(size / 32).max(size / 6).next_multiple_of(8);
+    let mut product = Matrix::zeros(size, batch.ncols());
+    for start in (0..size).step_by(band) {
+        let rows = start..size.min(start + band);
+        let used = match triangle {
+            Triangle::Lower => 0..rows.end,
+            Triangle::Upper => start..size,
+        };
+        let left = triangular.view_range(rows.clone(), used.clone());
+        product
+            .rows_range_mut(rows)
+            .gemm(1.0, &left, &batch.rows_range(used), 0.0);
+    }
+    product
 }
 
 /// Adds `factor * vector` to every column.
@@ -101,12 +149,20 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_inverse_by_halves_is_an_inverse() {
-        for size in [1, 16, 17, 75] {
+    fn the_inverse_by_halves_and_the_product_by_bands_are_right() {
+        for size in [1, 16, 17, 75, 131] {
             let noise = Rng::new(1).normals(size, size).lower_triangle();
             let lower = noise * 0.1 + Matrix::identity(size, size);
-            let error = &lower * lower_inverse(&lower) - Matrix::identity(size, size);
-            assert!(error.amax() < 1e-12, "size {size}");
+            let inverse = lower_inverse(&lower);
+            for product in [
+                triangular_product(&lower, Triangle::Lower, &inverse),
+                triangular_product(&lower.transpose(), Triangle::Upper, &inverse.transpose()),
+            ] {
+                assert!(
+                    (product - Matrix::identity(size, size)).amax() < 1e-12,
+                    "size {size}"
+                );
+            }
         }
     }
 }

@@ -10,8 +10,9 @@ mod statistics;
 pub use lanczos::lanczos;
 pub use lbfgs::{Ascent, AscentEnd, AscentLimits, maximise};
 pub use linalg::{
-    Matrix, Vector, add_to_columns, block_width, columns, eigen, from_eigen, lower_inverse,
-    orthonormalise, scale_columns, scale_rows, symmetric_part,
+    Matrix, Triangle, Vector, add_to_columns, block_width, columns, columns_mut, dot, eigen,
+    from_eigen, lower_inverse, orthonormalise, scale_columns, scale_rows, squared_lengths,
+    symmetric_part, triangular_product,
 };
 pub use random::Rng;
 pub use statistics::{log_add, log_sum_exp, mean_and_variance, median, raise_low_outliers};

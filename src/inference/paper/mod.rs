@@ -15,11 +15,18 @@ use super::{FitError, Init, Mixture, Options, StopReason, runaway};
 /// `T`, as in the paper's toy examples.
 const DEFAULT_ROUNDS: usize = 30;
 
-/// The first component is `N(0, c I)` with `c` the square of this.
-const START_SCALE: f64 = 10.0;
+/// The first component's standard deviation is this many times the initial radius: 10 by default.
+const START_SCALE_PER_RADIUS: f64 = 5.0;
+
+/// L-BFGS's first step has a random length, up to this many standard deviations. Once the broad
+/// start has lost its weight, only a long step can reach another mode.
+const LONGEST_STRIDE: f64 = 50.0;
 
 /// The stabiliser is `a = exp(-10)`.
 const STABILISER_DEPTH: f64 = 10.0;
+
+/// A mixture with less than this share within the support is too costly to draw from.
+const MIN_SUPPORT: f64 = 0.01;
 
 /// Draws for the ELBO of a round, and for the verdict.
 const ROUND_DRAWS: usize = 512;
@@ -38,8 +45,11 @@ pub fn fit(
             break;
         }
         if let Some(grown) = grow(run, &mixture, &assessment, rng)? {
-            assessment = assess(run, &grown, ROUND_DRAWS, rng.seed())?;
-            mixture = grown;
+            match assess(run, &grown, ROUND_DRAWS, rng.seed()) {
+                Ok(found) if found.support >= MIN_SUPPORT => (mixture, assessment) = (grown, found),
+                Ok(_) | Err(FitError::NoSupport) => {}
+                Err(error) => return Err(error),
+            }
         }
         progress.report(run, &mixture, &assessment);
     }
@@ -63,16 +73,20 @@ fn start(run: &Run, options: &Options, rng: &mut Rng) -> Result<(Mixture, Assess
         return assessed(mixture.clone(), rng.seed());
     }
     let valid = valid_point(run, &options.init, rng)?;
-    let mut centre = match options.init {
-        Init::Point(_) => valid.clone(),
-        Init::Radius(_) => Vector::zeros(run.dimension),
+    let (mut centre, scale) = match options.init {
+        Init::Radius(radius) if radius > 0.0 => (
+            Vector::zeros(run.dimension),
+            START_SCALE_PER_RADIUS * radius,
+        ),
+        Init::Radius(_) | Init::Point(_) => (valid.clone(), 1.0),
     };
     for narrowing in 0..8 {
-        let scales = Vector::repeat(run.dimension, START_SCALE * 0.1f64.powi(narrowing));
+        let scales = Vector::repeat(run.dimension, scale * 0.1f64.powi(narrowing));
         let broad = Gaussian::independent(centre, scales, run.family == Family::Dense);
         match assessed(Mixture::single(broad), rng.seed()) {
-            Err(FitError::NoSupport) => centre = valid.clone(),
-            outcome => return outcome,
+            Ok(found) if found.1.support >= MIN_SUPPORT => return Ok(found),
+            Ok(_) | Err(FitError::NoSupport) => centre = valid.clone(),
+            Err(error) => return Err(error),
         }
     }
     Err(FitError::NoSupport)
@@ -95,7 +109,7 @@ fn grow(
         .gaussian(block.sources[0])
         .centred_at(block.points.column(0).into_owned());
     let residual = Residual::new(run, mixture, assessment.diagnostics.elbo, STABILISER_DEPTH);
-    let Some(component) = residual.laplace_step(&frame) else {
+    let Some(component) = residual.laplace_step(&frame, LONGEST_STRIDE.powf(rng.uniform())) else {
         return Ok(None);
     };
     let alpha = weight::descend(run, mixture, &component, rng);
