@@ -5,6 +5,7 @@ mod arguments;
 mod common;
 mod compare;
 mod main_job;
+mod mathematics;
 mod report;
 mod stan;
 mod troubles;

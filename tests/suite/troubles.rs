@@ -66,6 +66,7 @@ fn an_improper_posterior_names_the_parameter_that_runs_away() {
             "{0, 1} ~ bernoulli_logit(slope * [-1, 1]');",
             "slope",
         ),
+        ("real<lower=0> spread;", "target += -log(spread);", "spread"),
         ("real rising;", "target += rising;", "rising"),
         ("vector[2] pair;", "sum(pair) ~ std_normal();", "pair."),
     ] {
@@ -95,6 +96,33 @@ fn impossible_regions_are_cut_off_and_reported_once() {
         assert!(csv.column("x").iter().all(|&x| x >= 0.0));
         csv.assert_moments("x", HALF_NORMAL.0, HALF_NORMAL.1, BOUNDARY_ERROR);
     }
+}
+
+#[test]
+fn bounds_left_undeclared_are_no_runaway() {
+    for upper in [1.0, 360.0] {
+        let program = format!("parameters {{ real x; }} model {{ x ~ uniform(0, {upper}); }}");
+        let folder = Folder::with_model(&program);
+        folder.run(FIT).succeeds();
+        let (mean, sd) = (upper / 2.0, upper / 12f64.sqrt());
+        folder
+            .csv("output.csv")
+            .assert_moments("x", mean, sd, BOUNDARY_ERROR);
+    }
+}
+
+#[test]
+fn a_spread_that_rounding_would_hide_is_pointed_out() {
+    let folder = Folder::with_model("parameters { real x; } model { x ~ normal(3e6, 0.02); }");
+    let said = |flags: &str| {
+        folder
+            .run(&format!("{FIT} --quiet {flags}"))
+            .succeeds()
+            .stderr
+    };
+    assert!(said("").contains("spread of x. Use --sig-figs 11"));
+    assert_eq!(said("--sig-figs 11"), "");
+    folder.csv("output.csv").assert_moments("x", 3e6, 0.02, 0.0);
 }
 
 #[test]

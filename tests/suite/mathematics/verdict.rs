@@ -1,0 +1,53 @@
+//! A fit that is wrong says so.
+
+use bvi_stan::{Concern, CovarianceKind, StopReason, Verdict, fit};
+
+use super::{error, options, targets};
+
+#[test]
+fn a_mode_left_out_makes_the_fit_poor_though_its_weights_are_even() {
+    let mut starved = options(1);
+    starved.max_components = Some(1);
+    let target = targets::mixture(vec![(0.6, 1.0, [-10.0, 0.0]), (0.4, 1.0, [10.0, 0.0])]);
+    let fit = fit(&target, &starved).unwrap();
+    assert!(fit.diagnostics.kl_gap < 1e-3);
+    assert_eq!(
+        (fit.verdict, fit.stop_reason),
+        (Verdict::Poor, StopReason::ComponentLimit)
+    );
+    assert!(fit.concerns.contains(&Concern::ModeLeftOut));
+    assert!(
+        fit.mixture.mean()[0] < -9.0,
+        "the heavier mode is the one kept"
+    );
+}
+
+#[test]
+fn one_gaussian_on_the_banana_is_not_good() {
+    let mut starved = options(1);
+    starved.max_components = Some(1);
+    let fit = fit(&targets::banana(), &starved).unwrap();
+    assert!(error(&targets::banana(), &fit) > 0.25);
+    assert_ne!(fit.verdict, Verdict::Good);
+    assert!(fit.concerns.contains(&Concern::BudgetEnded));
+}
+
+#[test]
+fn diagonal_components_on_a_narrow_ridge_are_not_good() {
+    let mut diagonal = options(1);
+    diagonal.covariance = CovarianceKind::Diagonal;
+    let target = targets::chain(0.999, vec![1.0; 20], 0.0);
+    let fit = fit(&target, &diagonal).unwrap();
+    assert!(error(&target, &fit) > 0.25);
+    assert_ne!(fit.verdict, Verdict::Good);
+    assert!(fit.concerns.contains(&Concern::RestrictedCovariance));
+}
+
+#[test]
+fn the_marginal_likelihood_of_a_truncated_target_counts_only_its_support() {
+    let fit = fit(&targets::positive_quadrant(), &options(1)).unwrap();
+    let exact = (0.5 * std::f64::consts::PI).sqrt().ln();
+    let evidence = fit.diagnostics;
+    assert!((evidence.log_marginal_likelihood - exact).abs() < 4.0 * evidence.elbo_se);
+    assert!(fit.evaluations.non_finite > 0);
+}
