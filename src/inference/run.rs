@@ -26,8 +26,10 @@ pub struct Run<'a> {
     flops: AtomicU64,
 }
 
-/// A typical model's gradient takes as long as this much of our matrix arithmetic.
-const FLOPS_PER_GRADIENT: u64 = 200_000;
+/// A typical model's gradient takes as long as this much of our matrix arithmetic: for each
+/// coordinate, counting no fewer than the second number.
+const FLOPS_PER_COORDINATE: u64 = 200;
+const FEWEST_COORDINATES: u64 = 1000;
 
 impl<'a> Run<'a> {
     pub fn new(target: &'a dyn Target, family: Family, options: &'a Options) -> Self {
@@ -66,7 +68,9 @@ impl<'a> Run<'a> {
     /// Gradients, plus our own arithmetic in gradients' worth. Unlike time, it is the same on
     /// every machine, provided that it is read between parallel stages and not inside one.
     pub fn work(&self) -> u64 {
-        self.target.gradient_count() + self.flops.load(Relaxed) / FLOPS_PER_GRADIENT
+        let flops_per_gradient =
+            FLOPS_PER_COORDINATE * FEWEST_COORDINATES.max(self.dimension as u64);
+        self.target.gradient_count() + self.flops.load(Relaxed) / flops_per_gradient
     }
 }
 

@@ -2,10 +2,12 @@
 
 use super::refine::Refined;
 use crate::inference::diagnostics::{Assessment, Robust, assess};
-use crate::inference::run::Run;
+use crate::inference::run::{Family, Run};
 use crate::inference::{FitError, Mixture, StopReason};
 
-const ASSESSMENT_DRAWS: usize = 2048;
+/// Draws to assess a round. Low-rank rounds are so cheap that more would outweigh them.
+const DENSE_DRAWS: usize = 2048;
+const LOW_RANK_DRAWS: usize = 1024;
 
 /// A component lighter than this is dropped.
 const DEAD_WEIGHT: f64 = 1e-4;
@@ -13,20 +15,25 @@ const DEAD_WEIGHT: f64 = 1e-4;
 const MAX_DRAWS: f64 = 4.0;
 
 /// Boosting has stalled after this many rounds running without a real gain: two standard errors
-/// of ELBO, or this factor in the gap.
+/// of ELBO, or this factor in the gap. Low-rank fits are the large ones, and get one round fewer.
 const PATIENCE: usize = 3;
 const GAP_FACTOR: f64 = 0.8;
 
-/// Boosting has converged when weighting shifts no marginal by this many standard deviations, and
-/// the gap is below one of the limits that follow.
-const MAX_SHIFT: f64 = 0.03;
+/// One Gaussian has met a nearly Gaussian posterior if its gap and its shift are below these.
+const SINGLE_GAP: f64 = 0.06;
+const SINGLE_SHIFT: f64 = 0.035;
 
-/// One Gaussian with a gap this small has met a posterior that is nearly Gaussian.
-const SINGLE_GAP: f64 = 0.025;
+/// A mixture has converged when its shift is below this, and its gap is small.
+const MIXTURE_SHIFT: f64 = 0.025;
 
 /// A mixture's draws can miss the thin end of a tail, which then shows in neither gap nor shift.
 /// So the more its last round moved a marginal, the smaller its gap must be: (drift, gap).
-const MIXTURE_GAPS: [(f64, f64); 3] = [(0.04, 0.1), (0.08, 0.02), (f64::INFINITY, 0.004)];
+const MIXTURE_GAPS: [(f64, f64); 4] = [
+    (0.04, 0.1),
+    (0.08, 0.02),
+    (0.11, 0.004),
+    (f64::INFINITY, 0.001),
+];
 
 /// A mixture with the evidence on it.
 pub struct Stage {
@@ -42,7 +49,12 @@ impl Stage {
         let (parts, misfits): (Vec<_>, _) =
             parts.filter(|((weight, _), _)| *weight > least).unzip();
         let mixture = Mixture::from_parts(parts);
-        let assessment = assess(run, &mixture, ASSESSMENT_DRAWS, seed)?;
+        let draws = if run.family == Family::Dense {
+            DENSE_DRAWS
+        } else {
+            LOW_RANK_DRAWS
+        };
+        let assessment = assess(run, &mixture, draws, seed)?;
         Ok(Self {
             mixture,
             misfits,
@@ -103,17 +115,25 @@ impl Course {
 
     pub fn finished(&self) -> Option<StopReason> {
         let evidence = &self.best.assessment;
-        let gap = evidence.robust.gap;
+        let (gap, shift) = (evidence.robust.gap, evidence.clear_shift);
         let is_close = match self.best.mixture.len() {
-            1 => gap < SINGLE_GAP,
-            _ => MIXTURE_GAPS
-                .iter()
-                .any(|most| self.drift <= most.0 && gap < most.1),
+            1 => gap < SINGLE_GAP && shift < SINGLE_SHIFT,
+            _ => {
+                shift < MIXTURE_SHIFT
+                    && MIXTURE_GAPS
+                        .iter()
+                        .any(|most| self.drift <= most.0 && gap < most.1)
+            }
         };
-        if is_close && evidence.diagnostics.moment_shift < MAX_SHIFT {
+        if is_close {
             return Some(StopReason::Converged);
         }
-        (self.failures >= PATIENCE).then_some(StopReason::Stalled)
+        let patience = if self.best.mixture.gaussian(0).is_dense() {
+            PATIENCE
+        } else {
+            PATIENCE - 1
+        };
+        (self.failures >= patience).then_some(StopReason::Stalled)
     }
 }
 

@@ -75,7 +75,9 @@ pub fn explore(
             match landing {
                 Landing::Home => homecomings += unaided,
                 Landing::Elsewhere(height, peak) => {
+                    // A higher peak is either a new mode or the neck of a funnel.
                     if !rugged
+                        && height < modes.top()
                         && heights
                             .iter()
                             .all(|other| (height - other).abs() > SAME_HEIGHT)

@@ -10,12 +10,16 @@ use crate::inference::run::{Family, Run};
 const PAIRS: usize = 8;
 
 /// Each turn starts afresh in units of the scales that the last one found.
-const TURNS: usize = 12;
+const TURNS: usize = 16;
 const TURN: AscentLimits = AscentLimits {
     iterations: 20,
     tolerance: 1e-3,
     reach: 3.0,
 };
+
+/// A turn changes a log scale by less than this. Far from the optimum, L-BFGS would otherwise
+/// trade a little entropy for a scale so small that it never recovers.
+const MAX_LOG_GROWTH: f64 = 3.0;
 
 /// The first scale that keeps every draw within the support is used.
 const START_SCALES: [f64; 5] = [0.1, 1e-2, 1e-3, 1e-5, 1e-8];
@@ -42,7 +46,9 @@ pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
             let mean = Vector::from_fn(dimension, |i, _| mean[i] + scales[i] * shift[i]);
             (
                 mean,
-                Vector::from_fn(dimension, |i, _| scales[i] * log_growth[i].exp()),
+                Vector::from_fn(dimension, |i, _| {
+                    scales[i] * (MAX_LOG_GROWTH * squashed(log_growth[i])).exp()
+                }),
             )
         };
         let mut objective = |change: &[f64], gradient: &mut [f64]| {
@@ -52,6 +58,10 @@ pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
                 .iter_mut()
                 .zip(&scales)
                 .for_each(|(slope, scale)| *slope *= scale);
+            let by_growth = gradient.iter_mut().zip(change).skip(dimension);
+            by_growth.for_each(|(slope, growth)| {
+                *slope *= (1.0 - squashed(*growth).powi(2)).sqrt().powi(3)
+            });
             value
         };
         let ascent = maximise(&mut objective, 2 * dimension, TURN, &mut |_, _| {
@@ -66,6 +76,12 @@ pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
         }
     }
     Gaussian::independent(mean, scales, run.family == Family::Dense)
+}
+
+/// From -1 to 1.
+fn squashed(log_growth: f64) -> f64 {
+    let x = log_growth / MAX_LOG_GROWTH;
+    x / (1.0 + x * x).sqrt()
 }
 
 /// The ELBO up to a constant, with its gradient by the mean and then by the log scales.

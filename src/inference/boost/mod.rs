@@ -5,6 +5,7 @@ mod course;
 mod design;
 mod directions;
 mod explore;
+mod extend;
 mod laplace;
 mod mean_field;
 mod modes;
@@ -21,9 +22,10 @@ mod truncation;
 mod walker;
 mod weights;
 
+use super::mixture::Gaussian;
 use super::numerics::Rng;
 use super::run::{Ending, Family, Progress, Run};
-use super::{FitError, Options, StopReason, runaway};
+use super::{FitError, Mixture, Options, StopReason, runaway};
 use course::{Course, Stage};
 use modes::Modes;
 use refine::{Plan, refine};
@@ -34,8 +36,8 @@ const DEFAULT_MAX_COMPONENTS: usize = 100;
 const DENSE_WORK: u64 = 500_000;
 const LOW_RANK_WORK: u64 = 30_000;
 
-/// A round adds this share of the components that there are, and at least one.
-const GROWTH: f64 = 0.5;
+/// A round takes up to about 250 bytes for each, so 8 GB in all.
+const MAX_COVARIANCE_NUMBERS: u64 = 32 << 20;
 
 const ROUND: Plan = Plan {
     sweeps: 10,
@@ -113,15 +115,15 @@ pub fn fit(
         let finished = course.finished().filter(|_| !waiting);
         let spent = (room == 0)
             .then_some(StopReason::ComponentLimit)
-            .or((expected_work >= max_work).then_some(StopReason::WorkLimit));
+            .or((expected_work >= max_work || is_too_large(&best.mixture))
+                .then_some(StopReason::WorkLimit));
         if let Some(reason) = run.halted().or(finished).or(spent) {
             break reason;
         }
         let proposal = if waiting {
             propose::with_modes(best, modes.take_waiting(size.min(room)))
         } else {
-            let count = (GROWTH * size as f64).ceil() as usize;
-            propose::with_new_components(run, best, count.min(room), course.failures, rng)
+            propose::with_new_components(run, best, room, course.failures, rng)
         };
         let plan = Plan {
             draws: course.draws(),
@@ -150,4 +152,11 @@ pub fn fit(
         stop_reason,
         explored,
     })
+}
+
+/// Whether another round, which holds several copies of a mixture twice the size, might exhaust memory.
+fn is_too_large(mixture: &Mixture) -> bool {
+    let numbers =
+        |gaussian: &Gaussian| gaussian.dimension() as u64 * (gaussian.shape.rank() as u64 + 4);
+    mixture.gaussians().map(numbers).sum::<u64>() > MAX_COVARIANCE_NUMBERS
 }

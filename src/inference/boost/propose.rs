@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::course::Stage;
+use super::extend::extensions;
 use super::split::split;
 use crate::inference::Mixture;
 use crate::inference::diagnostics::Peak;
@@ -11,10 +12,14 @@ use crate::inference::numerics::Rng;
 use crate::inference::residual::Residual;
 use crate::inference::run::Run;
 
+/// A round adds this share of the components that there are, and at least one.
+const GROWTH: f64 = 0.5;
+
 /// A draw at which the posterior exceeds the mixture by this log ratio calls for a component.
 const MIN_EXCESS: f64 = 1.5;
 
 /// In more dimensions, a component placed at one draw overlaps too little of the rest, and dies.
+/// There, chains of components are extended instead.
 const MAX_PATCH_DIMENSION: usize = 32;
 
 /// Shallower than the paper's 10, to keep the peak where the posterior still has mass.
@@ -40,27 +45,32 @@ pub fn with_modes(stage: &Stage, modes: Vec<(f64, Gaussian)>) -> Mixture {
     )
 }
 
-/// `stage`'s mixture with up to `count` more components: patches where it is too thin, and splits
-/// of the components that fit worst. `failures` counts the rounds running that gained nothing.
+/// `stage`'s mixture with more components, `room` at most: some where it is too thin, and splits
+/// of those that fit worst. `failures` counts the rounds running that gained nothing.
 pub fn with_new_components(
     run: &Run,
     stage: &Stage,
-    count: usize,
+    room: usize,
     failures: usize,
     rng: &mut Rng,
 ) -> Mixture {
     let mixture = &stage.mixture;
-    let most_patches = match run.dimension <= MAX_PATCH_DIMENSION {
-        true => (count + failures % 2) / 2,
-        false => 0,
+    let count = ((GROWTH * mixture.len() as f64).ceil() as usize).min(room);
+    let (added, splits) = if run.dimension <= MAX_PATCH_DIMENSION {
+        let patches = patches(run, stage, (count + failures % 2) / 2);
+        let splits = count - patches.len();
+        (patches, splits)
+    } else {
+        let links = extensions(run, stage, (2 * count).min(room), rng);
+        let splits = (count - links.len() / 2).min(room - links.len());
+        (links, splits)
     };
-    let patches = patches(run, stage, most_patches);
 
     let mut parts = mixture.to_parts();
     let need = |index: &usize| parts[*index].0 * stage.misfits[*index];
     let mut worst: Vec<usize> = (0..mixture.len()).collect();
     worst.sort_by(|a, b| need(b).total_cmp(&need(a)));
-    worst.truncate(count - patches.len());
+    worst.truncate(splits);
     let seed = rng.seed();
     let halve = |&index: &usize| {
         split(
@@ -78,13 +88,13 @@ pub fn with_new_components(
             parts.push((parts[index].0, second));
         }
     }
-    parts.extend(patches.into_iter().map(|patch| (PATCH_WEIGHT, patch)));
+    parts.extend(added);
     Mixture::from_parts(parts)
 }
 
 /// Components for the draws of highest residual, at most one for each component that gave them:
 /// by the paper's Laplace step where that works, else in the shape of the draw's own component.
-fn patches(run: &Run, stage: &Stage, most: usize) -> Vec<Gaussian> {
+fn patches(run: &Run, stage: &Stage, most: usize) -> Vec<(f64, Gaussian)> {
     let mut peaks: Vec<&Peak> = Vec::new();
     for peak in stage
         .assessment
@@ -103,7 +113,10 @@ fn patches(run: &Run, stage: &Stage, most: usize) -> Vec<Gaussian> {
             .mixture
             .gaussian(peak.source)
             .centred_at(peak.point.clone());
-        residual.laplace_step(&at_draw, 1.0).unwrap_or(at_draw)
+        (
+            PATCH_WEIGHT,
+            residual.laplace_step(&at_draw, 1.0).unwrap_or(at_draw),
+        )
     };
     peaks.par_iter().map(patch).collect()
 }

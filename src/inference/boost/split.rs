@@ -80,7 +80,7 @@ fn narrowed(run: &Run, gaussian: &Gaussian, direction: &Vector) -> Option<Gaussi
         ),
         Shape::LowRank(low_rank) => {
             let wider = low_rank.spanning(direction);
-            let inside = &wider.basis_t * direction;
+            let inside = wider.basis.tr_mul(direction);
             let gaussian = Gaussian::new(gaussian.mean.clone(), Shape::LowRank(wider));
             (gaussian, inside, Vector::zeros(run.dimension))
         }

@@ -32,9 +32,11 @@ const SETTLE: Plan = Plan {
     ..TRIAL
 };
 
-/// Low-rank directions are chosen up to this many times, each followed by this many sweeps.
+/// Low-rank directions are chosen up to this many times, each followed by this many sweeps, while
+/// the misfit is at least this.
 const RENEWALS: usize = 4;
 const RENEWAL_SWEEPS: usize = 20;
+const RENEWAL_MISFIT: f64 = 2.0;
 
 /// Badly scaled regressions want a start at the mode, and hierarchical models, which have no
 /// useful mode, want a mean-field one. Where the first does not fit, both are tried.
@@ -90,7 +92,7 @@ pub fn settle(run: &Run, gaussian: Gaussian, rng: &mut Rng) -> Refined {
     for _ in 1..RENEWALS {
         // The ELBO's noise grows as the root of the misfit.
         let noise = best.misfits[0].sqrt();
-        if best.misfits[0] < SOUND_MISFIT || run.halted().is_some() {
+        if best.misfits[0] < RENEWAL_MISFIT || run.halted().is_some() {
             break;
         }
         let rival = renewed(best.mixture.gaussian(0));

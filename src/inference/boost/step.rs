@@ -49,7 +49,7 @@ impl Step {
                         .zip(products)
                         .for_each(|(sum, x)| *sum += x);
                 }
-                let inside = slope(&(&low_rank.basis_t * scores), &(&low_rank.basis_t * design));
+                let inside = slope(&low_rank.coordinates(scores), &low_rank.coordinates(design));
                 (inside, axes.component_mul(&low_rank.freedom()) / count)
             }
         };

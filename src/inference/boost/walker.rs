@@ -10,9 +10,10 @@ use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{AscentEnd, AscentLimits, Rng, Vector};
 use crate::inference::run::Run;
 
-/// A climb that ends further below the top than this has more likely stuck on a plateau than
-/// found a peak.
+/// A low climb that ends further below the top than this, or more standard deviations away, has
+/// more likely stuck on a plateau than found a peak.
 const PLATEAU_DROP: f64 = 1000.0;
+const PLATEAU_DISTANCE: f64 = 1000.0;
 
 /// A low climb that the target has refused this often is scraping along the edge of the support,
 /// where solvers are at their slowest.
@@ -108,6 +109,9 @@ impl Walker {
         let is_peak = ascent.end == AscentEnd::Converged
             || (ascent.end == AscentEnd::Abandoned && height > least);
         if !is_peak || height < modes.top() - PLATEAU_DROP || modes.explains(point, height) {
+            return Landing::Lost;
+        }
+        if height < least && !mode.is_near(point, PLATEAU_DISTANCE) {
             return Landing::Lost;
         }
         let is_new = height > least && ascent.end == AscentEnd::Converged;

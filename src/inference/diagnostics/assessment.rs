@@ -2,8 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-use super::shift::largest_shift;
+use super::shift::{largest_shift, shift_noise};
 use super::smooth;
+use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Vector, log_sum_exp, mean_and_variance, raise_low_outliers};
 use crate::inference::run::Run;
 use crate::inference::sampling::{Block, Sampler};
@@ -66,6 +67,8 @@ pub struct Robust {
 pub struct Assessment {
     pub diagnostics: Diagnostics,
     pub robust: Robust,
+    /// The moment shift, less what the weights' noise alone would give the worst coordinate.
+    pub clear_shift: f64,
     /// The share of the mixture that is within the support.
     pub support: f64,
     /// The highest first.
@@ -100,12 +103,18 @@ fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
     // Truncated to the support, q is larger by 1 / support.
     let support = count / blocks.iter().map(|block| block.tries).sum::<usize>() as f64;
     let log_mean_weight = log_sum_exp(&residuals) - count.ln();
+    // Draws of a component narrower than rounding all coincide, and would look like a perfect fit.
+    let resolved = mixture.gaussians().all(Gaussian::is_resolved);
     let bound = |residuals: &[f64]| {
         let (mean, variance) = mean_and_variance(residuals);
         Robust {
             elbo: mean + support.ln(),
             elbo_se: ((variance + 1.0 - support) / count).sqrt(),
-            gap: (log_mean_weight - mean).max(0.0),
+            gap: if resolved {
+                (log_mean_weight - mean).max(0.0)
+            } else {
+                f64::INFINITY
+            },
         }
     };
     let mut raised = residuals.clone();
@@ -138,6 +147,7 @@ fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
     Assessment {
         diagnostics,
         robust,
+        clear_shift: diagnostics.moment_shift - shift_noise(mixture.dimension(), &weights),
         support,
         peaks: order[..PEAKS].iter().map(peak).collect(),
     }

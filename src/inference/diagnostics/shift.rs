@@ -32,3 +32,13 @@ pub fn largest_shift(mixture: &Mixture, blocks: &[Block], weights: &[f64]) -> f6
     };
     changes.iter().map(distance).fold(0.0, f64::max)
 }
+
+/// About what [`largest_shift`] gives if the weights have nothing to do with any one coordinate.
+/// Each mean then moves by a normal error, of which the largest is near `sqrt(2 log 2d)` times its size.
+pub fn shift_noise(dimension: usize, weights: &[f64]) -> f64 {
+    let variance: f64 = weights
+        .iter()
+        .map(|w| (w - 1.0 / weights.len() as f64).powi(2))
+        .sum();
+    (variance * 2.0 * (2.0 * dimension as f64).ln()).sqrt()
+}

@@ -64,8 +64,8 @@ impl fmt::Display for Concern {
 /// The values from which a measure makes a fit rough, and poor.
 struct Limits(f64, f64);
 
-const GAP: Limits = Limits(0.3, 2.0);
-const SHIFT: Limits = Limits(0.12, 0.5);
+const GAP: Limits = Limits(0.3, 1.5);
+const SHIFT: Limits = Limits(0.12, 0.35);
 /// Draws for each effective one.
 const INEFFICIENCY: Limits = Limits(4.0, 50.0);
 const MASS_LEFT_OUT: Limits = Limits(0.01, 0.1);

@@ -117,6 +117,21 @@ impl Gaussian {
         }
     }
 
+    /// The Gaussian that differs from this one as this one does from `before`.
+    pub fn beyond(&self, before: &Self) -> Option<Self> {
+        let shape = match (&*self.shape, &*before.shape) {
+            (Shape::Dense(now), Shape::Dense(before)) => {
+                Shape::Dense(Dense::new(&now.factor * &before.inverse * &now.factor))
+            }
+            (Shape::LowRank(now), Shape::LowRank(before)) => {
+                let factors = now.scales.component_div(&before.scales);
+                Shape::LowRank(now.rescaled(&factors, now.core.clone())?)
+            }
+            _ => return None,
+        };
+        Some(Self::new(&self.mean * 2.0 - &before.mean, shape)).filter(Self::is_finite)
+    }
+
     pub fn dimension(&self) -> usize {
         self.mean.len()
     }
@@ -128,6 +143,12 @@ impl Gaussian {
     pub fn is_finite(&self) -> bool {
         let mut values = self.mean.iter().chain(&self.standard_deviations);
         self.log_peak.is_finite() && values.all(|x| x.is_finite())
+    }
+
+    /// Whether floating point can tell its draws apart in every coordinate.
+    pub fn is_resolved(&self) -> bool {
+        let mut coordinates = self.mean.iter().zip(&self.standard_deviations);
+        coordinates.all(|(mean, sd)| *sd > 4.0 * f64::EPSILON * mean.abs())
     }
 
     /// The spread of each coordinate with the others held fixed; for low rank, roughly.

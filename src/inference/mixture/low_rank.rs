@@ -10,7 +10,7 @@ pub struct LowRank {
     pub scales: Vector,
     inverse_scales: Vector,
     pub basis: Matrix,
-    pub basis_t: Matrix,
+    basis_t: Matrix,
     pub core: Dense,
 }
 
@@ -77,10 +77,18 @@ impl LowRank {
         )
     }
 
+    /// `U' batch`. nalgebra's product is slow for the smallest sizes, where dot products are not.
+    pub fn coordinates(&self, batch: &Matrix) -> Matrix {
+        match self.rank().min(batch.ncols()) {
+            0..=5 => self.basis.tr_mul(batch),
+            _ => &self.basis_t * batch,
+        }
+    }
+
     /// `(I + U (core - I) U') batch`.
     fn correct(&self, mut batch: Matrix, core: &Matrix) -> Matrix {
         if self.rank() > 0 {
-            let inside = &self.basis_t * &batch;
+            let inside = self.coordinates(&batch);
             batch.gemm(1.0, &self.basis, &(core * &inside - &inside), 1.0);
         }
         batch
@@ -129,7 +137,7 @@ impl LowRank {
 
     /// The same covariance, with the unit vector `direction` inside its directions.
     pub fn spanning(&self, direction: &Vector) -> Self {
-        let outside = direction - &self.basis * (&self.basis_t * direction);
+        let outside = direction - &self.basis * self.basis.tr_mul(direction);
         if outside.norm() < 0.2 {
             return self.clone();
         }
