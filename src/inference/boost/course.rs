@@ -12,6 +12,7 @@ const LOW_RANK_DRAWS: usize = 1024;
 /// A component lighter than this is dropped.
 const DEAD_WEIGHT: f64 = 1e-4;
 
+/// The most that noise can multiply the draws of a round by.
 const MAX_DRAWS: f64 = 4.0;
 
 /// Boosting has stalled after this many rounds running without a real gain: two standard errors
@@ -44,7 +45,8 @@ pub struct Stage {
 
 impl Stage {
     pub fn new(run: &Run, refined: Refined, seed: u64) -> Result<Self, FitError> {
-        let least = DEAD_WEIGHT.min(0.5 / refined.mixture.len() as f64);
+        let heaviest = refined.mixture.weights().into_iter().fold(0.0, f64::max);
+        let least = DEAD_WEIGHT.min(0.5 * heaviest);
         let parts = refined.mixture.to_parts().into_iter().zip(refined.misfits);
         let (parts, misfits): (Vec<_>, _) =
             parts.filter(|((weight, _), _)| *weight > least).unzip();

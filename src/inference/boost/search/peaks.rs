@@ -2,11 +2,11 @@
 
 use rayon::prelude::*;
 
-use super::laplace::laplace;
 use super::modes::{Mode, Modes};
-use super::refine::{Plan, refine};
-use super::start::TRIAL;
 use crate::inference::Mixture;
+use crate::inference::boost::refine::{Plan, refine};
+use crate::inference::boost::start::TRIAL;
+use crate::inference::boost::start::laplace;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::Rng;
 use crate::inference::run::Run;

@@ -1,14 +1,19 @@
 //! The first component.
 
-use super::directions::renew_directions;
-use super::laplace::laplace;
-use super::mean_field::mean_field;
-use super::refine::{Plan, Refined, refine};
+mod directions;
+mod laplace;
+mod mean_field;
+
+pub use laplace::laplace;
+
+use crate::inference::boost::refine::{Plan, Refined, refine};
 use crate::inference::init::valid_point;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Rng, Vector};
 use crate::inference::run::{Family, Run};
 use crate::inference::{FitError, Init, Mixture};
+use directions::renew_directions;
+use mean_field::mean_field;
 
 const LAPLACE_TURNS: usize = 10;
 

@@ -1,25 +1,29 @@
 //! Moves all the components and weights of a mixture uphill in the ELBO, a sweep at a time.
 
+mod climber;
+mod design;
+mod pace;
+mod step;
+mod survey;
+mod truncation;
+mod weights;
+
+pub use design::{antithetic, design};
+pub use step::Step;
+pub use survey::{Survey, survey};
+
 use rayon::prelude::*;
 
-use super::design::design;
-use super::pace::Pace;
-use super::step::Step;
-use super::survey::{Levels, survey};
-use super::truncation::PRECARIOUS_SUPPORT;
-use super::weights;
-use crate::inference::mixture::Gaussian;
-use crate::inference::numerics::{Matrix, Rng, Vector};
+use crate::inference::numerics::Rng;
 use crate::inference::run::Run;
 use crate::inference::{Mixture, runaway};
-
-/// A step is undone if it loses this many standard errors, and this much more.
-const UNDO_ERRORS: f64 = 4.0;
-const UNDO_SLACK: f64 = 0.5;
+use climber::Climber;
+use survey::Levels;
 
 /// Steps this small in KL divergence are convergence, however well the mixture fits.
 const NEGLIGIBLE_KL: f64 = 2e-5;
 
+/// A plan that cools shortens its steps over this many sweeps.
 const COOLING_SWEEPS: f64 = 5.0;
 
 /// Up to here each component has its own draws, so that their noise averages out. In more
@@ -51,72 +55,8 @@ pub struct Refined {
     pub misfits: Vec<f64>,
 }
 
-/// One component on its way.
-struct Climber {
-    gaussian: Gaussian,
-    pace: Pace,
-    /// Where it was before its last step, and the least `E[r] + log w` that justifies the step.
-    fallback: Option<(Gaussian, f64)>,
-    /// A point within the support, once a draw has found one.
-    anchor: Vector,
-    /// The share of its last draws within the support.
-    support: f64,
-    /// The KL divergence of the last step; infinite if it was a step back.
-    moved: f64,
-}
-
-impl Climber {
-    fn advance(&mut self, run: &Run, mixture: &Mixture, index: usize, design: &Matrix) -> Levels {
-        let survey = survey(run, mixture, index, design);
-        let height = survey.levels.mean + mixture.components()[index].weight().ln();
-        let gradient = Step::natural(&self.gaussian, design, &survey);
-        if let Some(draw) = survey.levels.residuals.iter().position(|r| r.is_finite()) {
-            self.anchor = self.gaussian.point(design.column(draw).as_slice());
-        }
-        self.moved = f64::INFINITY;
-        match (self.fallback.take(), gradient) {
-            (Some((before, least)), gradient) if gradient.is_none() || height < least => {
-                self.gaussian = before;
-                self.pace.retreat();
-            }
-            (_, Some(gradient)) => {
-                let reach = self.pace.reach;
-                let step = self.pace.next(gradient);
-                if let Some(next) = step.apply(&self.gaussian, reach) {
-                    self.moved = 0.5 * step.dot(step);
-                    let least = height - UNDO_ERRORS * survey.levels.standard_error() - UNDO_SLACK;
-                    self.fallback = Some((std::mem::replace(&mut self.gaussian, next), least));
-                } else {
-                    self.pace.retreat();
-                }
-            }
-            // Nearly every draw was rejected: close in on the last one that was not.
-            (_, None) => {
-                self.gaussian = Gaussian::new(self.anchor.clone(), self.gaussian.shape.scaled(0.3));
-            }
-        }
-        self.support = survey.levels.support;
-        survey.levels
-    }
-
-    /// No survey has checked the last step, and near a boundary it may have left the support.
-    fn into_safe_gaussian(self) -> Gaussian {
-        match self.fallback {
-            Some((before, _)) if self.support < PRECARIOUS_SUPPORT => before,
-            _ => self.gaussian,
-        }
-    }
-}
-
 pub fn refine(run: &Run, mut mixture: Mixture, plan: Plan, rng: &mut Rng) -> Refined {
-    let climber = |gaussian: &Gaussian| Climber {
-        gaussian: gaussian.clone(),
-        pace: Pace::new(plan.rate, run.dimension),
-        fallback: None,
-        anchor: gaussian.mean.clone(),
-        support: 1.0,
-        moved: 0.0,
-    };
+    let climber = |gaussian| Climber::new(gaussian, plan.rate);
     let mut climbers: Vec<Climber> = mixture.gaussians().map(climber).collect();
     let (mut elbo, mut misfits) = (f64::NEG_INFINITY, vec![0.0; mixture.len()]);
     let (mut support, mut calm_sweeps) = (plan.support, 0);

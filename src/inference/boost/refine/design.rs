@@ -10,7 +10,7 @@ const SHARED_PAIRS: usize = 96;
 const FEWEST_PAIRS: usize = 16;
 const MOST_PAIRS: usize = 32;
 
-/// Draws `z` and `-z` in neighbouring columns, with `multiple` times the least sound number of pairs.
+/// Draws `z` and `-z` in neighbouring columns: `multiple` times the least sound number of pairs.
 ///
 /// Their second moments are made exact: all of them for dense components, else the variances.
 /// Means over the design are then exact for cubic polynomials, so the skew of a target adds no

@@ -1,6 +1,6 @@
 //! A diagonal Gaussian by L-BFGS on the ELBO over fixed draws: a start that needs no mode.
 
-use super::design::antithetic;
+use crate::inference::boost::refine::antithetic;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{
     AscentEnd, AscentLimits, Matrix, Rng, Vector, add_to_columns, columns, maximise, scale_rows,

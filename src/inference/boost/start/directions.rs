@@ -1,6 +1,6 @@
 //! Chooses the directions of a low-rank component: those in which a diagonal is most wrong.
 
-use super::design::antithetic;
+use crate::inference::boost::refine::antithetic;
 use crate::inference::climb::DIFFERENCE_STEP;
 use crate::inference::mixture::{Gaussian, LowRank, Shape};
 use crate::inference::numerics::{Rng, Vector, add_to_columns, lanczos};

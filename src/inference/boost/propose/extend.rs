@@ -5,8 +5,8 @@
 
 use rayon::prelude::*;
 
-use super::course::Stage;
-use super::design::antithetic;
+use crate::inference::boost::course::Stage;
+use crate::inference::boost::refine::antithetic;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Matrix, Rng, mean_and_variance, squared_lengths};
 use crate::inference::run::Run;

@@ -1,16 +1,19 @@
 //! Proposes a larger mixture, for refinement to improve and the ELBO to judge.
 
+mod extend;
+mod split;
+
 use rayon::prelude::*;
 
-use super::course::Stage;
-use super::extend::extensions;
-use super::split::split;
 use crate::inference::Mixture;
+use crate::inference::boost::course::Stage;
 use crate::inference::diagnostics::Peak;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::Rng;
 use crate::inference::residual::Residual;
 use crate::inference::run::Run;
+use extend::extensions;
+use split::split;
 
 /// A round adds this share of the components that there are, and at least one.
 const GROWTH: f64 = 0.5;

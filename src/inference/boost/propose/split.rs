@@ -1,9 +1,9 @@
 //! Divides a component in two, in the way that its residual asks for.
 
-use super::design::design;
-use super::step::Step;
-use super::survey::{Survey, survey};
 use crate::inference::Mixture;
+use crate::inference::boost::refine::Step;
+use crate::inference::boost::refine::design;
+use crate::inference::boost::refine::{Survey, survey};
 use crate::inference::mixture::{Gaussian, Shape};
 use crate::inference::numerics::{Matrix, Rng, Vector, columns};
 use crate::inference::run::{Family, Run};
