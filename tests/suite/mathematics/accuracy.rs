@@ -85,6 +85,13 @@ fn a_funnel_is_followed_into_its_neck() {
 }
 
 #[test]
+fn a_funnel_too_wide_for_any_draw_to_show_its_neck_is_followed_too() {
+    let target = targets::funnel(36);
+    let fit = fit(&target, &options(1)).unwrap();
+    assert!(error(&target, &fit) < 0.12, "{:?}", fit.diagnostics);
+}
+
+#[test]
 fn hard_boundaries_cut_the_mixture_off() {
     assert_accurate(&targets::positive_quadrant(), 0.10);
 }

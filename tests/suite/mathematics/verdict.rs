@@ -1,6 +1,6 @@
 //! A fit that is wrong says so.
 
-use bvi_stan::{Concern, CovarianceKind, StopReason, Verdict, fit};
+use bvi_stan::{Component, Concern, Covariance, CovarianceKind, Mixture, StopReason, Verdict, fit};
 
 use super::{error, options, targets};
 
@@ -41,6 +41,18 @@ fn diagonal_components_on_a_narrow_ridge_are_not_good() {
     assert!(error(&target, &fit) > 0.25);
     assert_ne!(fit.verdict, Verdict::Good);
     assert!(fit.concerns.contains(&Concern::RestrictedCovariance));
+}
+
+#[test]
+fn a_component_narrower_than_rounding_is_not_taken_for_a_perfect_fit() {
+    let needle = Covariance::Dense {
+        cholesky: vec![vec![1e-30]],
+    };
+    let mut hurried = options(1);
+    hurried.resume = Mixture::new(vec![Component::new(1.0, vec![5.0], needle).unwrap()]).ok();
+    hurried.max_time = Some(std::time::Duration::ZERO);
+    let fit = fit(&targets::chain(0.0, vec![1.0], 0.0), &hurried).unwrap();
+    assert_eq!(fit.verdict, Verdict::Poor);
 }
 
 #[test]
