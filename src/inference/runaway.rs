@@ -1,5 +1,6 @@
 //! Recognises an improper posterior by what it does to a component.
 
+use std::iter::successors;
 use std::ops::RangeInclusive;
 
 use rayon::prelude::*;
@@ -18,14 +19,18 @@ const MAX_SIZE: f64 = 1e30;
 const MAX_DENSE_ELONGATION: f64 = 1e11;
 const MAX_LOW_RANK_ELONGATION: f64 = 1e6;
 
+/// The neck of a funnel is as elongated, but by being narrow. A ridge must be this long as well.
+const MIN_RIDGE_LENGTH: f64 = 1e3;
+
 /// A lighter component may have strayed for want of a pull, and proves nothing.
 const MIN_WEIGHT: f64 = 0.01;
 
 /// How many coordinates are followed outwards, by each of two rankings.
 const SUSPECTS: usize = 8;
 
-/// A ray doubles its length this many times, unless the log density falls by this much first.
-const DOUBLINGS: i32 = 40;
+/// A ray doubles its length up to this many times the coordinate's size, unless the log density
+/// falls by this much first.
+const RAY_LENGTH: f64 = 1e12;
 const FALL: f64 = 10.0;
 
 /// Where `exp(x)` or its square overflows or underflows, give or take the data's magnitude.
@@ -40,6 +45,10 @@ pub fn escaped(gaussian: &Gaussian) -> Option<usize> {
         MAX_LOW_RANK_ELONGATION
     };
     let elongations = sds.component_div(&gaussian.conditional_deviations()) / most;
+    let elongations = elongations.zip_map(
+        sds,
+        |excess, sd| if sd > MIN_RIDGE_LENGTH { excess } else { 0.0 },
+    );
     let sizes = (gaussian.mean.abs() + sds) / MAX_SIZE;
     [sizes, elongations]
         .into_iter()
@@ -101,11 +110,13 @@ fn never_falls(run: &Run, gaussian: &Gaussian, axis: usize) -> bool {
         point[axis] = value;
         run.target.density(point.as_slice())
     };
+    let size = gaussian.standard_deviations[axis] + centre.abs() + 1.0;
     let level = at(centre) - FALL;
     let is_open = |step: f64| {
         let mut last = centre;
-        for doubling in 0..DOUBLINGS {
-            let probe = centre + step * 2f64.powi(doubling);
+        let offsets = successors(Some(step), |offset| Some(2.0 * offset));
+        for offset in offsets.take_while(|offset| offset.abs() < RAY_LENGTH * size) {
+            let probe = centre + offset;
             match at(probe) {
                 f64::NEG_INFINITY => return ends_in_overflow(&at, last, probe),
                 log_p if log_p < level => return false,
@@ -114,7 +125,7 @@ fn never_falls(run: &Run, gaussian: &Gaussian, axis: usize) -> bool {
         }
         true
     };
-    let step = 5.0 * gaussian.standard_deviations[axis];
+    let step = 5.0 * gaussian.standard_deviations[axis] + f64::EPSILON * size;
     is_open(step) || is_open(-step)
 }
 

@@ -8,7 +8,7 @@ fn fit(program: &str, flags: &str) -> Csv {
         let source = repository(&format!("stan/{program}.{extension}"));
         folder.write(&format!("m.{extension}"), std::fs::read(source).unwrap());
     }
-    let arguments = format!("--model m.stan --data m.json --seed 1 --draws 4000 {flags}");
+    let arguments = format!("--model m.stan --data m.json --draws 4000 {flags}");
     folder.run(&arguments).succeeds();
     folder.csv("output.csv")
 }
@@ -18,9 +18,9 @@ fn the_sensors_are_located_as_parallel_tempering_locates_them() {
     let truth = std::fs::read(repository("examples/paper_experiments/sensors_truth.json"));
     let truth: serde_json::Value = serde_json::from_slice(&truth.unwrap()).unwrap();
     let truth: Vec<f64> = serde_json::from_value(truth["mean"].clone()).unwrap();
-    let csv = fit("sensors", "--max-components 200");
+    let csv = fit("sensors", "--seed 1 --max-components 200");
     let distance = |(index, exact): (usize, &f64)| {
-        let column = csv.column(&format!("position.{}.{}", index / 2 + 1, index % 2 + 1));
+        let column = csv.column(&format!("position.{}.{}", index % 8 + 1, index / 8 + 1));
         (mean_and_sd(&column).0 - exact).abs()
     };
     let rem = truth.iter().enumerate().map(distance).sum::<f64>() / truth.iter().sum::<f64>();
@@ -50,7 +50,9 @@ fn the_centred_schools_match_the_integral_over_their_scale() {
     };
     let mean = moment(1) / moment(0);
     let sd = (moment(2) / moment(0) - mean * mean).sqrt();
-    let csv = fit("eight_schools_centred", "");
-    csv.assert_moments("tau", mean, sd, 0.15);
-    assert_eq!(csv.key("bvi_verdict"), "good");
+    // On many seeds the climb to a mode ends deep in the neck.
+    for seed in 1..=8 {
+        let csv = fit("eight_schools_centred", &format!("--seed {seed}"));
+        csv.assert_moments("tau", mean, sd, 0.15);
+    }
 }

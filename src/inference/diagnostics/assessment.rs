@@ -4,7 +4,6 @@ use std::time::{Duration, Instant};
 
 use super::shift::{largest_shift, shift_noise};
 use super::smooth;
-use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Vector, log_sum_exp, mean_and_variance, raise_low_outliers};
 use crate::inference::run::Run;
 use crate::inference::sampling::{Block, Sampler};
@@ -104,7 +103,9 @@ fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
     let support = count / blocks.iter().map(|block| block.tries).sum::<usize>() as f64;
     let log_mean_weight = log_sum_exp(&residuals) - count.ln();
     // Draws of a component narrower than rounding all coincide, and would look like a perfect fit.
-    let resolved = mixture.gaussians().all(Gaussian::is_resolved);
+    let resolved = mixture
+        .parts()
+        .all(|(weight, gaussian)| weight < 0.01 || gaussian.is_resolved());
     let bound = |residuals: &[f64]| {
         let (mean, variance) = mean_and_variance(residuals);
         Robust {

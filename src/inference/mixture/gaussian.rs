@@ -145,10 +145,10 @@ impl Gaussian {
         self.log_peak.is_finite() && values.all(|x| x.is_finite())
     }
 
-    /// Whether floating point can tell its draws apart in every coordinate.
+    /// Whether floating point can tell its draws apart in every direction.
     pub fn is_resolved(&self) -> bool {
-        let mut coordinates = self.mean.iter().zip(&self.standard_deviations);
-        coordinates.all(|(mean, sd)| *sd > 4.0 * f64::EPSILON * mean.abs())
+        let rounding = (self.mean.abs() + &self.standard_deviations) * (16.0 * f64::EPSILON);
+        self.conditional_deviations() > rounding
     }
 
     /// The spread of each coordinate with the others held fixed; for low rank, roughly.

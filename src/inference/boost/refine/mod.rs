@@ -53,13 +53,15 @@ pub struct Refined {
     /// Half the variance of the residual on each component's draws: about its share of the KL
     /// divergence, before weighting.
     pub misfits: Vec<f64>,
+    /// The KL divergence of the last step, capped at 1 for each component and averaged over them.
+    pub moved: f64,
 }
 
 pub fn refine(run: &Run, mut mixture: Mixture, plan: Plan, rng: &mut Rng) -> Refined {
     let climber = |gaussian| Climber::new(gaussian, plan.rate);
     let mut climbers: Vec<Climber> = mixture.gaussians().map(climber).collect();
     let (mut elbo, mut misfits) = (f64::NEG_INFINITY, vec![0.0; mixture.len()]);
-    let (mut support, mut calm_sweeps) = (plan.support, 0);
+    let (mut support, mut moved, mut calm_sweeps) = (plan.support, 1.0, 0);
     for sweep in 0..plan.sweeps {
         if plan.cools {
             let ceiling = (plan.sweeps - sweep) as f64 / COOLING_SWEEPS;
@@ -96,7 +98,7 @@ pub fn refine(run: &Run, mut mixture: Mixture, plan: Plan, rng: &mut Rng) -> Ref
             &levels,
             average(&|index| climbers[index].pace.rate),
         );
-        let moved = average(&|index| climbers[index].moved.min(1.0));
+        moved = average(&|index| climbers[index].moved.min(1.0));
         let misfit = average(&|index| misfits[index].min(1.0));
         let gaussians = climbers.iter().map(|climber| climber.gaussian.clone());
         mixture = Mixture::from_parts(new_weights.into_iter().zip(gaussians));
@@ -119,5 +121,6 @@ pub fn refine(run: &Run, mut mixture: Mixture, plan: Plan, rng: &mut Rng) -> Ref
         mixture,
         elbo,
         misfits,
+        moved,
     }
 }

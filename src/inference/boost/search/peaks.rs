@@ -3,13 +3,13 @@
 use rayon::prelude::*;
 
 use super::modes::{Mode, Modes};
-use crate::inference::Mixture;
 use crate::inference::boost::refine::{Plan, refine};
 use crate::inference::boost::start::TRIAL;
 use crate::inference::boost::start::laplace;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::Rng;
 use crate::inference::run::Run;
+use crate::inference::{Mixture, runaway};
 
 /// A mode whose log mass is this far below the heaviest one's is dismissed.
 pub const DISMISSAL: f64 = 12.0;
@@ -41,7 +41,11 @@ pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, rng: &mut Rng) 
             continue;
         }
         let least = modes.heaviest().log_mass - DISMISSAL;
-        if let Some(mode) = mode.filter(|mode| mode.log_mass > least) {
+        // Deep in the neck of a funnel, rounding makes the mass anything at all.
+        if let Some(mode) = mode.filter(|mode| {
+            mode.log_mass > least
+                && (mode.gaussian.is_resolved() || runaway::escaped(&mode.gaussian).is_some())
+        }) {
             modes.insert(mode);
         }
         // The Laplace approximation may be far too wide, so only its very centre is ruled out.

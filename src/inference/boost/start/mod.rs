@@ -17,8 +17,10 @@ use mean_field::mean_field;
 
 const LAPLACE_TURNS: usize = 10;
 
-/// A Laplace start with less misfit than this needs no rival.
-const SOUND_MISFIT: f64 = 0.5;
+/// A Laplace start needs no rival if it fits this well and has come to rest. Deep in the neck of a
+/// funnel it fits well too, but keeps moving.
+const SOUND_MOVEMENT: f64 = 0.05;
+const SOUND_MISFIT: f64 = 0.3;
 
 /// Enough to tell a promising start from a hopeless one.
 pub const TRIAL: Plan = Plan {
@@ -54,7 +56,7 @@ pub fn first_component(run: &Run, init: &Init, rng: &mut Rng) -> Result<Refined,
         best = Some(refine(run, Mixture::single(at_mode), TRIAL, rng));
     }
     let best = match best {
-        Some(best) if best.elbo.is_finite() && best.misfits[0] < SOUND_MISFIT => best,
+        Some(best) if best.misfits[0] < SOUND_MISFIT && best.moved < SOUND_MOVEMENT => best,
         best => {
             let diagonal = mean_field(run, towards_zero(run, init, point), rng);
             let rival = refine(run, Mixture::single(diagonal), TRIAL, rng);
