@@ -42,7 +42,7 @@ const RUGGED_STRAYS: usize = 10;
 /// There the search goes on until walkers have come upon the known modes unaided this often since
 /// the last great find. With fewer than the second number, a better mode may well exist.
 const HOMECOMINGS: usize = 64;
-const FEWEST_HOMECOMINGS: usize = 5;
+const FEWEST_HOMECOMINGS: usize = 8;
 
 /// What the climbs so far say of the landscape.
 #[derive(Default)]
@@ -86,17 +86,22 @@ pub fn explore(
     rng: &mut Rng,
 ) -> bool {
     let (began, known) = (run.work(), modes.count());
+    // A far better mode takes the place of the first, and leaves the count as it was.
+    let first_log_mass = modes.log_mass();
+    let is_multimodal =
+        |modes: &Modes| modes.count() > known || modes.log_mass() > first_log_mass + SETTLED_SHARE;
     let mut unimodal_work = UNIMODAL_WORK;
-    if run.dimension <= MAX_SUSPECT_DIMENSION {
+    let is_small = run.dimension <= MAX_SUSPECT_DIMENSION;
+    if is_small {
         unimodal_work += (SUSPECT_WORK * first_gap.min(1.0).powi(2)) as u64;
     }
     // In a plane, a mutation is no better than a fresh start.
     let can_mutate = run.dimension > 2;
     let range = Range::suited_to(run, modes, rng);
     let mut walkers: Vec<Walker> = (0..WALKERS).map(|_| Walker::new(rng.seed())).collect();
-    let (mut tally, mut log_masses) = (Tally::default(), vec![modes.log_mass()]);
+    let (mut tally, mut log_masses) = (Tally::default(), vec![first_log_mass]);
     loop {
-        let mutating = can_mutate && (tally.rugged || modes.count() > known);
+        let mutating = can_mutate && (tally.rugged || is_multimodal(modes));
         let tactic = |walker: usize| match walker % 2 {
             0 if mutating => Tactic::Mutate,
             _ if tally.rugged => Tactic::Hop,
@@ -129,9 +134,9 @@ pub fn explore(
         let (count, spent) = (modes.count(), run.work() - began);
         let is_enough = if tally.rugged {
             tally.homecomings >= HOMECOMINGS && (count == 1 || spent >= allowance / 3)
-        } else if count > known {
+        } else if is_multimodal(modes) {
             tally.climbs >= CLIMBS_PER_MODE * count || spent >= allowance / 48 * count as u64
-        } else if doubtful {
+        } else if doubtful || (is_small && tally.homecomings < FEWEST_HOMECOMINGS) {
             spent >= allowance / 16
         } else {
             spent >= unimodal_work || tally.climbs >= UNIMODAL_CLIMBS
