@@ -37,6 +37,7 @@ pub(super) enum Origin {
 /// Hashes, in hexadecimal, that tell whether two runs had the same posterior. Comments, layout
 /// and the data file's format do not change them. A compiled library is hashed as a file.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Fingerprint {
     /// Of the program, with its includes.
     pub program: String,
