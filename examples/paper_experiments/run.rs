@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use bvi_stan::stan::{LoadOptions, Model};
-use bvi_stan::{Algorithm, Draws, Fit, Mixture, Options, Round, fit_with_progress};
+use bvi_stan::{Algorithm, Draws, Fit, Init, Mixture, Options, Round, fit_with_progress};
 use plotters::style::RGBColor;
 
 use crate::repository;
@@ -11,21 +11,25 @@ pub struct Method {
     pub name: &'static str,
     pub colour: RGBColor,
     algorithm: Algorithm,
-    /// In place of the algorithm's own first component.
-    pub start: Option<Mixture>,
+    init_radius: f64,
 }
 
 pub const PAPER: Method = Method {
     name: "paper",
     colour: RGBColor(0, 114, 178),
     algorithm: Algorithm::Paper,
-    start: None,
+    init_radius: 2.0,
+};
+/// Starts from the standard Gaussian, not the broad one.
+pub const PAPER_FROM_STANDARD: Method = Method {
+    init_radius: 0.2,
+    ..PAPER
 };
 pub const BOOST: Method = Method {
     name: "boost",
     colour: RGBColor(213, 94, 0),
     algorithm: Algorithm::Boost,
-    start: None,
+    init_radius: 2.0,
 };
 
 pub struct Run {
@@ -48,7 +52,7 @@ impl Run {
         let mut options = Options::default();
         options.algorithm = method.algorithm;
         options.max_components = limit;
-        options.resume = method.start.clone();
+        options.init = Init::Radius(method.init_radius);
         options.seed = seed;
         let mut stages = Vec::new();
         let fit = fit_with_progress(model, &options, |round, mixture| {

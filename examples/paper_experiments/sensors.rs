@@ -6,7 +6,7 @@ use plotters::style::RGBColor;
 use serde::Deserialize;
 
 use crate::canvas::{self, Area, Axis, Dots, INK, Panel, Point};
-use crate::run::{self, BOOST, PAPER, Run};
+use crate::run::{self, BOOST, PAPER, PAPER_FROM_STANDARD, Run};
 
 const SEEDS: u64 = 3;
 const COLOURS: [RGBColor; 8] = [
@@ -39,7 +39,7 @@ pub fn figure() -> Result<String> {
     let model = run::load("sensors")?;
     let mut runs = Vec::new();
     for seed in 1..=SEEDS {
-        for method in [PAPER, BOOST] {
+        for method in [PAPER_FROM_STANDARD, BOOST] {
             runs.push(Run::new(&model, method, Some(200), seed)?);
         }
     }

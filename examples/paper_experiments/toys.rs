@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use anyhow::Result;
 use bvi_stan::stan::Model;
-use bvi_stan::{Component, Covariance, Mixture, Target};
+use bvi_stan::{Mixture, Target};
 
 use crate::canvas::{self, Area, Axis, Dots, Panel, Point};
 use crate::contours::Surface;
-use crate::run::{self, BOOST, Method, PAPER, Run};
+use crate::run::{self, BOOST, Method, PAPER, PAPER_FROM_STANDARD, Run};
 
 const STAGES: usize = 4;
 
@@ -25,12 +25,12 @@ pub fn five_gaussians() -> Result<String> {
 }
 
 pub fn banana() -> Result<String> {
-    // The paper starts this one from the standard Gaussian.
-    let cholesky = vec![vec![1.0], vec![0.0, 1.0]];
-    let standard = Component::new(1.0, vec![0.0; 2], Covariance::Dense { cholesky })?;
-    let mut paper = PAPER;
-    paper.start = Some(Mixture::new(vec![standard])?);
-    in_the_plane("banana", paper, 400, [-28.0..28.0, -58.0..16.0])
+    in_the_plane(
+        "banana",
+        PAPER_FROM_STANDARD,
+        400,
+        [-28.0..28.0, -58.0..16.0],
+    )
 }
 
 /// These programs keep their constants, so that this is the normalised density.
