@@ -55,7 +55,7 @@ impl<'a> Residual<'a> {
     /// standard deviations long.
     pub fn laplace_step(&self, frame: &Gaussian, stride: f64) -> Option<Gaussian> {
         let surface = |point: &[f64], gradient: &mut [f64]| self.value(point, gradient);
-        let strides = Gaussian::new(frame.mean.clone(), frame.shape.scaled(stride));
+        let strides = frame.scaled(stride);
         let peak = climb(&surface, &strides, LIMITS, |_, _| {
             self.run.halted().is_some()
         });

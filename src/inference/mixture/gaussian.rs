@@ -58,7 +58,7 @@ impl Shape {
     }
 
     /// `factor * A`.
-    pub fn scaled(&self, factor: f64) -> Self {
+    fn scaled(&self, factor: f64) -> Self {
         match self {
             Self::Dense(dense) => Self::Dense(Dense::new(&dense.factor * factor)),
             Self::LowRank(old) => {
@@ -115,6 +115,11 @@ impl Gaussian {
             mean,
             ..self.clone()
         }
+    }
+
+    /// With the same mean, and `factor` times the spread.
+    pub fn scaled(&self, factor: f64) -> Self {
+        Self::new(self.mean.clone(), self.shape.scaled(factor))
     }
 
     /// The Gaussian that differs from this one as this one does from `before`.

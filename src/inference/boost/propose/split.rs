@@ -33,8 +33,7 @@ pub fn split(
     if !vary && has_heavy_tails(&design, &scores) {
         // In many dimensions the same ratio of scales would leave no overlap.
         let power = (run.dimension as f64).sqrt().recip();
-        let scaled =
-            |by: f64| Gaussian::new(gaussian.mean.clone(), gaussian.shape.scaled(by.powf(power)));
+        let scaled = |by: f64| gaussian.scaled(by.powf(power));
         return Some([scaled(CORE_SCALE), scaled(TAIL_SCALE)]);
     }
     // A restricted covariance leaves a linear part in the scores; sums over pairs cancel it.

@@ -71,7 +71,7 @@ impl Climber {
             }
             // Nearly every draw was rejected: close in on the last one that was not.
             (_, None) => {
-                self.gaussian = Gaussian::new(self.anchor.clone(), self.gaussian.shape.scaled(0.3));
+                self.gaussian = self.gaussian.scaled(0.3).centred_at(self.anchor.clone());
             }
         }
         self.support = survey.levels.support;

@@ -2,7 +2,7 @@
 
 use super::survey::Survey;
 use super::truncation::{MIN_SUPPORT, truncated_step};
-use crate::inference::mixture::{Dense, Gaussian, Shape};
+use crate::inference::mixture::{Dense, Gaussian, Shape, column};
 use crate::inference::numerics::{Matrix, Vector, columns, symmetric_part};
 
 /// One step at most doubles a standard deviation.
@@ -95,7 +95,7 @@ impl Step {
             }
         };
         // Newton's step: the new covariance times the gradient.
-        let shift = Matrix::from_column_slice(self.shift.len(), 1, self.shift.as_slice());
+        let shift = column(self.shift.as_slice());
         let whitened = shape.whiten_gradients(gaussian.shape.colour_gradients(shift));
         let offset = shape.colour(&(&whitened * (reach / whitened.norm()).min(1.0)));
         Some(Gaussian::new(&gaussian.mean + offset.column(0), shape)).filter(Gaussian::is_finite)

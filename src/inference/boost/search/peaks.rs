@@ -49,10 +49,7 @@ pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, rng: &mut Rng) 
             modes.insert(mode);
         }
         // The Laplace approximation may be far too wide, so only its very centre is ruled out.
-        modes.dismiss(Gaussian::new(
-            at_peak.mean.clone(),
-            at_peak.shape.scaled(0.2),
-        ));
+        modes.dismiss(at_peak.scaled(0.2));
     }
 }
 

@@ -7,7 +7,7 @@ mod mean_field;
 pub use laplace::laplace;
 
 use crate::inference::boost::refine::{Plan, Refined, refine};
-use crate::inference::init::valid_point;
+use crate::inference::init::{is_valid, valid_point};
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Rng, Vector};
 use crate::inference::run::{Family, Run};
@@ -69,12 +69,7 @@ pub fn first_component(run: &Run, init: &Init, rng: &mut Rng) -> Result<Refined,
 /// A random start is made milder if it can be: wide ones lead the ELBO to poor local optima.
 fn towards_zero(run: &Run, init: &Init, point: Vector) -> Vector {
     let milder = &point * 0.1;
-    let mut gradient = vec![0.0; run.dimension];
-    let usable = matches!(init, Init::Radius(_))
-        && run
-            .target
-            .gradient(milder.as_slice(), &mut gradient)
-            .is_finite();
+    let usable = matches!(init, Init::Radius(_)) && is_valid(run, &milder);
     if usable { milder } else { point }
 }
 
