@@ -1,5 +1,6 @@
 //! Every call of the target goes through here: counted, and with one meaning for "no density".
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
@@ -45,6 +46,21 @@ impl<'a> Evaluator<'a> {
             non_finite: AtomicU64::new(0),
             rejection_message: Mutex::new(None),
             fatal: OnceLock::new(),
+        }
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.target.dimension()
+    }
+
+    /// [`Target::variables`], or none if they do not follow one another from 0 to the dimension.
+    pub fn variables(&self) -> Vec<Range<usize>> {
+        let variables = self.target.variables();
+        let follow =
+            |end, next: &Range<usize>| (next.start == end && next.end > end).then_some(next.end);
+        match variables.iter().try_fold(0, follow) == Some(self.dimension()) {
+            true => variables,
+            false => Vec::new(),
         }
     }
 

@@ -1,6 +1,7 @@
 //! The one thing that the algorithms know about a posterior.
 
 use std::cell::Cell;
+use std::ops::Range;
 
 /// An unnormalised log density over all of `R^d`, with its gradient.
 ///
@@ -43,6 +44,12 @@ pub trait Target: Sync {
         let value = self.log_density_gradient(point, &mut gradient);
         UNUSED_GRADIENT.set(gradient);
         value
+    }
+
+    /// The coordinates of each named variable, in order, if the target has such things. It is a
+    /// hint for finding group effects and symmetries, and is ignored unless it covers `0..d`.
+    fn variables(&self) -> Vec<Range<usize>> {
+        Vec::new()
     }
 }
 

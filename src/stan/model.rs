@@ -229,6 +229,16 @@ impl Target for Model {
             .log_density(point, self.drops_constants(), true)
             .map_err(|error| self.explain(error))
     }
+
+    fn variables(&self) -> Vec<std::ops::Range<usize>> {
+        let same = |a: &String, b: &String| a.split('.').next() == b.split('.').next();
+        let mut end = 0;
+        let range = |names: &[String]| {
+            end += names.len();
+            end - names.len()..end
+        };
+        self.unconstrained_names.chunk_by(same).map(range).collect()
+    }
 }
 
 impl fmt::Debug for Model {
