@@ -9,7 +9,7 @@ use bridgestan::BridgeStanError;
 
 use super::cache::{self, Key};
 use super::data::Data;
-use super::error::model_message;
+use super::error::{OFFLINE, OTHER_ENGINE, model_message};
 use super::ffi::{self, Instance};
 use super::program::Program;
 use super::{LoadOptions, StanError, text};
@@ -72,18 +72,16 @@ fn needs_rebuilding(library: &Path, program: Option<&Program>, fault: &str) -> S
     let library = library.to_string_lossy();
     let stem = library.rsplit_once('.').map_or("", |(stem, _)| stem);
     let source = format!("{}.stan", stem.strip_suffix("_model").unwrap_or(stem));
-    let mut commands = format!(
-        "bvi-stan --engine bridgestan --model {}",
-        shell_quote(&source)
-    );
+    let instead = format!("run {} on {OTHER_ENGINE}", shell_quote(&source));
     // make cannot build a file whose name needs quoting.
-    if shell_quote(&library) == library {
-        let make = format!("make -C \"$BRIDGESTAN\" STAN_THREADS=true {library}");
-        commands = format!("rm {library} && {make}\nor run its program instead:\n  {commands}");
-    }
-    StanError::Engine(format!(
-        "{library} {fault}. {advice} Then rebuild it:\n  {commands}"
-    ))
+    let steps = match shell_quote(&library) == library {
+        true => format!(
+            "rebuild it:\n  rm {library} && make -C \"$BRIDGESTAN\" STAN_THREADS=true {library}\n\
+             or {instead}"
+        ),
+        false => instead,
+    };
+    StanError::Engine(format!("{library} {fault}. {advice} Then {steps}."))
 }
 
 fn folder_advice() -> String {
@@ -141,7 +139,7 @@ fn bridgestan_folder(offline: bool, notice: &mut dyn FnMut(&str)) -> Result<Path
     }
     if offline {
         return Err(StanError::Engine(format!(
-            "BridgeStan is not on this machine, and --offline forbids getting it. {advice}"
+            "BridgeStan is not on this machine, and {OFFLINE}. {advice}"
         )));
     }
     let _lock = cache::lock(&cache::folder()?.join("compiled"))?;
@@ -252,7 +250,7 @@ impl Build<'_> {
         match stanc.is_file() {
             true => Ok(()),
             false => Err(StanError::Engine(format!(
-                "BridgeStan would download stanc, which --offline forbids. Put a copy at {}.",
+                "BridgeStan would download stanc, but {OFFLINE}. Put a copy at {}.",
                 stanc.display()
             ))),
         }
@@ -277,7 +275,7 @@ impl Build<'_> {
         }
         let output = make.arg("STAN_THREADS=true").output().map_err(|cause| {
             StanError::Engine(format!(
-                "cannot run make: {cause}. --engine bridgestan needs GNU make and a C++ compiler."
+                "cannot run make: {cause}. Compiling a program needs GNU make and a C++ compiler."
             ))
         })?;
         let [stdout, stderr] = [output.stdout, output.stderr]

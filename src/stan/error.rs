@@ -24,10 +24,7 @@ pub enum StanError {
     #[error("{0}")]
     Data(String),
     /// The program is valid, but the stanli engine cannot run it.
-    #[error(
-        "the stanli engine cannot run this program ({0}).\n\
-         Use --engine bridgestan, which compiles it with a C++ compiler."
-    )]
+    #[error("{BEYOND_STANLI}: {0}")]
     Unsupported(String),
     /// The model ended the run, as `fatal_error` does.
     #[error("{0}")]
@@ -37,7 +34,43 @@ pub enum StanError {
     Engine(String),
 }
 
+/// A change of [`LoadOptions`](super::LoadOptions) that gets past an error. Messages leave it
+/// out, so that each front end can word it with its own flags or arguments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Remedy {
+    /// The program declares data, and none were given.
+    GiveData,
+    /// Something must be downloaded, which `offline` forbids.
+    AllowDownloads,
+    /// Choose [`Engine::BridgeStan`](super::Engine::BridgeStan).
+    UseBridgeStan,
+}
+
+// The variants of `StanError` hold only text, and callers match on them, so a cause that has a
+// remedy is known by its phrase. Messages are built from these constants.
+pub(super) const NO_DATA: &str = "no data were given";
+pub(super) const OFFLINE: &str = "downloads are turned off";
+pub(super) const OTHER_ENGINE: &str = "the bridgestan engine";
+const BEYOND_STANLI: &str = "this is valid Stan, but the stanli engine cannot run it";
+
 impl StanError {
+    /// What the caller could change, each enough on its own. Most errors have none.
+    pub fn remedies(&self) -> Vec<Remedy> {
+        let causes: &[(&str, Remedy)] = match self {
+            Self::Data(_) => &[(NO_DATA, Remedy::GiveData)],
+            Self::Engine(_) => &[
+                (OFFLINE, Remedy::AllowDownloads),
+                (OTHER_ENGINE, Remedy::UseBridgeStan),
+            ],
+            Self::Unsupported(_) | Self::Fatal(_) => &[(BEYOND_STANLI, Remedy::UseBridgeStan)],
+            Self::File { .. } | Self::Program(_) => &[],
+        };
+        let message = self.to_string();
+        let found = causes.iter().filter(|(cause, _)| message.contains(cause));
+        found.map(|&(_, remedy)| remedy).collect()
+    }
+
     /// For `map_err` on an operation on `path`.
     pub(super) fn file(path: &Path) -> impl FnOnce(io::Error) -> Self {
         move |cause| Self::File {

@@ -20,7 +20,15 @@ impl Model {
     /// As in CmdStan, unknown names are ignored, and parameters that are left out are drawn
     /// uniformly from (-2, 2) on the unconstrained scale until the density is positive.
     pub fn initial_point(&self, file: &Path, seed: u64) -> Result<Vec<f64>, StanError> {
-        let mut file = DataFile::read(file)?;
+        self.complete(DataFile::read(file)?, seed)
+    }
+
+    /// As [`initial_point`](Self::initial_point), for JSON in memory.
+    pub fn initial_point_from_json(&self, json: &str, seed: u64) -> Result<Vec<f64>, StanError> {
+        self.complete(DataFile::from_json("the initial values", json)?, seed)
+    }
+
+    fn complete(&self, mut file: DataFile, seed: u64) -> Result<Vec<f64>, StanError> {
         let given = given_columns(&mut file, &self.column_names()[..self.parameter_count()])?;
         let is_partial = given.contains(&None);
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);

@@ -33,7 +33,8 @@ mod stanli;
 mod text;
 
 pub use constrain::Constrainer;
-pub use error::StanError;
+pub use error::{Remedy, StanError};
 pub use model::{Fingerprint, Model};
 pub use options::{Engine, LoadOptions};
 pub use printed::{Printed, take_printed};
+pub use program::Program;

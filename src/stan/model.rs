@@ -2,14 +2,14 @@
 
 use std::fmt;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use bridgestan::BridgeStanError;
 
 use super::cache::Key;
 use super::constrain::Shortened;
 use super::data::{Data, DataFile};
-use super::error::model_message;
+use super::error::{OTHER_ENGINE, model_message};
 use super::ffi::Instance;
 use super::program::Program;
 use super::stanli::{self, Stanli};
@@ -58,12 +58,20 @@ impl Model {
         mut notice: impl FnMut(&str),
     ) -> Result<Self, StanError> {
         let path = path.as_ref();
-        let file = options.data.as_deref().map(DataFile::read).transpose()?;
-        let file = file.unwrap_or_default();
         if compiled::is_library(path) {
-            return Self::from_library(path, file, options.seed);
+            return Self::from_library(path, DataFile::of(options)?, options.seed);
         }
-        let program = Program::read(path, &include_paths(options))?;
+        Self::from_program(&Program::read(path, options)?, options, &mut notice)
+    }
+
+    /// Gives `program` its data, with a sentence for the user before each slow step. The program
+    /// is compiled for the first data set only.
+    pub fn from_program(
+        program: &Program,
+        options: &LoadOptions,
+        mut notice: impl FnMut(&str),
+    ) -> Result<Self, StanError> {
+        let (program, file) = (program.clone(), DataFile::of(options)?);
         match options.engine {
             Engine::Stanli => Self::interpret(program, file, options, &mut notice),
             Engine::BridgeStan => Self::compile(program, file, options, &mut notice),
@@ -76,13 +84,9 @@ impl Model {
         options: &LoadOptions,
         notice: &mut dyn FnMut(&str),
     ) -> Result<Self, StanError> {
-        let stanc_args = options.stanc_args.iter();
-        let mut unheeded = stanc_args
-            .filter(|a| !a.starts_with(INCLUDE_FLAG))
-            .chain(&options.make_args);
-        if let Some(argument) = unheeded.next() {
+        if let Some(argument) = options.compiler_argument() {
             return Err(StanError::Engine(format!(
-                "the argument `{argument}` for stanc or make needs --engine bridgestan"
+                "the argument `{argument}` for stanc or make needs {OTHER_ENGINE}"
             )));
         }
         let stanli = Stanli::open(options, notice)?;
@@ -184,9 +188,15 @@ impl Model {
         &self.unconstrained_names
     }
 
+    /// Whether the log density lacks constants: stanli drops those of `~` statements and of
+    /// `_lupdf` and `_lupmf` calls, where the program has any.
+    pub fn drops_constants(&self) -> bool {
+        self.is_proportional() && self.origin.program().is_some_and(Program::drops_constants)
+    }
+
     /// stanli can only drop constants. A compiled model keeps them, as CmdStan's `log_p__` does,
     /// which also lets it give a density without automatic differentiation.
-    fn drops_constants(&self) -> bool {
+    fn is_proportional(&self) -> bool {
         self.engine() == Engine::Stanli
     }
 
@@ -220,13 +230,13 @@ impl Target for Model {
         gradient: &mut [f64],
     ) -> Result<f64, TargetError> {
         self.instance
-            .log_density_gradient(point, self.drops_constants(), true, gradient)
+            .log_density_gradient(point, self.is_proportional(), true, gradient)
             .map_err(|error| self.explain(error))
     }
 
     fn log_density(&self, point: &[f64]) -> Result<f64, TargetError> {
         self.instance
-            .log_density(point, self.drops_constants(), true)
+            .log_density(point, self.is_proportional(), true)
             .map_err(|error| self.explain(error))
     }
 
@@ -267,23 +277,6 @@ impl Fingerprint {
             data: data.fingerprint(),
         }
     }
-}
-
-const INCLUDE_FLAG: &str = "--include-paths=";
-
-/// Includes are resolved before stanc runs, so its flag for them is honoured here.
-fn include_paths(options: &LoadOptions) -> Vec<PathBuf> {
-    let lists = options
-        .stanc_args
-        .iter()
-        .filter_map(|a| a.strip_prefix(INCLUDE_FLAG));
-    let flagged = lists.flat_map(|list| list.split(',')).map(PathBuf::from);
-    options
-        .include_paths
-        .iter()
-        .cloned()
-        .chain(flagged)
-        .collect()
 }
 
 /// Stan lists unconstrained names with the first index fastest, but lays an array out one element

@@ -30,6 +30,8 @@ impl fmt::Display for Engine {
 pub struct LoadOptions {
     /// A JSON or R dump file.
     pub data: Option<PathBuf>,
+    /// The data as CmdStan's JSON, in memory. If it is set, [`data`](Self::data) is not read.
+    pub data_json: Option<String>,
     /// The seed of `_rng` calls in transformed data.
     pub seed: u32,
     /// The engine for a Stan program. A compiled library ignores it.
@@ -45,4 +47,23 @@ pub struct LoadOptions {
     pub stanc_args: Vec<String>,
     /// Arguments for make, on [`Engine::BridgeStan`].
     pub make_args: Vec<String>,
+}
+
+/// Includes are resolved before stanc runs, so its flag for them is honoured on either engine.
+const INCLUDE_FLAG: &str = "--include-paths=";
+
+impl LoadOptions {
+    pub(super) fn include_folders(&self) -> Vec<PathBuf> {
+        let arguments = self.stanc_args.iter();
+        let lists = arguments.filter_map(|a| a.strip_prefix(INCLUDE_FLAG));
+        let flagged = lists.flat_map(|list| list.split(',')).map(PathBuf::from);
+        self.include_paths.iter().cloned().chain(flagged).collect()
+    }
+
+    /// An argument that only a compilation can heed.
+    pub(super) fn compiler_argument(&self) -> Option<&String> {
+        let for_stanc = self.stanc_args.iter();
+        let for_stanc = for_stanc.filter(|a| !a.starts_with(INCLUDE_FLAG));
+        for_stanc.chain(&self.make_args).next()
+    }
 }

@@ -22,7 +22,8 @@ fn main() -> ExitCode {
     let Err(error) = commands::run() else {
         return ExitCode::SUCCESS;
     };
+    let remedies = terminal::remedy::lines(&error);
     // The capital matters: CmdStanPy quotes only lines that start with "Er" or "Ex".
-    terminal::say(format_args!("Error: {error:#}"));
+    terminal::say(format_args!("Error: {error:#}{remedies}"));
     ExitCode::from(if error.is::<UsageError>() { 2 } else { 1 })
 }

@@ -7,6 +7,7 @@ use std::mem;
 use super::{Cells, DataFile, Shape, Value};
 use crate::stan::StanError;
 use crate::stan::cache::Key;
+use crate::stan::error::NO_DATA;
 use crate::stan::program::declarations::{Declaration, Element, Type};
 
 /// The variables that an engine is to get.
@@ -212,10 +213,10 @@ impl Data {
             .entries
             .keys()
             .find(|key| key.eq_ignore_ascii_case(name));
-        let advice = match (&self.file.path, similar) {
-            (None, _) => "no data file was given; name one with --data".into(),
-            (_, Some(similar)) => format!("the file has only `{similar}`"),
-            _ => "it is missing from the file".into(),
+        let advice = match (&self.file.label, similar) {
+            (None, _) => NO_DATA.into(),
+            (_, Some(similar)) => format!("there is only `{similar}`"),
+            _ => "it is missing".into(),
         };
         let problem = format!("the model needs the variable `{name}`{declared}, but {advice}");
         self.file.error(problem)

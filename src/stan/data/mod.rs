@@ -10,17 +10,18 @@ mod tests;
 mod value;
 
 use std::fmt::Display;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 pub use self::bind::Data;
 use self::scanner::Entries;
 pub use self::value::{Cells, Shape, Value};
-use super::{StanError, text};
+use super::{LoadOptions, StanError, text};
 
 /// The entries of a file, before a model has asked for any. The default stands for no file.
 #[derive(Default)]
 pub struct DataFile {
-    path: Option<PathBuf>,
+    /// The file's path, or what stands for it in messages.
+    label: Option<String>,
     is_r: bool,
     entries: Entries,
     /// Kept only while an entry has a flaw to point at.
@@ -28,6 +29,19 @@ pub struct DataFile {
 }
 
 impl DataFile {
+    /// The data that `options` name or hold.
+    pub fn of(options: &LoadOptions) -> Result<Self, StanError> {
+        match (&options.data_json, &options.data) {
+            (Some(json), _) => Self::from_json("the data", json),
+            (None, Some(path)) => Self::read(path),
+            (None, None) => Ok(Self::default()),
+        }
+    }
+
+    pub fn from_json(label: &str, json: &str) -> Result<Self, StanError> {
+        Self::parse_as(label.to_owned(), json.to_owned(), true)
+    }
+
     pub fn read(path: &Path) -> Result<Self, StanError> {
         Self::parse(path, text::read(path)?)
     }
@@ -36,8 +50,12 @@ impl DataFile {
         let extension = path.extension().unwrap_or_default();
         let is_json =
             extension.eq_ignore_ascii_case("json") || content.trim_start().starts_with(['{', '[']);
+        Self::parse_as(path.display().to_string(), content, is_json)
+    }
+
+    fn parse_as(label: String, content: String, is_json: bool) -> Result<Self, StanError> {
         let mut file = Self {
-            path: Some(path.to_owned()),
+            label: Some(label),
             is_r: !is_json,
             entries: Entries::new(),
             content,
@@ -78,8 +96,8 @@ impl DataFile {
     }
 
     pub fn error(&self, problem: impl Display) -> StanError {
-        StanError::Data(match &self.path {
-            Some(path) => format!("{}: {problem}", path.display()),
+        StanError::Data(match &self.label {
+            Some(label) => format!("{label}: {problem}"),
             None => problem.to_string(),
         })
     }

@@ -4,22 +4,42 @@
 pub mod declarations;
 mod tokens;
 
-use std::fmt::Write;
+use std::collections::HashMap;
+use std::fmt::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use self::declarations::Declaration;
 use self::tokens::{Token, find_outside_brackets, is_word, tokenize};
 use super::cache::Key;
-use super::{StanError, text};
+use super::{LoadOptions, StanError, text};
 
+/// A Stan program without data. [`Model::from_program`](super::Model::from_program) loads it with
+/// any number of data sets, and compiles it once.
+///
+/// ```
+/// use bvi_stan::Target;
+/// use bvi_stan::stan::{LoadOptions, Model, Program};
+///
+/// let mut options = LoadOptions::default();
+/// let source = "data { int N; } parameters { vector[N] x; } model { x ~ std_normal(); }";
+/// let program = Program::from_source("normal", source, &options)?;
+/// for size in 1..4 {
+///     options.data_json = Some(format!(r#"{{"N": {size}}}"#));
+///     assert_eq!(Model::from_program(&program, &options, |_| {})?.dimension(), size);
+/// }
+/// # Ok::<(), bvi_stan::stan::StanError>(())
+/// ```
+#[derive(Clone)]
 pub struct Program {
     /// The file's stem, as an identifier.
-    pub name: String,
-    pub path: PathBuf,
-    pub source: String,
+    pub(super) name: String,
+    pub(super) path: PathBuf,
+    pub(super) source: String,
     /// The file and line that each line of `source` came from.
     origins: Vec<(Arc<Path>, usize)>,
+    /// What stanli has compiled this program and its variants to, by cache key. Clones share it.
+    pub(super) compiled: Arc<Mutex<HashMap<String, String>>>,
 }
 
 /// A position that Stan wrote as `in 'file', line 3, column 2 to column 9`.
@@ -32,27 +52,59 @@ struct Mention<'a> {
 }
 
 impl Program {
-    pub fn read(path: &Path, include_paths: &[PathBuf]) -> Result<Self, StanError> {
+    /// Reads a file. Of `options`, only the folders for `#include` are used.
+    pub fn read(path: impl AsRef<Path>, options: &LoadOptions) -> Result<Self, StanError> {
+        let path = path.as_ref();
+        Self::assemble(path, &text::read(path)?, path.parent(), options)
+    }
+
+    /// A program in memory, which messages call `<name>.stan`. Its includes are looked for in the
+    /// folders of `options` alone.
+    pub fn from_source(name: &str, source: &str, options: &LoadOptions) -> Result<Self, StanError> {
+        let stem = name.strip_suffix(".stan").unwrap_or(name);
+        let source = source.trim_start_matches('\u{feff}');
+        Self::assemble(format!("{stem}.stan").as_ref(), source, None, options)
+    }
+
+    /// The file's stem as an identifier: `nodal` for `nodal.stan`.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The text with its includes pasted in, from which [`from_source`](Self::from_source) makes
+    /// the same program on any machine.
+    pub fn source(&self) -> &str {
+        &self.source
+    }
+
+    fn assemble(
+        path: &Path,
+        content: &str,
+        own_folder: Option<&Path>,
+        options: &LoadOptions,
+    ) -> Result<Self, StanError> {
         let stem = path.file_stem().unwrap_or_default().to_string_lossy();
         let mut program = Self {
             name: stem.replace(|c| !is_word(c), "_"),
             path: path.to_owned(),
             source: String::new(),
             origins: Vec::new(),
+            compiled: Arc::default(),
         };
-        let mut folders = include_paths.to_vec();
-        folders.extend(path.parent().map(Path::to_owned));
-        program.append_file(path, &folders, &mut Vec::new())?;
+        let mut folders = options.include_folders();
+        folders.extend(own_folder.map(Path::to_owned));
+        program.append_file(path, content, &folders, &mut Vec::new())?;
         Ok(program)
     }
 
     fn append_file(
         &mut self,
         path: &Path,
+        content: &str,
         folders: &[PathBuf],
         includers: &mut Vec<PathBuf>,
     ) -> Result<(), StanError> {
-        let content = text::read(path)?.replace("\r\n", "\n").replace('\r', "\n");
+        let content = content.replace("\r\n", "\n").replace('\r', "\n");
         let fail = |problem: &str| StanError::Program(format!("{} {problem}", path.display()));
         if content.contains('\0') {
             return Err(fail("is not a Stan program: it is not text"));
@@ -70,7 +122,16 @@ impl Program {
             self.append_lines(&content[copied..token.start], &file, line);
             line += content[copied..token.end()].matches('\n').count();
             copied = token.end();
-            let candidates: Vec<_> = folders.iter().map(|folder| folder.join(name)).collect();
+            // stanc looks under the include paths even for `/chunks/x.stan`.
+            let relative = name.trim_start_matches('/');
+            let mut candidates: Vec<_> = folders.iter().map(|f| f.join(relative)).collect();
+            if Path::new(name).has_root() {
+                candidates.insert(0, name.into());
+            }
+            if candidates.is_empty() {
+                let problem = format!("includes '{name}' on line {line}, but has no include path");
+                return Err(fail(&problem));
+            }
             let Some(found) = candidates.iter().find(|candidate| candidate.is_file()) else {
                 let tried: Vec<_> = candidates.iter().map(|c| c.display().to_string()).collect();
                 return Err(fail(&format!(
@@ -78,7 +139,7 @@ impl Program {
                     tried.join(" or ")
                 )));
             };
-            self.append_file(found, folders, includers)?;
+            self.append_file(found, &text::read(found)?, folders, includers)?;
         }
         self.append_lines(&content[copied..], &file, line);
         includers.pop();
@@ -93,7 +154,7 @@ impl Program {
     }
 
     /// A hash that ignores comments, layout and how the program is split into files.
-    pub fn fingerprint(&self) -> String {
+    pub(super) fn fingerprint(&self) -> String {
         let mut key = Key::default();
         for token in tokenize(&self.source) {
             key.add(token.text);
@@ -102,21 +163,28 @@ impl Program {
     }
 
     /// The declarations of the `data` or `parameters` block; `None` if they are not understood.
-    pub fn declarations(&self, block: &str) -> Option<Vec<Declaration>> {
+    pub(super) fn declarations(&self, block: &str) -> Option<Vec<Declaration>> {
         let tokens = tokenize(&self.source);
         let found = blocks(&tokens).find(|(title, _)| is_titled(title, block));
         declarations::parse(&self.source, found.map_or(&[], |(_, body)| body))
     }
 
+    /// Whether anything in it asks for a density without its constants.
+    pub(super) fn drops_constants(&self) -> bool {
+        let drops =
+            |text: &str| text == "~" || text.ends_with("_lupdf") || text.ends_with("_lupmf");
+        tokenize(&self.source).iter().any(|token| drops(token.text))
+    }
+
     /// The source before the first of the named blocks.
-    pub fn before_blocks(&self, names: &[&str]) -> &str {
+    pub(super) fn before_blocks(&self, names: &[&str]) -> &str {
         let tokens = tokenize(&self.source);
         let first = blocks(&tokens).find(|(title, _)| names.iter().any(|n| is_titled(title, n)));
         &self.source[..first.map_or(self.source.len(), |(title, _)| title[0].start)]
     }
 
     /// A run-time message with its positions led back to the user's files.
-    pub fn relocate(&self, message: &str) -> String {
+    pub(super) fn relocate(&self, message: &str) -> String {
         let (mut relocated, mut rest) = (String::new(), message);
         while let Some(mention) = Mention::find(rest) {
             relocated.extend([mention.before, &self.describe(&mention)]);
@@ -127,14 +195,14 @@ impl Program {
 
     /// Whether a run-time message came from a `fatal_error` statement. BridgeStan passes on the
     /// position of an exception but not its type.
-    pub fn raised_fatal_error(&self, message: &str) -> bool {
+    pub(super) fn raised_fatal_error(&self, message: &str) -> bool {
         Mention::find(message)
             .and_then(|mention| self.line(mention.line).get(mention.column..))
             .is_some_and(|statement| statement.starts_with("fatal_error"))
     }
 
     /// stanc's error, with the user's own file and line in place of its excerpt.
-    pub fn compile_error(&self, message: &str) -> StanError {
+    pub(super) fn compile_error(&self, message: &str) -> StanError {
         let is_error = |line: &str| line.contains(" error in '");
         let mut lines = message.lines().skip_while(|line| !is_error(line));
         let Some(mention) = lines.next().and_then(Mention::find) else {
@@ -165,6 +233,13 @@ impl Program {
             Some((file, line)) => format!("in {}, line {line}", file.display()),
             None => format!("in {}", self.path.display()),
         }
+    }
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = formatter.debug_struct("Program");
+        fields.field("path", &self.path).finish_non_exhaustive()
     }
 }
 

@@ -8,6 +8,7 @@ use std::process::{Command, Stdio};
 
 use sha2::{Digest, Sha256};
 
+use crate::stan::error::{OFFLINE, OTHER_ENGINE};
 use crate::stan::{LoadOptions, StanError, cache, text};
 
 /// Also in pyproject.toml.
@@ -72,9 +73,9 @@ pub fn locate(options: &LoadOptions, notice: &mut dyn FnMut(&str)) -> Result<Pat
     }
     let wheel = WHEELS.iter().find(|w| (w.os, w.arch) == (OS, ARCH));
     let Some(wheel) = wheel.filter(|_| !cfg!(target_env = "musl")) else {
-        return Err(StanError::Engine(
-            "stanli is not published for this platform. Use --engine bridgestan.".into(),
-        ));
+        return Err(StanError::Engine(format!(
+            "stanli is not published for this platform, so only {OTHER_ENGINE} can run here"
+        )));
     };
     if let Some(library) = installed_packages().find(|library| wheel.is_whole(library)) {
         return Ok(library);
@@ -85,7 +86,7 @@ pub fn locate(options: &LoadOptions, notice: &mut dyn FnMut(&str)) -> Result<Pat
         return Ok(library);
     }
     if options.offline {
-        return Err(unavailable("--offline forbids getting it."));
+        return Err(unavailable(&format!("{OFFLINE}.")));
     }
     let _lock = cache::lock(&folder)?;
     if !wheel.is_whole(&library) {
@@ -189,6 +190,9 @@ impl Wheel {
     fn download_with_pip(&self, mut pip: Command, scratch: &Path) -> Result<PathBuf, String> {
         // The wheel holds no Python extension, so the user's Python version does not matter.
         run(pip
+            // A download installs nothing, so it needs no virtual environment.
+            .env("PIP_REQUIRE_VIRTUALENV", "false")
+            .env_remove("PIP_REQUIRE_VENV")
             .args([
                 "download",
                 "--no-deps",

@@ -6,6 +6,7 @@ use std::ffi::CString;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::PoisonError;
 
 use bridgestan::StanLibrary;
 
@@ -40,7 +41,12 @@ impl Stanli {
 
     /// Compiles `source`, all or the start of `program`, to the member of the data that carries it.
     pub fn manifest(&self, program: &Program, source: &str) -> Result<String, StanError> {
-        let entry = self.cache_entry(source);
+        let key = self.cache_key(source);
+        let mut known = (program.compiled.lock()).unwrap_or_else(PoisonError::into_inner);
+        if let Some(manifest) = known.get(&key) {
+            return Ok(manifest.clone());
+        }
+        let entry = cache::folder().ok().map(|f| f.join("mir").join(&key));
         let mir = match entry.as_deref().and_then(read_mir) {
             Some(mir) => mir,
             None => {
@@ -53,7 +59,9 @@ impl Stanli {
             }
         };
         let manifest = serde_json::json!({"build_id": self.api.build_id, "mir": mir});
-        Ok(format!("\"__stanli\":{manifest}"))
+        let manifest = format!("\"__stanli\":{manifest}");
+        known.insert(key, manifest.clone());
+        Ok(manifest)
     }
 
     /// The error is the model's or the engine's message.
@@ -83,17 +91,17 @@ impl Stanli {
                 let reason = failure.rsplit_once("), so ").map_or(failure, |(r, _)| r);
                 return Err(unsupported(reason));
             }
-            notice("stanli runs part of this program slowly; --engine bridgestan may be faster");
+            notice("stanli runs part of this program slowly; the bridgestan engine may be faster");
         }
         Ok(instance)
     }
 
     /// The build id holds no version, so the library is known by its file.
-    fn cache_entry(&self, source: &str) -> Option<PathBuf> {
-        let file = fs::metadata(&self.path).ok()?;
-        let library = format!("{:?} {} {:?}", self.path, file.len(), file.modified().ok()?);
-        let key = Key::default().add(library).add(source).hex();
-        Some(cache::folder().ok()?.join("mir").join(key))
+    fn cache_key(&self, source: &str) -> String {
+        let file = fs::metadata(&self.path).ok();
+        let version = file.map(|file| (file.len(), file.modified().ok()));
+        let library = format!("{:?} {version:?}", self.path);
+        Key::default().add(library).add(source).hex()
     }
 
     fn compile(&self, source: &str) -> Result<String, String> {

@@ -1,7 +1,7 @@
 //! Data and init files reach the model as meant, or are refused in the same words on each engine.
 
 use bvi_stan::Target;
-use bvi_stan::stan::{Engine, Model, StanError};
+use bvi_stan::stan::{Engine, Model, Program, Remedy, StanError};
 
 use super::{assert_close, assert_refused, constrain, fixture, load_with, options};
 use crate::common::Folder;
@@ -117,12 +117,12 @@ fn wrong_data_are_named(engine: Engine) {
             "[7, -8]",
             "-8, but must be greater than or equal to 0",
         ),
-        ("\"k\"", "\"K\"", "the file has only `K`"),
+        ("\"k\"", "\"K\"", "there is only `K`"),
         ("\"computed\"", "\"other\"", "needs the variable `computed`"),
         (
             "\"Z\": 0",
             "\"Z\": 1",
-            "`none` (array[Z, 3] real), but it is missing from the file",
+            "`none` (array[Z, 3] real), but it is missing",
         ),
         (
             "\"Z\": 0",
@@ -137,7 +137,9 @@ fn wrong_data_are_named(engine: Engine) {
         );
     }
     let without_data = Model::load(fixture("shapes.stan"), &options(engine));
-    assert_refused(without_data, &["`N`", "--data"]);
+    let remedies = without_data.as_ref().unwrap_err().remedies();
+    assert_eq!(remedies, [Remedy::GiveData]);
+    assert_refused(without_data, &["`N`", "no data"]);
 }
 
 /// The constrained parameters that an init file leads to.
@@ -203,4 +205,27 @@ fn unconstrained_names_follow_the_layout_in_memory(engine: Engine) {
         let column = model.column_names().iter().position(|other| other == name);
         assert_eq!(row[column.unwrap()], value, "{name}");
     }
+}
+
+#[test]
+fn a_program_data_and_inits_in_memory_equal_their_files() {
+    let from_files = load(Engine::Stanli, "d.json", JSON).unwrap();
+    let mut options = options(Engine::Stanli);
+    let read = Program::read(fixture("shapes.stan"), &options).unwrap();
+    let program = Program::from_source(read.name(), read.source(), &options).unwrap();
+    let mut load = |json: &str| {
+        options.data_json = Some(json.to_owned());
+        Model::from_program(&program, &options, |_| {})
+    };
+    let model = load(JSON).unwrap();
+    assert_eq!(model.name(), from_files.name());
+    assert_eq!(model.fingerprint(), from_files.fingerprint());
+    assert_eq!(echo(&load(&JSON.replace("[9]", "[-9]")).unwrap())[4], -9.0);
+    assert_eq!(echo(&model)[4], 9.0);
+    assert_refused(load("{}"), &["the data: ", "`N`"]);
+
+    let init = r#"{"scale": 3}"#;
+    let from_file = model.initial_point(&Folder::new().write("i.json", init), 1);
+    let from_memory = model.initial_point_from_json(init, 1);
+    assert_eq!(from_memory.unwrap(), from_file.unwrap());
 }

@@ -140,7 +140,7 @@ fn an_old_or_threadless_library_gets_the_command_that_rebuilds_it() {
         Run::of(folder.command("--model").arg(&library)).fails_with(&[fault, &remedy]);
 
         fs::rename(library, folder.path("a b_model.so")).unwrap();
-        let remedy = "rebuild it:\n  bvi-stan --engine bridgestan --model '";
+        let remedy = "Use --engine bridgestan";
         Run::of(folder.command("--model").arg("a b_model.so")).fails_with(&[remedy, "/a b.stan'"]);
     }
 }

@@ -1,7 +1,7 @@
 //! Programs: includes, errors, the fingerprint, and what stanli cannot run.
 
 use bvi_stan::Target;
-use bvi_stan::stan::{Engine, Model, StanError};
+use bvi_stan::stan::{Engine, Model, Remedy, StanError};
 
 use super::{assert_refused, constrain, options};
 use crate::common::{Folder, NORMAL};
@@ -89,7 +89,9 @@ fn a_valid_program_beyond_stanli_names_the_other_engine() {
             "to_complex",
         ),
     ] {
-        assert_refused(load(program), &[reason, "--engine bridgestan"]);
+        assert_refused(load(program), &[reason, "valid Stan"]);
+        let remedies = load(program).unwrap_err().remedies();
+        assert!(remedies.contains(&Remedy::UseBridgeStan));
     }
 }
 
@@ -120,4 +122,40 @@ fn a_model_without_parameters_loads_with_dimension_zero() {
     ] {
         assert_eq!(load(program).unwrap().dimension(), 0);
     }
+}
+
+#[test]
+fn constants_are_dropped_only_where_the_program_asks() {
+    for (statement, drops) in [
+        ("x ~ normal(0, 1);", true),
+        ("target += normal_lupdf(x | 0, 1);", true),
+        ("target += normal_lpdf(x | 0, 1); /* ~ */", false),
+    ] {
+        let model = load(&format!("parameters {{ real x; }} model {{ {statement} }}")).unwrap();
+        assert_eq!(model.drops_constants(), drops);
+        assert_eq!(model.log_density(&[0.0]) == Ok(0.0), drops);
+    }
+}
+
+#[test]
+fn an_include_with_a_leading_slash_is_found_under_the_include_paths() {
+    let folder = Folder::with_model("#include /parts/all.stan");
+    let absolute = folder.write("parts/all.stan", NORMAL);
+    let model = Model::load(folder.path("m.stan"), &options(Engine::Stanli));
+    assert_eq!(model.unwrap().dimension(), 1);
+    let model = load(&format!("#include \"{}\"", absolute.display()));
+    assert_eq!(model.unwrap().dimension(), 1);
+}
+
+#[test]
+fn the_command_names_the_flag_of_each_remedy() {
+    Folder::with_model("data { int N; }")
+        .run("--model m.stan")
+        .fails_with(&["`N`", "--data"]);
+    Folder::with_model("parameters { complex z; }")
+        .run("--model m.stan --engine stanli")
+        .fails_with(&["complex", "--engine bridgestan"]);
+    Folder::with_model(NORMAL)
+        .run("--model m.stan --engine stanli --make-arg=-j2")
+        .fails_with(&["-j2", "--engine bridgestan"]);
 }

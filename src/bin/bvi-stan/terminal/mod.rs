@@ -3,6 +3,7 @@
 pub mod advice;
 pub mod failure;
 pub mod progress;
+pub mod remedy;
 pub mod summary;
 
 use std::fmt::Display;
