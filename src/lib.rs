@@ -32,10 +32,16 @@
 //! # Ok::<(), bvi_stan::FitError>(())
 //! ```
 //!
+//! For a Stan program, [`run`] goes all the way from program and data to draws, CmdStan's CSV, a
+//! saved fit and a report. The default features are `plots`, for reports, and `cli`, for the command.
+//!
 //! Work runs on the current [rayon](https://docs.rs/rayon) thread pool. One seed gives the same
 //! fit and the same draws at any number of threads.
 
+pub mod compare;
 mod inference;
+pub mod output;
+pub mod run;
 pub mod stan;
 
 pub use inference::{

@@ -130,6 +130,7 @@ fn a_damaged_or_newer_file_is_refused_by_name() {
         (with("/components/0/mean/0", json!(17.0)), "checksum"),
         (with("/components/0/weight", json!(null)), "damaged"),
         (with("/model/landmark/0", json!(17.0)), "transforms"),
+        (with("/model/landmark", json!([])), "transforms"),
         (folder.read("d.json"), "not a file that --save-fit wrote"),
         (
             json!({"format": "bvi-stan fit", "version": 2}).to_string(),
@@ -138,6 +139,22 @@ fn a_damaged_or_newer_file_is_refused_by_name() {
     ] {
         draw(&text).fails_with(&["copy.json", words]);
     }
+}
+
+#[test]
+fn a_fit_that_never_had_a_landmark_opens_with_a_warning() {
+    let folder = Folder::with_model(
+        r#"parameters { real x; } model { x ~ std_normal(); }
+           generated quantities { if (abs(x) < 1e-5) fatal_error("at the mean"); }"#,
+    );
+    let flags = "--model m.stan --seed 1 --layout sample --draws 50";
+    folder
+        .run(&format!("{flags} --save-fit fit.json"))
+        .succeeds();
+    assert!(folder.read("fit.json").contains(r#""landmark":[]"#));
+    folder
+        .run(&format!("draw --fit fit.json {flags}"))
+        .exits(0, &["Warning: the model gives no finite values"]);
 }
 
 #[test]
@@ -237,6 +254,40 @@ mod cut_short {
         assert_eq!(run.end().signal(), Some(2));
         assert_eq!(folder.files(), ["m.stan", "output.csv"]);
         assert_eq!(folder.read("output.csv"), "earlier");
+    }
+
+    /// The loop ends for no finite `x`, and the engine cannot know that.
+    const NEVER_RETURNS: &str = "real s = x; while (s < positive_infinity()) s = 0.5 * s + 1;";
+
+    #[test]
+    fn a_model_that_never_returns_is_not_silent_and_ends_on_one_sigterm() {
+        let stages = [
+            (
+                "loading",
+                "transformed data { real x = 1; LOOP } parameters { real y; }",
+            ),
+            (
+                "fitting",
+                "parameters { real x; } model { LOOP s ~ std_normal(); }",
+            ),
+            (
+                "drawing",
+                "parameters { real x; } model { x ~ std_normal(); } generated quantities { LOOP }",
+            ),
+        ];
+        let ends = |(stage, program): (&str, &str)| {
+            let folder = Folder::with_model(&program.replace("LOOP", NEVER_RETURNS));
+            let mut run = Running::start(&folder, "--model m.stan --threads 1");
+            run.wait_for(&format!("Still {stage}"));
+            run.send("TERM");
+            assert_eq!(run.end().signal(), Some(15), "{stage}");
+            assert_eq!(folder.files(), ["m.stan"]);
+        };
+        std::thread::scope(|scope| {
+            for stage in stages {
+                scope.spawn(move || ends(stage));
+            }
+        });
     }
 
     #[test]

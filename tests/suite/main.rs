@@ -8,5 +8,6 @@ mod experiments;
 mod main_job;
 mod mathematics;
 mod report;
+mod run;
 mod stan;
 mod troubles;

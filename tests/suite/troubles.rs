@@ -112,7 +112,7 @@ fn bounds_left_undeclared_are_no_runaway() {
 }
 
 #[test]
-fn a_spread_that_rounding_would_hide_is_pointed_out() {
+fn the_default_figures_show_every_spread_and_given_ones_are_obeyed() {
     let folder = Folder::with_model("parameters { real x; } model { x ~ normal(3e6, 0.02); }");
     let said = |flags: &str| {
         folder
@@ -120,9 +120,58 @@ fn a_spread_that_rounding_would_hide_is_pointed_out() {
             .succeeds()
             .stderr
     };
-    assert!(said("").contains("spread of x. Use --sig-figs 11"));
-    assert_eq!(said("--sig-figs 11"), "");
+    assert!(said("--sig-figs 8").contains("spread of x. Use --sig-figs 11"));
+    assert!(
+        folder
+            .csv("output.csv")
+            .column("x")
+            .iter()
+            .all(|x| (x * 10.0).round() / 10.0 == *x)
+    );
+    assert_eq!(said(""), "");
     folder.csv("output.csv").assert_moments("x", 3e6, 0.02, 0.0);
+}
+
+/// Rows this wide come in batches of a few, whose size depends on the threads.
+#[test]
+fn the_figures_heed_generated_columns_but_not_threads_or_errors_of_arithmetic() {
+    let folder = Folder::with_model(
+        "data { real shift; } parameters { real x; } model { x ~ std_normal(); }
+         generated quantities {
+           real one = square(sin(x)) + square(cos(x));
+           real y = shift + x;
+           vector[5000] filler = rep_vector(0, 5000);
+         }",
+    );
+    let csv = |shift: f64, threads: usize| {
+        folder.write("d.json", format!(r#"{{"shift": {shift}}}"#));
+        let flags = format!("--data d.json --seed 1 --draws 50 --threads {threads}");
+        folder.run(&format!("--model m.stan {flags}")).succeeds();
+        folder.csv("output.csv")
+    };
+    assert_eq!(csv(0.0, 1).key("sig_figs"), "8");
+    let far = csv(1e9, 1);
+    let mut pairs = far.column("x").into_iter().zip(far.column("y"));
+    assert!(pairs.all(|(x, y)| (y - 1e9 - x).abs() < 0.01));
+    assert!(far.rows == csv(1e9, 3).rows);
+}
+
+#[test]
+fn constants_are_said_to_be_dropped_only_where_some_are() {
+    for (statement, dropped) in [("x ~ std_normal();", true), ("target += -x^2;", false)] {
+        let folder =
+            Folder::with_model(&format!("parameters {{ real x; }} model {{ {statement} }}"));
+        let said = folder
+            .run("--model m.stan --report r.html")
+            .succeeds()
+            .stderr;
+        assert_eq!(said.contains("that ~ drops"), dropped);
+        assert_eq!(folder.read("r.html").contains("that ~ drops"), dropped);
+        assert_eq!(
+            folder.csv("output.csv").key("bvi_constants_dropped") == "1",
+            dropped
+        );
+    }
 }
 
 #[test]

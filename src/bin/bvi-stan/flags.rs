@@ -4,16 +4,13 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use bvi_stan::run::{CsvOptions, Layout, ModelSource, Settings, Start};
 use bvi_stan::stan::Engine;
 use clap::builder::{OsStringValueParser, RangedU64ValueParser, TypedValueParser};
 use clap::{Args, ValueEnum, ValueHint};
 
-use crate::formats::draws_csv::Layout;
-use crate::formats::number::MOST_FIGURES;
-
 pub const DEFAULT_OUTPUT: &str = "output.csv";
 pub const DEFAULT_DRAWS: usize = 1000;
-pub const DEFAULT_SIG_FIGS: usize = 8;
 pub const MOST_THREADS: u64 = 1024;
 
 /// Which model to run, and on what.
@@ -86,14 +83,67 @@ pub struct DrawFlags {
     pub resample: bool,
     /// Which of CmdStan's files to imitate
     #[arg(long, value_enum, default_value_t)]
-    pub layout: Layout,
-    /// Significant figures of each number
-    #[arg(long, value_name = "N", default_value_t = DEFAULT_SIG_FIGS, allow_negative_numbers = true,
-        value_parser = count(1, MOST_FIGURES as u64))]
-    pub sig_figs: usize,
+    pub layout: LayoutFlag,
+    /// Significant figures of each number [default: 8, or more if 8 would blur a column]
+    #[arg(long, value_name = "N", allow_negative_numbers = true,
+        value_parser = count(1, CsvOptions::MOST_FIGURES as u64))]
+    pub sig_figs: Option<usize>,
     /// Print only warnings and errors
     #[arg(long, help_heading = None::<&str>)]
     pub quiet: bool,
+}
+
+impl ModelFlags {
+    pub fn source(&self) -> ModelSource {
+        ModelSource::File(self.model.clone())
+    }
+
+    pub fn apply(&self, settings: &mut Settings) {
+        let load = &mut settings.load;
+        load.engine = self.engine.into();
+        load.offline = self.offline;
+        load.stanli_library.clone_from(&self.stanli_library);
+        load.include_paths.clone_from(&self.include_path);
+        load.stanc_args.clone_from(&self.stanc_arg);
+        load.make_args.clone_from(&self.make_arg);
+    }
+}
+
+impl BoostingFlags {
+    pub fn apply(&self, settings: &mut Settings) {
+        settings.algorithm = self.algorithm.into();
+        settings.covariance = self.covariance.into();
+        settings.max_components = self.max_components;
+        settings.max_time = self.max_seconds;
+    }
+}
+
+impl DrawFlags {
+    pub fn apply(&self, settings: &mut Settings) {
+        settings.load.data.clone_from(&self.data);
+        settings.draws = self.draws;
+        settings.seed = self.seed;
+        settings.resample = self.resample;
+    }
+
+    pub fn csv(&self) -> CsvOptions {
+        let mut options = CsvOptions::default();
+        options.layout = match self.layout {
+            LayoutFlag::Variational => Layout::Variational,
+            LayoutFlag::Sample => Layout::Sample,
+        };
+        options.sig_figs = self.sig_figs;
+        options
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, ValueEnum)]
+pub enum LayoutFlag {
+    /// ADVI's file, whose first row is the mean and not a draw
+    #[default]
+    Variational,
+    /// One chain of the sampler, for tools that refuse ADVI's file
+    Sample,
 }
 
 #[derive(Clone, Copy, Debug, Default, ValueEnum)]
@@ -152,6 +202,15 @@ impl InitFlag {
         match self {
             Self::Radius(_) => None,
             Self::File(path) => Some(path),
+        }
+    }
+}
+
+impl From<InitFlag> for Start {
+    fn from(flag: InitFlag) -> Self {
+        match flag {
+            InitFlag::Radius(radius) => Self::Radius(radius),
+            InitFlag::File(path) => Self::File(path),
         }
     }
 }

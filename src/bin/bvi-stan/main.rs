@@ -1,17 +1,14 @@
-//! The `bvi-stan` command: the only part of the project that prints or exits.
+//! The `bvi-stan` command: flags, the terminal, signals and exit codes around the library's run.
 
-mod columns;
 mod commands;
-mod compare;
-mod files;
 mod flags;
-mod formats;
-mod report;
-mod rows;
 mod signals;
 mod terminal;
 
 use std::process::ExitCode;
+
+use bvi_stan::output::FileError;
+use bvi_stan::run::RunError;
 
 /// A fault in the command line that only shows after parsing. It exits with 2, as clap's do.
 #[derive(Debug, thiserror::Error)]
@@ -22,8 +19,10 @@ fn main() -> ExitCode {
     let Err(error) = commands::run() else {
         return ExitCode::SUCCESS;
     };
-    let remedies = terminal::remedy::lines(&error);
     // The capital matters: CmdStanPy quotes only lines that start with "Er" or "Ex".
-    terminal::say(format_args!("Error: {error:#}{remedies}"));
-    ExitCode::from(if error.is::<UsageError>() { 2 } else { 1 })
+    terminal::say(format_args!("Error: {}", terminal::explain(&error)));
+    let misused = error.is::<UsageError>()
+        || error.downcast_ref().is_some_and(RunError::is_misuse)
+        || matches!(error.downcast_ref(), Some(FileError::Overwrite { .. }));
+    ExitCode::from(if misused { 2 } else { 1 })
 }

@@ -1,14 +1,12 @@
 //! `bvi-stan draw`: new draws from a saved fit.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use anyhow::Result;
+use bvi_stan::run::{Run, SavedFit};
 
-use super::job::{self, Job};
+use super::job::Job;
 use crate::flags::{DrawFlags, ModelFlags};
-use crate::signals;
-use crate::terminal::say;
 
 #[derive(clap::Args)]
 pub struct Draw {
@@ -23,11 +21,12 @@ pub struct Draw {
 
 impl Draw {
     pub fn run(&self) -> Result<()> {
-        job::check_files(&self.model, &self.draws, &[], &[("--fit", Some(&self.fit))])?;
-        let (job, approximation) = Job::with_saved_fit(&self.model, &self.draws, &self.fit)?;
-        signals::leave_on_first()?;
-        let written = job.write_draws(&approximation, Duration::ZERO, job.summarised_columns())?;
-        job.summarise(&approximation, &written, || say(""));
+        let job = Job::start(&self.model, &self.draws)?;
+        job.check_files(&[], &[("--fit", Some(&self.fit))])?;
+        let (source, saved) = (self.model.source(), SavedFit::read(&self.fit)?);
+        let run = job.watch(|observe| Run::open(&source, job.settings(), saved, observe))?;
+        let drawn = job.write_draws(&run, false)?;
+        job.summarise(&run, &drawn, &[], &[]);
         Ok(())
     }
 }

@@ -1,22 +1,21 @@
 //! One file for each command, and what they share.
 
-mod autosave;
+mod compare;
 mod draw;
 mod fit;
 mod job;
 mod launcher;
-mod stand_in;
 
 use anyhow::Result;
 use clap::{Args, FromArgMatches, Subcommand};
 
-use crate::{compare, terminal};
-use stand_in::StandIn;
+use crate::{signals, terminal};
+use launcher::{STAND_IN, StandIn};
 
 #[derive(Subcommand)]
 enum Command {
     /// Score the draws in CSV files against a reference, such as NUTS's
-    Compare(compare::Args),
+    Compare(compare::Compare),
     /// Write new draws from a saved fit, without fitting
     Draw(draw::Draw),
     /// Write an executable that CmdStanPy and cmdstanr take for a compiled model
@@ -43,13 +42,14 @@ fn interface() -> clap::Command {
 /// Runs the command line. Bad usage and `--help` end the process here.
 pub fn run() -> Result<()> {
     // Only launchers call this one, so it is no part of what shells complete.
-    let stand_in = StandIn::augment_args(clap::Command::new(stand_in::NAME).hide(true));
+    let stand_in = StandIn::augment_args(clap::Command::new(STAND_IN).hide(true));
     let matches = interface().subcommand(stand_in).get_matches();
+    signals::watch()?;
     match matches.subcommand() {
         None => fit::FitCommand::from_arg_matches(&matches)?.run().map(drop),
-        Some((stand_in::NAME, matches)) => StandIn::from_arg_matches(matches)?.run(),
+        Some((STAND_IN, matches)) => StandIn::from_arg_matches(matches)?.run(),
         Some(_) => match Command::from_arg_matches(&matches)? {
-            Command::Compare(args) => compare::run(&args),
+            Command::Compare(compare) => compare.run(),
             Command::Draw(draw) => draw.run(),
             Command::Launcher(launcher) => launcher.run(),
             Command::Completions { shell } => terminal::print(completions(shell)),

@@ -1,15 +1,46 @@
 //! What the user reads. Nothing here fails or panics when the reader of a pipe has gone.
 
-pub mod advice;
-pub mod failure;
 pub mod progress;
-pub mod remedy;
-pub mod summary;
 
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 
 use anyhow::{Context, Result};
+use bvi_stan::compare::CompareError;
+use bvi_stan::output::Term;
+use bvi_stan::run::RunError;
+use bvi_stan::stan::take_printed;
+
+/// The library's terms, as flags and commands.
+pub fn as_flag(term: Term) -> String {
+    let flag = |name: &str| format!("--{}", name.replace('_', "-"));
+    match term {
+        Term::Setting(name) | Term::Switch(name) => flag(name),
+        Term::Value(name, value) => format!("{} {value}", flag(name)),
+        Term::File(name) => format!("{} FILE", flag(name)),
+        Term::Action(name) => format!("`bvi-stan {name}`"),
+        other => other.to_string(),
+    }
+}
+
+/// An error with its causes, and its remedy as flags.
+pub fn explain(error: &anyhow::Error) -> String {
+    let of_run = error.downcast_ref::<RunError>().map(|e| e.worded(as_flag));
+    let of_compare = || Some(error.downcast_ref::<CompareError>()?.worded(as_flag));
+    (of_run.or_else(of_compare)).unwrap_or_else(|| format!("{error:#}"))
+}
+
+/// Shows the first lines of the model's `print` statements.
+pub fn say_printed() {
+    let printed = take_printed();
+    if printed.total > 0 {
+        say(format_args!(
+            "The model printed {}, starting with:\n  {}",
+            counted(printed.total, "line"),
+            printed.lines.join("\n  ")
+        ));
+    }
+}
 
 /// Writes a line to standard error.
 pub fn say(line: impl Display) {

@@ -1,32 +1,44 @@
-//! Progress on standard error: a bar on a terminal, plain lines otherwise.
+//! Progress on standard error: a bar on a terminal, plain lines otherwise. A thread of its own
+//! keeps it going while the run has nothing to tell, as inside one slow call of the model.
 
 use std::io::IsTerminal;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use bvi_stan::Round;
+use bvi_stan::run::{Event, Settings};
+use bvi_stan::{Round, Target};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::{counted, say};
+use super::{as_flag, counted, say};
 
-/// A shorter wait needs neither a moving bar, which costs a thread, nor another line.
-const NOTICEABLE: Duration = Duration::from_millis(500);
+/// Lines about rounds and draws come no faster than this, the first rounds apart.
+const LINE_INTERVAL: Duration = Duration::from_secs(1);
 const ROUNDS_ALWAYS_LOGGED: usize = 10;
+/// After this long without a line, one says that the run is alive. With a tick, under 2 s.
+const LONGEST_SILENCE: Duration = Duration::from_millis(1500);
+const TICK: Duration = Duration::from_millis(250);
 
-/// Shows one stage of the run, and leaves the terminal clean when dropped.
-pub struct Progress {
+/// Shows a whole run, and leaves the terminal clean when it ends or is dropped.
+pub struct Progress(Arc<Mutex<State>>);
+
+struct State {
     shown: Shown,
+    /// What the run is doing, as in "Still drawing".
+    stage: &'static str,
     start: Instant,
+    last_line: Instant,
+    max_time: Option<Duration>,
+    max_components: Option<usize>,
 }
 
 enum Shown {
     Nothing,
-    Lines { last: Instant },
-    Bar { bar: ProgressBar, ticking: bool },
+    Lines,
+    Bar(ProgressBar),
 }
 
 impl Progress {
-    pub fn new(quiet: bool) -> Self {
-        let start = Instant::now();
+    pub fn start(quiet: bool) -> Self {
         let dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
         let shown = if quiet {
             Shown::Nothing
@@ -34,22 +46,102 @@ impl Progress {
             let style = ProgressStyle::with_template("[{bar:20}] {elapsed:>3} {wide_msg}")
                 .expect("the template is valid")
                 .progress_chars("=> ");
-            Shown::Bar {
-                bar: ProgressBar::new(1000).with_style(style),
-                ticking: false,
-            }
+            let bar = ProgressBar::new(1000).with_style(style);
+            Shown::Bar(bar.with_message("Loading the model"))
         } else {
-            Shown::Lines { last: start }
+            Shown::Lines
         };
-        Self { shown, start }
+        let start = Instant::now();
+        let state = Arc::new(Mutex::new(State {
+            shown,
+            stage: "loading the model",
+            start,
+            last_line: start,
+            max_time: None,
+            max_components: None,
+        }));
+        if !quiet {
+            let state = Arc::clone(&state);
+            // Without this thread the run is only quieter.
+            let _ = std::thread::Builder::new().spawn(move || {
+                while lock(&state).heartbeat() {
+                    std::thread::sleep(TICK);
+                }
+            });
+        }
+        Self(state)
     }
 
-    /// `spent` is the share of the user's budget, if any. A fit stops when it is good enough,
-    /// so without one the bar can only creep towards its end.
-    pub fn round(&mut self, round: &Round, spent: Option<f64>) {
+    /// The limits that the bar fills towards.
+    pub fn set_budget(&self, settings: &Settings) {
+        let mut state = lock(&self.0);
+        (state.max_time, state.max_components) = (settings.max_time, settings.max_components);
+    }
+
+    pub fn begin(&self, stage: &'static str) {
+        lock(&self.0).begin(stage);
+    }
+
+    pub fn show(&self, event: Event) {
+        let mut state = lock(&self.0);
+        match event {
+            Event::Notice(notice) => state.line(notice),
+            Event::Fitting { model, seed, .. } => {
+                let parameters = counted(model.dimension(), "parameter");
+                let name = model.name();
+                state.line(&format!("Fitting {name}: {parameters}, seed {seed}"));
+                state.begin("fitting");
+            }
+            Event::Round(round) => state.round(round),
+            Event::AutosaveFailed(error) => {
+                let warning = format!("Warning: {}. The fit goes on.", error.worded(as_flag));
+                match state.shown {
+                    Shown::Nothing => say(warning),
+                    _ => state.line(&warning),
+                }
+            }
+            Event::Draws { done, total, .. } => {
+                let share = done as f64 / total as f64;
+                state.update(share, false, || format!("Draw {done} of {total}"));
+            }
+            _ => {}
+        }
+    }
+
+    pub fn end(&self) {
+        if let Shown::Bar(bar) = std::mem::replace(&mut lock(&self.0).shown, Shown::Nothing) {
+            bar.finish_and_clear();
+        }
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.end();
+    }
+}
+
+fn lock(state: &Mutex<State>) -> MutexGuard<'_, State> {
+    state.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl State {
+    fn begin(&mut self, stage: &'static str) {
+        self.stage = stage;
+        if let Shown::Bar(bar) = &self.shown {
+            bar.set_position(0);
+            bar.set_message(stage[..1].to_uppercase() + &stage[1..]);
+        }
+    }
+
+    fn round(&mut self, round: &Round) {
+        let time = (self.max_time).map(|most| round.elapsed.div_duration_f64(most));
+        let size = (self.max_components).map(|most| round.weights.len() as f64 / most as f64);
+        let spent = time.into_iter().chain(size).reduce(f64::max);
+        // A fit stops when it is good enough, so without a budget the bar can only creep on.
         let number = round.number as f64;
         let share = spent.unwrap_or(number / (number + 10.0));
-        self.show(share, round.number <= ROUNDS_ALWAYS_LOGGED, || {
+        self.update(share, round.number <= ROUNDS_ALWAYS_LOGGED, || {
             format!(
                 "Round {}: {}, ELBO {:.3} (se {:.3})",
                 round.number,
@@ -60,36 +152,39 @@ impl Progress {
         });
     }
 
-    pub fn rows(&mut self, written: usize, total: usize) {
-        if self.start.elapsed() > NOTICEABLE {
-            let share = written as f64 / total as f64;
-            self.show(share, false, || format!("Draw {written} of {total}"));
-        }
-    }
-
-    fn show(&mut self, share: f64, always: bool, message: impl FnOnce() -> String) {
-        match &mut self.shown {
-            Shown::Lines { last } if always || last.elapsed() > 2 * NOTICEABLE => {
-                *last = Instant::now();
-                say(message());
+    fn update(&mut self, share: f64, always: bool, message: impl FnOnce() -> String) {
+        match &self.shown {
+            Shown::Lines if always || self.last_line.elapsed() > LINE_INTERVAL => {
+                self.line(&message());
             }
-            Shown::Bar { bar, ticking } => {
+            Shown::Bar(bar) => {
                 bar.set_position((1000.0 * share) as u64);
                 bar.set_message(message());
-                if !*ticking && self.start.elapsed() > NOTICEABLE {
-                    *ticking = true;
-                    bar.enable_steady_tick(NOTICEABLE);
-                }
             }
             _ => {}
         }
     }
-}
 
-impl Drop for Progress {
-    fn drop(&mut self) {
-        if let Shown::Bar { bar, .. } = &self.shown {
-            bar.finish_and_clear();
+    fn line(&mut self, line: &str) {
+        self.last_line = Instant::now();
+        match &self.shown {
+            Shown::Nothing => {}
+            Shown::Lines => say(line),
+            Shown::Bar(bar) => bar.suspend(|| say(line)),
         }
+    }
+
+    /// False once there is nothing more to show.
+    fn heartbeat(&mut self) -> bool {
+        match &self.shown {
+            Shown::Nothing => return false,
+            Shown::Lines if self.last_line.elapsed() >= LONGEST_SILENCE => {
+                let seconds = self.start.elapsed().as_secs_f64();
+                self.line(&format!("Still {} after {seconds:.0} s", self.stage));
+            }
+            Shown::Lines => {}
+            Shown::Bar(bar) => bar.tick(),
+        }
+        true
     }
 }

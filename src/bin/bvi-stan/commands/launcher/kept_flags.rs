@@ -1,0 +1,79 @@
+//! The flags that a launcher is written with, and hands back each time that it runs.
+
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::path::{PathBuf, absolute};
+
+use anyhow::Result;
+
+use crate::flags::{BoostingFlags, ModelFlags, spelling};
+
+/// The flags that a launcher holds. Users keep launchers, so none of these may ever go.
+#[derive(clap::Args)]
+pub struct KeptFlags {
+    #[command(flatten)]
+    pub model: ModelFlags,
+    #[command(flatten)]
+    pub boosting: BoostingFlags,
+    /// Correct the draws by Pareto-smoothed importance resampling
+    #[arg(long)]
+    pub resample: bool,
+}
+
+impl KeptFlags {
+    /// The flags as typed, with absolute paths: front ends run a launcher in other folders.
+    pub fn spell(&self) -> Result<Vec<OsString>> {
+        // Unpacked in full, so that a new flag cannot be forgotten here.
+        let ModelFlags {
+            model,
+            engine,
+            offline,
+            stanli_library,
+            include_path,
+            stanc_arg,
+            make_arg,
+            threads,
+        } = &self.model;
+        let BoostingFlags {
+            algorithm,
+            covariance,
+            max_components,
+            max_seconds,
+        } = self.boosting;
+        let absolute =
+            |paths: &[PathBuf]| paths.iter().map(absolute).collect::<io::Result<Vec<_>>>();
+        let text = |number: Option<usize>| number.map(|number| number.to_string());
+
+        let mut words = Words::default();
+        words.add("model", absolute(std::slice::from_ref(model))?);
+        words.add("engine", [spelling(*engine)]);
+        words.add("stanli-library", absolute(stanli_library.as_slice())?);
+        words.add("include-path", absolute(include_path)?);
+        words.add("stanc-arg", stanc_arg);
+        words.add("make-arg", make_arg);
+        words.add("threads", text(*threads));
+        words.add("algorithm", [spelling(algorithm)]);
+        words.add("covariance", [spelling(covariance)]);
+        words.add("max-components", text(max_components));
+        words.add(
+            "max-seconds",
+            max_seconds.map(|time| time.as_secs_f64().to_string()),
+        );
+        words.0.extend(offline.then(|| "--offline".into()));
+        words.0.extend(self.resample.then(|| "--resample".into()));
+        Ok(words.0)
+    }
+}
+
+#[derive(Default)]
+struct Words(Vec<OsString>);
+
+impl Words {
+    fn add(&mut self, flag: &str, values: impl IntoIterator<Item: AsRef<OsStr>>) {
+        for value in values {
+            let mut word = OsString::from(format!("--{flag}="));
+            word.push(value);
+            self.0.push(word);
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! Self-contained HTML pages with plots, whose size does not grow with the model's.
+
+mod canvas;
+mod html;
+mod marginals;
+pub mod pairs;
+pub mod rounds;
+mod view;
+
+pub use canvas::Colour;
+pub use html::Page;
+pub use marginals::{MOST_MARGINALS, marginal};
+pub use view::Layer;

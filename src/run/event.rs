@@ -1,0 +1,36 @@
+//! What a run tells its caller while it works.
+
+use super::RunError;
+use crate::Round;
+use crate::stan::Model;
+
+/// Receives the events of a run, from any thread. A quiet caller passes `&|_| {}`.
+pub type Observer<'a> = &'a (dyn Fn(Event) + Sync);
+
+/// A step of a run.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// A sentence for the user, such as one before a slow step of loading.
+    Notice(&'a str),
+    /// The model is loaded, and the fit begins.
+    #[non_exhaustive]
+    Fitting {
+        /// What is fitted.
+        model: &'a Model,
+        /// The seed that was given or drawn.
+        seed: u64,
+    },
+    /// A round of boosting has ended.
+    Round(&'a Round),
+    /// [`Settings::autosave`](super::Settings::autosave) failed. It is told once; the fit goes on.
+    AutosaveFailed(&'a RunError),
+    /// So many draws have been made.
+    #[non_exhaustive]
+    Draws {
+        /// The number so far.
+        done: usize,
+        /// The number asked for.
+        total: usize,
+    },
+}

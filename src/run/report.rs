@@ -1,0 +1,140 @@
+//! The page for one fit.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::{Run, RunError, Sample};
+use crate::output::columns::{Column, Marginal, leaders};
+use crate::output::number::as_fine_as;
+use crate::output::page::{Colour, Layer, MOST_MARGINALS, Page, marginal, pairs, rounds};
+use crate::output::{Term, Wording};
+
+const MOST_PAIRS: usize = 8;
+
+impl Run {
+    /// One self-contained web page with the verdict and plots. `advice` is as the caller has
+    /// worded it, and `paths` are the run's files, each with what to call it.
+    ///
+    /// # Errors
+    /// If a plot cannot be drawn.
+    pub fn report(
+        &self,
+        sample: &Sample,
+        advice: &[String],
+        paths: &[(&str, &Path)],
+        word: Wording,
+    ) -> Result<String, RunError> {
+        let mut page = Page::new(&format!(
+            "Fit of {}, seed {}",
+            self.model().name(),
+            self.seed()
+        ));
+        let paths = (paths.iter()).map(|&(label, path)| (label, path.display().to_string()));
+        page.facts(&paths.collect::<Vec<_>>());
+        self.add_verdict(&mut page, advice);
+
+        let failed = |error| RunError::Plot(format!("{error:#}"));
+        let rounds = rounds::figures(self.rounds()).map_err(failed)?;
+        if !rounds.is_empty() {
+            page.heading("Rounds");
+            page.figures(&rounds);
+        }
+        let parameter_count = self.model().parameter_count();
+        let columns = &sample.0[..sample.0.len().min(parameter_count)];
+        add_draws(&mut page, columns, parameter_count, word).map_err(failed)?;
+        Ok(page.finish())
+    }
+
+    fn add_verdict(&self, page: &mut Page, advice: &[String]) {
+        let Some(assessment) = &self.fitted.assessment else {
+            return page.verdict("unknown", "The fit was saved in the middle of a run.");
+        };
+        let stopped = format!("Stopped: {}.", assessment.why_stopped());
+        page.verdict(&assessment.verdict, &stopped);
+        let components = self.fitted.approximation.mixture().components().len();
+        let mut facts = vec![("components", components.to_string())];
+        facts.extend(assessment.facts());
+        page.facts(&facts);
+        if assessment.constants_dropped {
+            page.caption(
+                "The ELBO and the log marginal likelihood lack the constants that ~ drops.",
+            );
+        }
+        for (heading, lines) in [
+            ("Why it is not good", &assessment.concerns[..]),
+            ("What to try", advice),
+        ] {
+            if !lines.is_empty() {
+                page.heading(heading);
+                page.list(lines);
+            }
+        }
+    }
+}
+
+fn add_draws(
+    page: &mut Page,
+    columns: &[Column],
+    parameter_count: usize,
+    word: Wording,
+) -> Result<()> {
+    let ranked = pairs::least_gaussian(&columns.iter().collect::<Vec<_>>());
+    page.heading("Marginal densities");
+    if ranked.is_empty() {
+        let draws = word(Term::Setting("draws"));
+        page.caption(&format!(
+            "There are too few draws to plot. Ask for more with {draws}."
+        ));
+        return Ok(());
+    }
+    let names = || ranked.iter().map(|column| column.name.as_str());
+    let chosen: HashSet<&str> = leaders(names(), MOST_MARGINALS)
+        .into_iter()
+        .map(|i| ranked[i].name.as_str())
+        .collect();
+    let mut caption = format!("From {} draws.", ranked[0].values.len());
+    if chosen.len() < parameter_count {
+        caption += &format!(
+            " {} of the {} parameters are shown: the least Gaussian of each variable",
+            chosen.len(),
+            parameter_count
+        );
+        if columns.len() < parameter_count {
+            caption += &format!(", among {} that were examined", columns.len());
+        }
+        caption += ".";
+    }
+    page.caption(&caption);
+    let figures = (columns
+        .iter()
+        .filter(|column| chosen.contains(column.name.as_str())))
+    .map(|column| marginal(&column.name, &moments(column), &layers(column)));
+    page.figures(&figures.collect::<Result<Vec<_>>>()?);
+
+    let pairs = pairs::choose(&ranked, MOST_PAIRS);
+    if !pairs.is_empty() {
+        page.heading("Pairs");
+        page.caption("The least Gaussian parameters, each against the one it depends on most.");
+        let figures = pairs
+            .iter()
+            .map(|[x, y]| pairs::scatter([&x.name, &y.name], &layers(x), &layers(y)));
+        page.figures(&figures.collect::<Result<Vec<_>>>()?);
+    }
+    Ok(())
+}
+
+fn layers(column: &Column) -> [Layer<'_>; 1] {
+    [Layer {
+        values: &column.values,
+        colour: Colour::series(0),
+    }]
+}
+
+fn moments(column: &Column) -> String {
+    Marginal::of(&column.values).map_or_else(String::new, |marginal| {
+        let [mean, sd] = [marginal.mean, marginal.sd].map(|x| as_fine_as(marginal.sd, x));
+        format!("mean {mean}, sd {sd}")
+    })
+}

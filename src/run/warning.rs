@@ -1,0 +1,118 @@
+//! What the user should know of a run that did give draws.
+
+use super::assessment::{Assessment, TRUSTED_PARETO_K};
+use super::rows::Failures;
+use crate::output::wording::counted;
+use crate::output::{Term, Wording};
+use crate::{Resampling, Verdict};
+
+/// A reason to be careful with the draws.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The verdict is not good.
+    #[non_exhaustive]
+    NotGood {
+        /// What it is.
+        verdict: Verdict,
+        /// Why, in sentences.
+        concerns: Vec<String>,
+    },
+    /// The fit was saved while it ran.
+    NoVerdict,
+    /// A saved fit records nothing by which to check the engine's transforms.
+    UncheckedTransforms,
+    /// Generated quantities threw, and are NaN in some rows.
+    #[non_exhaustive]
+    FailedRows {
+        /// In how many.
+        rows: usize,
+        /// The number of all rows.
+        draws: usize,
+        /// What the first failure said.
+        message: String,
+    },
+    /// The CSV has too few significant figures.
+    #[non_exhaustive]
+    Rounding {
+        /// The parameter that suffers most.
+        column: String,
+        /// The figures that were written.
+        written: usize,
+        /// The figures that would do.
+        enough: usize,
+    },
+    /// A few points took over the resampled rows.
+    #[non_exhaustive]
+    Resampling {
+        /// How it went.
+        resampling: Resampling,
+        /// The number of all rows.
+        draws: usize,
+    },
+}
+
+impl Warning {
+    pub(super) fn of_verdict(assessment: Option<&Assessment>) -> Option<Self> {
+        let Some(assessment) = assessment else {
+            return Some(Self::NoVerdict);
+        };
+        let (verdict, concerns) = (assessment.verdict(), assessment.concerns.clone());
+        (verdict != Verdict::Good).then_some(Self::NotGood { verdict, concerns })
+    }
+
+    pub(super) fn of_failures(failures: Failures, draws: usize) -> Option<Self> {
+        Some(Self::FailedRows {
+            rows: failures.rows,
+            draws,
+            message: failures.first_message?,
+        })
+    }
+
+    pub(super) fn of_resampling(resampling: Resampling, draws: usize) -> Option<Self> {
+        // A high k alone is common on accurate fits. It does harm when a few points take over.
+        let harmful = resampling.pareto_k > TRUSTED_PARETO_K && 2 * resampling.distinct < draws;
+        harmful.then_some(Self::Resampling { resampling, draws })
+    }
+
+    /// The text that follows "Warning: ".
+    pub fn worded(&self, word: Wording) -> String {
+        match self {
+            Self::NotGood { verdict, concerns } => {
+                format!("the verdict is {verdict}. {}", concerns.join(" "))
+            }
+            Self::NoVerdict => format!(
+                "this fit was saved in the middle of a run and has no verdict. Finish it with {}.",
+                word(Term::Setting("resume"))
+            ),
+            Self::UncheckedTransforms => format!(
+                "the model gives no finite values at the saved fit's centre, so nothing shows that \
+                 this engine transforms the parameters as the fit's did. {} judges it afresh.",
+                word(Term::Setting("resume"))
+            ),
+            Self::FailedRows {
+                rows,
+                draws,
+                message,
+            } => format!(
+                "generated quantities failed in {rows} of {}. Those rows keep their parameters \
+                 and hold nan for what failed. The first failure said: {}",
+                counted(*draws, "draw"),
+                message.trim()
+            ),
+            Self::Rounding {
+                column,
+                written,
+                enough,
+            } => format!(
+                "{written} significant figures are too few to show the spread of {column}. Use {}.",
+                word(Term::Value("sig_figs", &enough.to_string()))
+            ),
+            Self::Resampling { resampling, draws } => format!(
+                "resampling is unreliable here: Pareto k is {:.2}, and only {} of the {draws} \
+                 rows are distinct.",
+                resampling.pareto_k, resampling.distinct
+            ),
+        }
+    }
+}
