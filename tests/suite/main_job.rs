@@ -231,6 +231,7 @@ fn the_flags_of_the_format_reach_the_file() {
         ("meanfield", "diagonal")
     );
     assert_eq!((b.key("method"), b.key("num_samples")), ("sample", "5"));
+    assert_eq!(b.key("sampler_diagnostics"), b.names[0]);
     assert!(a.rows == b.rows && a.rows.len() == 5);
     assert!(
         a.column("x")
