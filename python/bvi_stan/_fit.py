@@ -1,0 +1,259 @@
+"""A finished fit: its verdict, its draws and its outputs."""
+
+from __future__ import annotations
+
+import functools
+import html
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import stanio
+
+from . import _native, errors
+from ._options import DrawOptions, FilePath, ModelOptions, checked, only
+from ._posterior import Posterior, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import NDArray
+    from typing_extensions import Unpack
+
+
+class Fit:
+    """An approximation of a posterior, with draws from it. `bvi_stan.fit` makes one.
+
+    It pickles whole. Its draws can then be read with no engine, and its other outputs load the
+    model again.
+
+    Attributes:
+        verdict: "good", "rough" or "poor"; "unknown" for a fit that was saved while it ran.
+        concerns: Why the verdict is not "good", in sentences.
+        advice: What to try next, the most promising first.
+        diagnostics: The verdict's evidence and what was run: the CSV's `bvi_*` keys.
+        seed: The seed that was given or drawn.
+        column_names: `lp__`, `log_p__`, `log_g__` and the model's columns, as in `beta[1]`.
+    """
+
+    verdict: Literal["good", "rough", "poor", "unknown"]
+    concerns: list[str]
+    advice: list[str]
+    diagnostics: dict[str, Any]
+    seed: int
+
+    _posterior: Posterior
+    _options: dict[str, Any]
+    _columns: list[str]
+    _rows: _native.Rows
+    _text: str
+    # The library's run, or after unpickling the text from which it is made again.
+    _run: _native.Run | str
+
+    @classmethod
+    def _start(
+        cls,
+        posterior: Posterior,
+        task: Literal["fit", "draw"],
+        saved: str | Path | None,
+        options: Mapping[str, Any],
+    ) -> Fit:
+        fit = cls()
+        fit._run, results = posterior.start(task, saved, options)
+        fit.diagnostics = {key: _typed(text) for key, text in results["record"]}
+        fit.verdict, fit.seed = fit.diagnostics["verdict"], fit.diagnostics["seed"]
+        fit.concerns, fit.advice = results["concerns"], results["advice"]
+        fit._posterior = posterior
+        fit._options = {**only(options, DrawOptions), "seed": fit.seed}
+        fit._columns, fit._text = results["columns"], results["text"]
+        fit._rows = results["rows"]
+        for category, message in results["warnings"]:
+            if category == "VerdictWarning" and fit.advice:
+                message = "\n  - ".join([f"{message}\nWhat to try:", *fit.advice])
+            warn(getattr(errors, category), message)
+        return fit
+
+    @functools.cached_property
+    def column_names(self) -> tuple[str, ...]:
+        def bracket(indices: re.Match[str]) -> str:
+            return f"[{indices[0][1:].replace('.', ',')}]"
+
+        return tuple(re.sub(r"(\.\d+)+", bracket, name) for name in self._columns)
+
+    @functools.cached_property
+    def _variables(self) -> dict[str, Any]:
+        return dict(stanio.parse_header(",".join(self._columns)))
+
+    def stan_variable(self, var: str) -> NDArray[Any]:
+        """The draws of a variable: draws first, then its declared shape."""
+        variable = self._variable(var)
+        if not len(self.draws()):
+            return np.empty((0, *variable.dimensions))
+        return np.array(variable.extract_reshape(self.draws()), order="C")
+
+    def stan_variables(self) -> dict[str, NDArray[Any]]:
+        """The draws of every parameter, transformed parameter and generated quantity."""
+        return {name: self.stan_variable(name) for name in self._names(None)}
+
+    def draws(self) -> NDArray[np.float64]:
+        """A read-only array with a row for each draw, and the columns of `column_names`."""
+        return np.asarray(self._rows).reshape(-1, len(self._columns))
+
+    def draws_pd(self, vars: str | Iterable[str] | None = None) -> pd.DataFrame:
+        """The same as a DataFrame, of all columns or of those of some variables."""
+        import pandas as pd
+
+        names = self._variables if vars is None else self._names(vars)
+        at = [column for name in names for column in self._variable(name).columns()]
+        return pd.DataFrame(self.draws()[:, at], columns=[self.column_names[i] for i in at])
+
+    def summary(
+        self,
+        vars: str | Iterable[str] | None = None,
+        *,
+        percentiles: Iterable[float] = (5, 50, 95),
+    ) -> pd.DataFrame:
+        """The mean, standard deviation and percentiles of each column, as CmdStanPy heads them.
+
+        There is no R-hat or effective sample size, which independent draws pass however poor the
+        approximation is: read `verdict`.
+        """
+        draws = self.draws_pd(self._names(vars))
+        table = draws.mean(skipna=False).to_frame("Mean")
+        table["StdDev"] = draws.std(skipna=False)
+        for percentile in percentiles:
+            table[f"{percentile:g}%"] = draws.quantile(percentile / 100).mask(draws.isna().any())
+        return table
+
+    def to_arviz(
+        self,
+        *,
+        log_likelihood: str | Iterable[str] | None = None,
+        posterior_predictive: str | Iterable[str] = (),
+        coords: Mapping[str, Any] | None = None,
+        dims: Mapping[str, list[str]] | None = None,
+    ) -> Any:
+        """The draws as one chain for ArviZ, with the verdict among the posterior's attributes.
+
+        Args:
+            log_likelihood: The variables of that group; by default `log_lik`, if there is one.
+            posterior_predictive: The variables of that group.
+            coords: The labels along each dimension.
+            dims: The dimensions of each variable.
+        """
+        try:
+            import arviz
+        except ImportError as error:
+            raise ImportError("to_arviz() needs ArviZ: pip install arviz") from error
+
+        if log_likelihood is None:
+            log_likelihood = {"log_lik"} & self._variables.keys()
+        names = {
+            "log_likelihood": self._names(log_likelihood),
+            "posterior_predictive": self._names(posterior_predictive),
+        }
+        apart = {name for group in names.values() for name in group}
+        names["posterior"] = [name for name in self._names(None) if name not in apart]
+        groups: dict[str, Any] = {
+            group: {name: self.stan_variable(name)[np.newaxis] for name in members}
+            for group, members in names.items()
+            if members
+        }
+        densities = {"lp": "log_p__", "lp_approx": "log_g__"}
+        groups["sample_stats"] = {
+            name: self.stan_variable(column)[np.newaxis] for name, column in densities.items()
+        }
+        from_dict: Any = arviz.from_dict
+        if arviz.__version__.startswith("0."):
+            converted = from_dict(**groups, coords=coords, dims=dims)
+        else:
+            converted = from_dict(groups, coords=coords, dims=dims)
+        if "posterior" in groups:
+            attributes = {"inference_library": "bvi-stan", "bvi_verdict": self.verdict}
+            converted["posterior"].attrs.update(attributes)
+        return converted
+
+    def draw(self, **options: Unpack[DrawOptions]) -> Fit:
+        """New draws from the same approximation, without fitting."""
+        given = {**only(self._options, ModelOptions), **checked(options, DrawOptions)}
+        return Fit._start(self._posterior, "draw", self._saved(), given)
+
+    def save(self, path: FilePath) -> None:
+        """Saves the approximation, for `bvi_stan.load`, `resume=` and the command."""
+        self._posterior.check_output("the saved fit", path)
+        self._opened().save(Path(path))
+
+    def write_csv(
+        self,
+        path: FilePath,
+        *,
+        layout: Literal["variational", "sample"] = "variational",
+        sig_figs: int | None = None,
+    ) -> None:
+        """Writes the draws as CmdStan's CSV, just as the command would, with its sidecar.
+
+        Args:
+            layout: "sample" suits readers that refuse ADVI's file.
+            sig_figs: Significant figures; by default 8, or more if 8 would blur a column.
+        """
+        self._posterior.check_output("the CSV", path, is_csv=True)
+        options = {"layout": layout, "sig_figs": sig_figs, "threads": self._options.get("threads")}
+        if warning := self._opened().write_csv(self._rows, Path(path), options):
+            warn(errors.BviWarning, warning)
+
+    def report(self, path: FilePath | None = None) -> str:
+        """A self-contained web page with the verdict and plots, also written to `path` if given."""
+        page = self._opened().report(self._rows, self.advice)
+        if path is not None:
+            self._posterior.check_output("the report", path)
+            _native.write_whole(Path(path), page)
+        return page
+
+    def _repr_html_(self) -> str:
+        return framed(self.report(), f"Verdict: {self.verdict}")
+
+    def __repr__(self) -> str:
+        heading = f"Fit of {self._posterior.program.name}: {len(self.draws())} draws"
+        return f"{heading}, seed {self.seed}\n{self._text}".rstrip()
+
+    def __getstate__(self) -> dict[str, Any]:
+        cached = ("column_names", "_variables")
+        state = {name: value for name, value in vars(self).items() if name not in cached}
+        return {**state, "_run": self._saved()}
+
+    def _saved(self) -> str:
+        return self._run if isinstance(self._run, str) else self._run.to_json()
+
+    def _opened(self) -> _native.Run:
+        if isinstance(self._run, str):
+            self._run, _ = self._posterior.start("reopen", self._run, self._options)
+        return self._run
+
+    def _variable(self, name: str) -> Any:
+        if name not in self._variables:
+            known = ", ".join(self._names(None))
+            raise errors.OptionError(f"there is no variable {name!r} with elements; try {known}")
+        return self._variables[name]
+
+    def _names(self, chosen: str | Iterable[str] | None) -> list[str]:
+        if chosen is None:
+            return [name for name in self._variables if not name.endswith("__")]
+        return [chosen] if isinstance(chosen, str) else list(chosen)
+
+
+def framed(page: str, title: str) -> str:
+    """A page for a notebook, in a frame that keeps its styles from the notebook's."""
+    return (
+        f'<iframe title="{html.escape(title)}" sandbox srcdoc="{html.escape(page)}" '
+        'style="width:100%;height:720px;border:0;resize:vertical"></iframe>'
+    )
+
+
+def _typed(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            pass
+    return text

@@ -1,0 +1,76 @@
+"""The keyword arguments. A new one needs a line here and one in `src/settings.rs`."""
+
+from __future__ import annotations
+
+import difflib
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Union
+
+if TYPE_CHECKING:
+    from ._fit import Fit
+
+FilePath = Union[str, "os.PathLike[str]"]
+
+
+class ModelOptions(TypedDict, total=False):
+    """How a program is run. A `Model` keeps these for all of its fits."""
+
+    engine: Literal["stanli", "bridgestan"] | None
+    include_paths: Sequence[FilePath] | FilePath | None
+    stanc_args: Sequence[str] | None
+    make_args: Sequence[str] | None
+    stanli_library: FilePath | None
+    offline: bool | None
+    threads: int | None
+    show_progress: bool | None
+
+
+class DrawOptions(ModelOptions, total=False):
+    """Which draws are made."""
+
+    draws: int | None
+    seed: int | None
+    resample: bool | None
+
+
+class FitOptions(DrawOptions, total=False):
+    """How the approximation is found."""
+
+    algorithm: Literal["boost", "paper"] | None
+    covariance: Literal["auto", "dense", "low-rank", "diagonal"] | None
+    max_components: int | None
+    max_seconds: float | None
+    init: float | Mapping[str, Any] | FilePath | None
+    inits: float | Mapping[str, Any] | FilePath | None
+    resume: Fit | FilePath | None
+    save_fit: FilePath | None
+
+
+def checked(options: Mapping[str, Any], kind: type) -> dict[str, Any]:
+    """The options that were given, with paths that hold in any working directory."""
+    known = list(kind.__annotations__)
+    for name in options:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(known)}."
+            raise TypeError(f"unexpected keyword argument {name!r}. {hint}")
+    given = {name: value for name, value in options.items() if value is not None}
+    if "inits" in given:
+        if "init" in given:
+            raise TypeError("inits= is CmdStanPy's name for init=: give only one")
+        given["init"] = given.pop("inits")
+    if folders := given.get("include_paths"):
+        folders = [folders] if is_path(folders) else folders
+        given["include_paths"] = [os.path.abspath(folder) for folder in folders]
+    if "stanli_library" in given:
+        given["stanli_library"] = os.path.abspath(given["stanli_library"])
+    return given
+
+
+def only(options: Mapping[str, Any], kind: type) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name in kind.__annotations__}
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, (str, os.PathLike))
