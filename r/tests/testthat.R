@@ -1,0 +1,4 @@
+library(testthat)
+library(bvistan)
+
+test_check("bvistan")

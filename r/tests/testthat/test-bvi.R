@@ -1,0 +1,90 @@
+skip_without_command()
+
+test_that("draws and loo match the closed form", {
+  expect_silent(fit <- fit_normal(draws = 4000, seed = 1))
+  expect_equal(verdict(fit), "good")
+  mu <- posterior::as_draws_df(fit)$mu
+  expect_length(mu, 4000)
+  y <- normal_data$y
+  # Four standard errors of a mean and of an sd.
+  expect_lt(abs(mean(mu) - mean(y)) * sqrt(8), 4 / sqrt(4000))
+  expect_lt(abs(sd(mu) * sqrt(8) - 1), 4 / sqrt(2 * 4000))
+  expect_equal(as.numeric(summary(fit, "mu")$mean), mean(mu))
+  expect_output(print(fit), "mu .*verdict: good")
+
+  skip_if_not_installed("loo")
+  exact <- dnorm(y, (sum(y) - y) / 7, sqrt(1 + 1 / 7), log = TRUE)
+  # The log of a mean of 4000 weights, whose relative sd is below 0.7 for every point.
+  expect_lt(max(abs(loo::loo(fit)$pointwise[, "elpd_loo"] - exact)), 4 * 0.7 / sqrt(4000))
+})
+
+test_that("data of every shape comes back as it went in", {
+  code <- "
+    data {
+      real x; vector[1] one; matrix[2, 3] m; array[2, 3, 2] int a; array[2] vector[3] rows;
+      vector[0] none; array[3] int group; array[2] int yes; matrix[2, 2] frame; real limit;
+    }
+    parameters { real z; }
+    model { z ~ std_normal(); }
+    generated quantities {
+      real x_ = x; vector[1] one_ = one; matrix[2, 3] m_ = m; array[2, 3, 2] int a_ = a;
+      array[2] vector[3] rows_ = rows; array[3] int group_ = group; array[2] int yes_ = yes;
+      matrix[2, 2] frame_ = frame; real limit_ = limit;
+    }
+  "
+  data <- list(
+    x = 1 / 3, one = 7, m = matrix(1:6 / 7, 2), a = array(1:12, c(2, 3, 2)), rows = list(1:3, 4:6),
+    none = numeric(), group = factor(c("b", "a", "b")), yes = c(TRUE, FALSE),
+    frame = data.frame(u = 1:2, v = 3:4), limit = -Inf, unused = "text", `not Stan's` = NA
+  )
+  fit <- bvi(code = code, data = data, draws = 1, sig_figs = 17, layout = "sample", quiet = TRUE)
+  expected <- c(
+    x_ = 1 / 3, `one_[1]` = 7, `m_[2,1]` = 2 / 7, `a_[1,3,2]` = 11, `rows_[2,1]` = 4,
+    `group_[1]` = 2, `yes_[2]` = 0, `frame_[1,2]` = 3, limit_ = -Inf
+  )
+  expect_identical(unclass(fit$draws)[1, names(expected)], expected)
+})
+
+test_that("set.seed repeats a run, and both layouts hold the same draws", {
+  first <- withr::with_seed(1, fit_normal(draws = 5))
+  expect_equal(withr::with_seed(1, fit_normal(draws = 5, layout = "sample"))$draws, first$draws)
+  expect_false(identical(withr::with_seed(2, fit_normal(draws = 5))$draws, first$draws))
+})
+
+test_that("a fit is saved and drawn from, in a folder with spaces", {
+  folder <- withr::local_tempdir(pattern = "a b'")
+  model <- file.path(folder, "m.stan")
+  saved <- file.path(folder, "fit.json")
+  writeLines(normal_mean, model)
+  progress <- capture_messages(
+    fit <- bvi(model, normal_data, draws = 0, save_fit = saved, init = list(mu = 1))
+  )
+  expect_match(progress, "Fitting", all = FALSE)
+  expect_error(summary(fit), "no draws")
+  drawn <- bvi_draw(saved, model, normal_data, draws = 7, quiet = TRUE)
+  expect_equal(posterior::ndraws(drawn$draws), 7)
+})
+
+test_that("a fit that is not good warns, with its concerns and advice", {
+  code <- "
+    parameters { real x; }
+    model { target += log_mix(0.5, normal_lpdf(x | -2, 0.5), normal_lpdf(x | 2, 0.5)); }
+  "
+  warned <- expect_warning(
+    fit <- bvi(code = code, max_components = 1, seed = 1, quiet = TRUE),
+    "Why it is not good:\n  - .*What to try:.*`max_components`",
+    class = "bvi_verdict_warning"
+  )
+  expect_true(verdict(fit) %in% c("rough", "poor"))
+  expect_equal(warned$verdict, verdict(fit))
+})
+
+test_that("the command's errors and warnings become R's", {
+  expect_error(fit_normal(max_second = 1), "`max_second`", class = "bvi_command_error")
+  gap <- list(N = 2, y = c(1, NA))
+  expect_error(bvi(code = normal_mean, data = gap, quiet = TRUE), "^In `data`, `y\\[2\\]` is NA")
+  expect_error(bvi("absent.stan", quiet = TRUE), "absent.stan")
+  expect_error(bvi(code = normal_mean, data = list(1, 2)), "has a name")
+  expect_error(bvi(), "either `model`")
+  expect_warning(fit_normal(sig_figs = 1, seed = 1), "`sig_figs = ")
+})
