@@ -7,6 +7,7 @@ import importlib.util
 import json
 import numbers
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,11 @@ from .errors import DataError
 STANLI_VERSION = "0.24.0"
 
 
-def as_option(role: str, values: Any) -> dict[str, str]:
-    """`data_file` or `data_json`, for the role "data"; likewise for "init"."""
+def as_option(role: str, values: Any, code: str | None) -> dict[str, str]:
+    """`data_file` or `data_json`, for the role "data"; likewise for "init".
+
+    A Python tuple is a Stan tuple if the program's `code` has any, or is unknown; otherwise a list.
+    """
     if values is None:
         return {}
     if is_path(values):
@@ -30,18 +34,17 @@ def as_option(role: str, values: Any) -> dict[str, str]:
     if not hasattr(values, "items"):
         kind = type(values).__name__
         raise DataError(f"{role}= must be a dict, a DataFrame or a file's path, not a {kind}")
-    members = (f"{json.dumps(str(name))}: {_json(name, value)}" for name, value in values.items())
+    tuples = code is None or re.search(r"\btuple\s*\(", code) is not None
+    members = []
+    for name, value in values.items():
+        try:
+            members.append(f"{json.dumps(str(name))}: {json.dumps(_plain(value, tuples))}")
+        except (TypeError, ValueError) as error:
+            raise DataError(f"`{name}` cannot be given to Stan: {error}") from None
     return {f"{role}_json": "{" + ", ".join(members) + "}"}
 
 
-def _json(name: object, value: Any) -> str:
-    try:
-        return json.dumps(_plain(value))
-    except (TypeError, ValueError) as error:
-        raise DataError(f"`{name}` cannot be given to Stan: {error}") from None
-
-
-def _plain(value: Any) -> Any:
+def _plain(value: Any, tuples: bool) -> Any:
     """A value as lists, dicts and numbers, in the form of CmdStan's JSON."""
     if value is None or type(value) in (int, float, str):
         return value
@@ -51,10 +54,10 @@ def _plain(value: Any) -> Any:
         return [value.real, value.imag]
     if isinstance(value, numbers.Number):
         return float(value)  # type: ignore[arg-type]
-    if isinstance(value, tuple):
-        return {str(slot): _plain(member) for slot, member in enumerate(value, 1)}
+    if isinstance(value, tuple) and tuples:
+        return {str(slot): _plain(member, tuples) for slot, member in enumerate(value, 1)}
     if isinstance(value, Mapping):
-        return {str(slot): _plain(member) for slot, member in value.items()}
+        return {str(slot): _plain(member, tuples) for slot, member in value.items()}
     if isinstance(value, (set, frozenset)):
         raise TypeError("a set has no order")
     if hasattr(value, "__array__"):
@@ -63,9 +66,9 @@ def _plain(value: Any) -> Any:
         if array.dtype.kind in "iuf":
             return array.astype(np.float64).tolist() if array.dtype.kind == "f" else array.tolist()
         # A date would pass for a number, in a unit that depends on its type.
-        return _plain((array.astype(str) if array.dtype.kind in "mM" else array).tolist())
+        return _plain((array.astype(str) if array.dtype.kind in "mM" else array).tolist(), tuples)
     if isinstance(value, Iterable) and not isinstance(value, (str, bytes)):
-        return [_plain(element) for element in value]
+        return [_plain(element, tuples) for element in value]
     # It is harmless unless the program declares it, and then the error names it.
     return str(value)
 

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
     Data: TypeAlias = Mapping[str, Any] | pd.DataFrame | FilePath | None
 
+# As in RStan, whose outputs then say "anon_model".
+_ANONYMOUS = "anon"
 _LIBRARY_ENDINGS = {".so", ".dylib", ".dll"}
 
 
@@ -37,7 +39,7 @@ class Model:
         stan_file: FilePath | None = None,
         *,
         code: str | None = None,
-        name: str = "model",
+        name: str = _ANONYMOUS,
         **options: Unpack[ModelOptions],
     ) -> None:
         self._options = checked(options, ModelOptions)
@@ -109,7 +111,9 @@ def fit(
     """
     posterior, given = _prepare(model, code, data, checked(options, FitOptions))
     resume = given.pop("resume", None)
-    saved = resume._saved() if isinstance(resume, Fit) else resume and Path(resume)
+    if resume is None:
+        return Fit._start(posterior, "fit", None, given)
+    saved = resume._saved() if isinstance(resume, Fit) else Path(resume)
     return Fit._start(posterior, "fit", saved, given)
 
 
@@ -137,8 +141,8 @@ def _prepare(
             raise TypeError("give either a Model or code=, not both")
         program, options = model._program, {**model._options, **options}
     else:
-        program = _read(model, code, "model", options)
-    return Posterior(program, _inputs.as_option("data", data)), options
+        program = _read(model, code, _ANONYMOUS, options)
+    return Posterior(program, _inputs.as_option("data", data, program.source.code())), options
 
 
 def _read(file: FilePath | None, code: str | None, name: str, options: dict[str, Any]) -> Program:

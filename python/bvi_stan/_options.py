@@ -60,9 +60,10 @@ def checked(options: Mapping[str, Any], kind: type) -> dict[str, Any]:
         if "init" in given:
             raise TypeError("inits= is CmdStanPy's name for init=: give only one")
         given["init"] = given.pop("inits")
-    if folders := given.get("include_paths"):
-        folders = [folders] if is_path(folders) else folders
-        given["include_paths"] = [os.path.abspath(folder) for folder in folders]
+    for name in given.keys() & {"include_paths", "stanc_args", "make_args"}:
+        given[name] = [given[name]] if is_path(given[name]) else list(given[name])
+    if "include_paths" in given:
+        given["include_paths"] = [os.path.abspath(folder) for folder in given["include_paths"]]
     if "stanli_library" in given:
         given["stanli_library"] = os.path.abspath(given["stanli_library"])
     return given

@@ -48,7 +48,8 @@ class Posterior:
         options = {**_inputs.with_engine(options), **self.data}
         init = options.get("init")
         if is_path(init) or hasattr(init, "items"):
-            options.update(_inputs.as_option("init", options.pop("init")))
+            code = self.program.source.code()
+            options.update(_inputs.as_option("init", options.pop("init"), code))
         if "save_fit" in options:
             self.check_output("save_fit=", options["save_fit"], init=options.get("init_file"))
         with Progress(options.pop("show_progress", True)) as progress:

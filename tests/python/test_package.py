@@ -1,6 +1,7 @@
 """The Python package: what goes in, what comes out, and that it agrees with the command."""
 
 import html
+import os
 import pickle
 import re
 import tomllib
@@ -93,6 +94,7 @@ def test_data_may_be_of_any_kind_and_a_model_takes_many_sets(tmp_path):
         {"N": np.int64(4), "y": np.array(y, dtype=np.float32)},
         {"N": np.array(4), "y": np.array(y, dtype=bool)},
         {"N": 4.0, "y": pd.Series(y, index=[9, 8, 7, 6], dtype="Int64")},
+        {"N": 4, "y": tuple(y)},
         tmp_path / "d.R",
     ]
     first, *others = (model.fit(data, seed=1).stan_variable("mu") for data in kinds)
@@ -111,6 +113,17 @@ def test_matrices_keep_their_orientation_and_infinity_is_a_number():
     first = {name: x[0] for name, x in bvi_stan.fit(code=code, data=data).stan_variables().items()}
     np.testing.assert_array_equal(first["same"], frame)
     assert (first["last"], first["high"]) == (2, np.inf)
+
+
+@pytest.mark.skipif("BRIDGESTAN" not in os.environ, reason="needs BRIDGESTAN")
+def test_tuples_and_complex_numbers_go_in_and_come_out():
+    code = """data { tuple(real, vector[2]) t; complex z; }
+        parameters { real x; } model { x ~ std_normal(); }
+        generated quantities { tuple(real, vector[2]) same = t; complex w = z; }"""
+    data = {"t": (1, np.array([2, 3])), "z": 4 + 5j}
+    fit = bvi_stan.fit(code=code, data=data, engine="bridgestan", offline=True)
+    first, second = fit.stan_variable("same")[0]
+    assert (first, list(second), fit.stan_variable("w")[0]) == (1, [2, 3], 4 + 5j)
 
 
 @pytest.mark.parametrize("draws", [0, 1])
@@ -213,10 +226,11 @@ def test_a_model_finds_a_faulty_program_at_once():
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("method", ["spawn", "fork"])
 def test_models_and_fits_travel_between_processes_without_their_files(method, tmp_path):
-    (tmp_path / "part.stan").write_text(MEAN)
+    (tmp_path / "parts").mkdir()
+    (tmp_path / "parts/part.stan").write_text(MEAN)
     (tmp_path / "m.stan").write_text("#include part.stan\n")
-    model = bvi_stan.Model(tmp_path / "m.stan")
-    for name in ("part.stan", "m.stan"):
+    model = bvi_stan.Model(tmp_path / "m.stan", include_paths=tmp_path / "parts")
+    for name in ("parts/part.stan", "m.stan"):
         (tmp_path / name).unlink()
     data = {"N": len(Y), "y": Y}
     here = model.fit(data, seed=3, resample=True)
