@@ -13,11 +13,15 @@ import sys
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from . import accuracy, peers, scale, speed
+from . import accuracy, calibration, multilevel, peers, scale, speed
 from .binary import Binary
 from .session import Session
-from .suites import SUITES, sensors
+from .suites import HELD_OUT, SUITES, sensors
+from .tables import Check, checks_table
 from .workspace import REPOSITORY, BenchError, Workspace
+
+MISSED = 3
+"""The exit code of a missed target. An error gives 1, and bad usage 2."""
 
 
 def seed_range(text: str) -> range:
@@ -51,7 +55,9 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True)
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
 
-    def command(name: str, about: str, seeds: int = 1) -> argparse.ArgumentParser:
+    def command(
+        name: str, about: str, seeds: int = 1, limit: float = 300
+    ) -> argparse.ArgumentParser:
         epilog = "Flags after `--` go to every run of bvi-stan."
         sub = commands.add_parser(name, help=about, description=about, epilog=epilog)
         add = sub.add_argument
@@ -73,9 +79,26 @@ def parser() -> argparse.ArgumentParser:
             default=os.environ.get("POSTERIORDB"),
             help="a posteriordb checkout ($POSTERIORDB)",
         )
+        add(
+            "--example-models",
+            type=Path,
+            default=os.environ.get("EXAMPLE_MODELS"),
+            help="a checkout of stan-dev/example-models ($EXAMPLE_MODELS)",
+        )
+        add(
+            "--references",
+            type=Path,
+            default=os.environ.get("BVI_BENCH_REFERENCES"),
+            help="a folder of ready references for the mixed suite ($BVI_BENCH_REFERENCES)",
+        )
         add("--only", type=pattern, default="", metavar="REGEX", help="cases whose name matches")
         add("--seeds", type=seed_range, default=str(seeds), help=f"N or FIRST-LAST ({seeds})")
-        add("--limit", type=float, default=300, help="seconds allowed to one run of ours (300)")
+        add(
+            "--limit",
+            type=float,
+            default=limit,
+            help=f"seconds for any one run, ours or a peer's ({limit})",
+        )
         add("--reuse", action="store_true", help="take this binary's runs from the log, if there")
         add(
             "--cached-references", action="store_true", help="skip cases that need a long run first"
@@ -85,63 +108,100 @@ def parser() -> argparse.ArgumentParser:
         )
         return sub
 
-    for name, about in {
-        "references": "Make the reference draws, and list the evidence for them",
-        "accuracy": "Score fits against the truth",
-        "calibration": "Set verdicts against errors, reusing this binary's `accuracy` runs",
-    }.items():
-        suites = f"{', '.join(SUITES)} (default: all)"
+    for name, about, default in (
+        ("references", "Make the reference draws, and list the evidence for them", "all"),
+        ("accuracy", "Score fits against the truth", "all"),
+        ("calibration", "Set verdicts against errors, reusing this binary's runs", HELD_OUT),
+    ):
+        suites = f"{', '.join(SUITES)} (default: {default})"
         command(name, about).add_argument("suites", nargs="*", type=one_of(SUITES), help=suites)
     command("seeds", "Look for failures and outliers on easy posteriors", seeds=1000)
-    timing = command("speed", "Time bvi-stan and its peers on posteriordb's reference posteriors")
+    timing = command("speed", "Time bvi-stan and its peers on the reference posteriors", limit=20)
     scaling = command("scale", "Measure time and memory as models and outputs grow")
-    parts = f"{', '.join(scale.PARTS)} (default: all)"
-    scaling.add_argument("parts", nargs="*", type=one_of(scale.PARTS), help=parts)
-    for sub, cap in ((timing, 20), (scaling, 300)):
+    mixed = command("mixed", "Check the targets for multilevel models", seeds=3, limit=1800)
+    mixed.add_argument("--baseline", type=Path, help="an earlier bvi-stan, for the part `baseline`")
+    for sub, names in ((scaling, scale.PARTS), (mixed, multilevel.PARTS)):
+        parts = f"{', '.join(names)} (default: all)"
+        sub.add_argument("parts", nargs="*", type=one_of(names), help=parts)
+    samplers = ["nuts", "nuts-rs", "nuts-rs-low-rank"]
+    for sub, rivals in ((timing, peers.NAMES), (scaling, peers.NAMES), (mixed, samplers)):
         add = sub.add_argument
-        add("--peers", nargs="*", choices=peers.NAMES, default=peers.NAMES, help="default: all")
-        add("--peer-limit", type=float, default=cap, help=f"seconds allowed to a peer ({cap})")
+        add(
+            "--peers",
+            nargs="*",
+            choices=peers.NAMES,
+            default=rivals,
+            help=f"default: {' '.join(rivals)}",
+        )
+        add("--peer-seeds", type=seed_range, default="1", help="as --seeds, for the peers (1)")
         add("--reuse-peers", action="store_true", help="take the peers' runs from the log")
+        add(
+            "--peer-clock",
+            choices=["wall", "cpu"],
+            default="wall",
+            help="cpu, for a busy machine, charges a peer its CPU time over its threads",
+        )
     commands.add_parser("sensors-truth", help="Print the sensors' truth for the paper's figures")
     return top
 
 
-def main(words: list[str]) -> None:
-    split = words.index("--") if "--" in words else len(words)
-    options = parser().parse_args(words[:split])
-    if options.command == "sensors-truth":
-        print(sensors.for_figures())
-        return
+def run(options: argparse.Namespace, flags: tuple[str, ...]) -> list[Check]:
+    baseline = getattr(options, "baseline", None)
     session = Session(
-        work=Workspace(options.work, options.posteriordb),
-        binary=Binary(options.binary.absolute(), tuple(words[split + 1 :]), options.limit),
+        work=Workspace(
+            options.work, options.posteriordb, options.example_models, options.references
+        ),
+        binary=Binary(options.binary.absolute(), flags, options.limit),
         seeds=options.seeds,
         only=options.only,
         reuse=options.reuse or options.command == "calibration",
         cached_references=options.cached_references,
         doubtful=options.doubtful,
+        baseline=baseline and Binary(baseline.absolute(), (), options.limit),
     )
     match options.command:
         case "references":
             accuracy.references(session, options.suites or list(SUITES))
+            return []
         case "accuracy":
-            accuracy.accuracy(session, options.suites or list(SUITES))
+            return accuracy.accuracy(session, options.suites or list(SUITES))
         case "calibration":
-            accuracy.calibration(session, options.suites or list(SUITES))
+            return calibration.calibration(session, options.suites or [HELD_OUT])
         case "seeds":
-            accuracy.many_seeds(session)
-        case "speed" | "scale":
-            rivals = peers.Peers(
-                session.work, options.peers, options.peer_limit, options.reuse_peers
-            )
-            if options.command == "speed":
-                speed.speed(session, rivals)
-            else:
-                scale.scale(session, rivals, options.parts or list(scale.PARTS))
+            return accuracy.many_seeds(session)
+    rivals = peers.Peers(
+        session.work,
+        options.peers,
+        options.peer_seeds,
+        options.limit,
+        options.reuse_peers,
+        by_cpu=options.peer_clock == "cpu",
+    )
+    if options.command == "speed":
+        return speed.speed(session, rivals)
+    parts = scale.PARTS if options.command == "scale" else multilevel.PARTS
+    found = []
+    for part in options.parts or parts:
+        checks, details = parts[part](session, rivals)
+        session.work.publish(f"{options.command}-{part}", [checks_table(checks), details])
+        found += checks
+    return found
+
+
+def main(words: list[str]) -> int:
+    split = words.index("--") if "--" in words else len(words)
+    options = parser().parse_args(words[:split])
+    if options.command == "sensors-truth":
+        print(sensors.for_figures())
+        return 0
+    missed = [check for check in run(options, tuple(words[split + 1 :])) if check.met is False]
+    for check in missed:
+        print(f"Missed: {check.target}; measured {check.measured}", file=sys.stderr)
+    return MISSED if missed else 0
 
 
 if __name__ == "__main__":
     try:
-        main(sys.argv[1:])
+        sys.exit(main(sys.argv[1:]))
     except BenchError as error:
         sys.exit(f"Error: {error}")

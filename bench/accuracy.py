@@ -1,13 +1,13 @@
-"""The error of each fit against the truth, and the calibration of the verdict."""
+"""The error of each fit against the truth."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from .session import Session
-from .suites import SUITES, shipped
+from .suites import SUITES, mixed, shipped
 from .tables import Check, at_least, at_most, cell, checks_table, median, table
 from .workspace import Case, Record
 
@@ -18,6 +18,7 @@ COLUMNS = [
     ("d", "d", 4),
     ("error", "error", 7),
     ("worst", "worst", -14),
+    ("correlation_error", "corr", 7),
     ("verdict", "verdict", -7),
     ("components", "comp", 4),
     ("stop_reason", "stop", -15),
@@ -51,6 +52,7 @@ def _line(values: Sequence[object]) -> str:
 def _note(record: Record) -> str:
     notes = [
         f"REM {record['rem']:.3f}" if _is_sensors(record) and "rem" in record else "",
+        f"integrated out: {record['integrated_out']}" if "integrated_out" in record else "",
         f"FAILED {record['failure']}" if "failure" in record else "",
         f"doubtful reference: {record['doubt']}" if record.get("doubt") else "",
     ]
@@ -61,34 +63,21 @@ def _is_sensors(record: Record) -> bool:
     return str(record["name"]).startswith("sensors")
 
 
-def _error(record: Record) -> float:
+def error_of(record: Record) -> float:
     """A failed run counts as infinitely wrong."""
     return float(record.get("error", math.inf))
 
 
-def fits(session: Session, cases: Sequence[Case], flags: Sequence[str] = ()) -> Iterator[Record]:
-    """Runs every case on every seed, or finds the run in the log if the session reuses it."""
-    work, binary = session.work, session.binary
-    logged = work.records("accuracy") if session.reuse else []
-    known = {(r["name"], *r["arguments"]): r for r in logged if r["binary"] == binary.digest}
+def fits(session: Session, cases: Sequence[Case]) -> list[Record]:
+    """Runs every case on every seed, and prints a line for each run."""
+    records: list[Record] = []
     for case, reference in session.with_references(cases):
-        for seed in session.seeds:
-            record = known.get((case.name, *binary.arguments(case, seed, flags)))
-            if record is None:
-                record = binary.score(case, reference, seed, flags)
-                record |= {"d": work.dimension(case), "doubt": reference.doubt}
-                work.append("accuracy", record)
-            yield record
-
-
-def _shown(records: Iterator[Record]) -> list[Record]:
-    shown: list[Record] = []
-    for record in records:
-        if not shown:
-            print(_line([heading for _, heading, _ in COLUMNS]))
-        print(_line([record.get(key) for key, _, _ in COLUMNS]), _note(record), flush=True)
-        shown.append(record)
-    return shown
+        for record in session.fits(case, reference):
+            if not records:
+                print(_line([heading for _, heading, _ in COLUMNS]))
+            print(_line([record.get(key) for key, _, _ in COLUMNS]), _note(record), flush=True)
+            records.append(record)
+    return records
 
 
 def _by_name(records: Sequence[Record]) -> dict[str, list[Record]]:
@@ -102,7 +91,7 @@ def checks(suite: str, records: Sequence[Record]) -> list[Check]:
     """A suite's results against its targets. A posterior is judged by its worst seed."""
     found = [at_most("Failed runs", sum("failure" in r for r in records), 0, f"of {len(records)}")]
     scored = [record for record in records if not record.get("doubt")]
-    worst = {name: max(map(_error, runs)) for name, runs in _by_name(scored).items()}
+    worst = {name: max(map(error_of, runs)) for name, runs in _by_name(scored).items()}
 
     def above(limit: float, allowed: int | None) -> Check:
         names = sorted((name for name in worst if worst[name] > limit), key=lambda n: -worst[n])
@@ -112,9 +101,12 @@ def checks(suite: str, records: Sequence[Record]) -> list[Check]:
             return Check(what, f"{len(names)} {note}".strip(), None)
         return at_most(what, len(names), allowed, note)
 
-    middle = median(map(_error, scored))
+    middle = median(map(error_of, scored))
     if suite == "posteriordb":
         found += [at_most("Median error", middle, 0.05), above(0.10, 2), above(0.20, 0)]
+    elif suite == "mixed":
+        for name, runs in _by_name(scored).items():
+            found += _mixed_checks(name, runs)
     elif suite in ("paper", "hierarchical", "sensors"):
         for name, runs in _by_name(scored).items():
             if _is_sensors(runs[0]):
@@ -128,84 +120,98 @@ def checks(suite: str, records: Sequence[Record]) -> list[Check]:
     else:
         found.append(Check("Median error", cell(middle), None))
         found.append(above(SUITE_LIMITS.get(suite, 0.10), 0 if suite in SUITE_LIMITS else None))
-    for key in ("gradients", "densities", "cpu_seconds"):
+    for key in ("correlation_error", "gradients", "densities", "cpu_seconds"):
         value = median(record[key] for record in records if key in record)
         found.append(Check(f"Median {key.replace('_', ' ')}", cell(value), None))
-    return found + _verdict_checks(scored)
+    return found + verdict_checks(scored)
 
 
-def _verdict_checks(records: Sequence[Record]) -> list[Check]:
+def verdict_checks(records: Sequence[Record]) -> list[Check]:
     ended = [record for record in records if "verdict" in record]
-    wrong = [r["name"] for r in ended if _error(r) > 0.25 and r["verdict"] == "good"]
-    close = [r["verdict"] == "good" for r in ended if _error(r) <= 0.08]
+    wrong = [r["name"] for r in ended if error_of(r) > 0.25 and r["verdict"] == "good"]
+    good = [record for record in ended if record["verdict"] == "good"]
+    askew = [record["name"] for record in good if record.get("correlation_error", 0) > 0.25]
+    close = [r["verdict"] == "good" for r in ended if error_of(r) <= 0.08]
     share = 100 * sum(close) / len(close) if close else math.nan
     return [
         at_most("`good` fits with an error above 0.25", len(wrong), 0, ", ".join(sorted({*wrong}))),
+        at_most(
+            "`good` fits with a correlation off by over 0.25",
+            len(askew),
+            0,
+            ", ".join(sorted({*askew})),
+        ),
         at_least("Percentage of fits within 0.08 that are `good`", share, 85, f"of {len(close)}"),
     ]
 
 
-def _posterior_table(records: Sequence[Record]) -> str:
-    medians = ("components", "gradients", "seconds")
+def all_good(name: str, runs: Sequence[Record]) -> Check:
+    return Check(
+        f"{name}, `good` on every seed", _verdicts(runs), _verdict_counts(runs)["good"] == len(runs)
+    )
+
+
+def _mixed_checks(name: str, runs: Sequence[Record]) -> list[Check]:
+    worst = max(map(error_of, runs))
+    if name not in mixed.HARD:
+        return [at_most(f"{name}, error", worst, 0.10), all_good(name, runs)]
+    met = all(error_of(run) <= 0.15 or run.get("verdict") in ("rough", "poor") for run in runs)
+    return [
+        Check(f"{name}, within 0.15 or else not `good`", f"{cell(worst)}; {_verdicts(runs)}", met)
+    ]
+
+
+def posterior_table(records: Sequence[Record]) -> str:
+    medians = {
+        "correlation_error": "Error in correlations",
+        "components": "Components",
+        "gradients": "Gradients",
+        "seconds": "Seconds",
+    }
+    header = ["Posterior", "d", "Median error", "Worst error", "Verdicts", *medians.values()]
+    integrated = any("integrated_out" in record for record in records)
     rows = [
-        (
+        [
             name + " (doubtful reference)" * bool(runs[0].get("doubt")),
             runs[0]["d"],
-            median(map(_error, runs)),
-            max(map(_error, runs)),
-            ", ".join(f"{n} {word}" for word, n in _verdict_counts(runs).most_common()),
+            median(map(error_of, runs)),
+            max(map(error_of, runs)),
+            _verdicts(runs),
             *(median(run[key] for run in runs if key in run) for key in medians),
-        )
+            *[" or ".join(sorted({cell(run.get("integrated_out")) for run in runs}))] * integrated,
+        ]
         for name, runs in _by_name(records).items()
     ]
-    header = ["Posterior", "d", "Median error", "Worst error", "Verdicts"]
-    return table([*header, *map(str.capitalize, medians)], rows)
+    return table(header + ["Integrated out"] * integrated, rows)
+
+
+def _verdicts(records: Sequence[Record]) -> str:
+    return ", ".join(f"{count} {word}" for word, count in _verdict_counts(records).most_common())
 
 
 def _verdict_counts(records: Sequence[Record]) -> Counter[str]:
     return Counter(record.get("verdict", "failed") for record in records)
 
 
-def accuracy(session: Session, suites: Sequence[str]) -> None:
+def accuracy(session: Session, suites: Sequence[str]) -> list[Check]:
+    found = []
     for suite in suites:
-        records = _shown(fits(session, SUITES[suite](session.work)))
+        records = fits(session, SUITES[suite](session.work))
         if records:
-            summary = checks_table(checks(suite, records))
-            session.work.publish(f"accuracy-{suite}", [summary], _posterior_table(records))
+            met = checks(suite, records)
+            session.work.publish(f"accuracy-{suite}", [checks_table(met)], posterior_table(records))
+            found += met
+    return found
 
 
-def calibration(session: Session, suites: Sequence[str]) -> None:
-    """Verdict against error, over ordinary fits and fits starved of components."""
-    cases = [case for suite in suites for case in SUITES[suite](session.work)]
-    records = [
-        record
-        for flags in ((), ("--max-components", "1"))
-        for record in _shown(fits(session, cases, flags))
-        if not record.get("doubt")
-    ]
-    bands = {
-        "Up to 0.08": (-math.inf, 0.08),
-        "0.08 to 0.15": (0.08, 0.15),
-        "0.15 to 0.25": (0.15, 0.25),
-        "Above 0.25": (0.25, math.inf),
-    }
-    words = ["good", "rough", "poor", "failed"]
-    rows = []
-    for band, (low, high) in bands.items():
-        counts = _verdict_counts([record for record in records if low < _error(record) <= high])
-        rows.append([band, counts.total(), *(counts[word] for word in words)])
-    sections = [table(["Error", "Fits", *words], rows), checks_table(_verdict_checks(records))]
-    session.work.publish("calibration", sections)
-
-
-def many_seeds(session: Session) -> None:
+def many_seeds(session: Session) -> list[Check]:
     """Looks for the rare seed on which an easy posterior fails or comes out wrong."""
     rows, found = [], []
     for case in session.chosen(shipped.everyday()):
-        records = list(fits(session, [case]))
-        errors = sorted(map(_error, records))
+        records = list(session.fits(case, session.work.reference(case)))
+        errors = sorted(map(error_of, records))
         limit = 0.25 if case.name == "eight_schools_centred" else 0.15
-        outliers = [str(record["seed"]) for record in records if _error(record) > limit]
+        outliers = [str(record["seed"]) for record in records if error_of(record) > limit]
         verdicts = _verdict_counts(records)
         spread = [errors[round(level * (len(errors) - 1))] for level in (0.5, 0.99, 1)]
         rows.append([case.name, len(records), verdicts["failed"], verdicts["good"], *spread])
@@ -216,6 +222,7 @@ def many_seeds(session: Session) -> None:
     header = ["Posterior", "Seeds", "Failed", "good", "Median error", "99th percentile", "Worst"]
     sections = [table(header, rows), checks_table(found)]
     session.work.publish("seeds", sections)
+    return found
 
 
 def references(session: Session, suites: Sequence[str]) -> None:

@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .isolate import ended_by_limit, set_limits
 from .measure import DRAWS, Array, Reference
 from .stan import library_path
 from .workspace import BenchError, Case, Record
@@ -28,16 +29,28 @@ class Finished:
     failure: str | None
     seconds: float
     cpu_seconds: float
+    capped: bool
 
 
-def execute(command: Sequence[str | Path], limit: float) -> Finished:
+def execute(
+    command: Sequence[str | Path], limit: float | None, cpu_limit: float | None = None
+) -> Finished:
     """Times a process that loads the same stanli library as the peers do."""
     environment = {**os.environ, "BVI_STANLI_LIBRARY": str(library_path())}
     before, start = _children_cpu(), time.perf_counter()
     pipe = subprocess.PIPE
-    with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, env=environment) as child:
+    # Timers survive `exec`. Setting one needs a full fork, so it is done only for the CPU limit.
+    prepare = (lambda: set_limits(None, cpu_limit)) if cpu_limit else None
+    with subprocess.Popen(
+        command,
+        stdout=pipe,
+        stderr=pipe,
+        text=True,
+        env=environment,
+        preexec_fn=prepare,  # noqa: PLW1509 - it takes no lock
+    ) as child:
         # A timer, because `communicate(timeout=...)` polls and would blur short times.
-        timer = threading.Timer(limit, child.kill)
+        timer = threading.Timer(limit or threading.TIMEOUT_MAX, child.kill)
         timer.start()
         try:
             stdout, stderr = child.communicate()
@@ -45,11 +58,14 @@ def execute(command: Sequence[str | Path], limit: float) -> Finished:
             timer.cancel()
     seconds = time.perf_counter() - start
     failure = None
-    if child.returncode and seconds >= limit:
-        failure = f"stopped at {limit:g} s"
+    capped = ended_by_limit(child.returncode) or bool(
+        child.returncode and limit and seconds >= limit
+    )
+    if capped:
+        failure = f"stopped at {limit or cpu_limit:g} s"
     elif child.returncode:
         failure = f"exit {child.returncode}: {' '.join(stderr.split())[-400:]}"
-    return Finished(stdout, failure, seconds, _children_cpu() - before)
+    return Finished(stdout, failure, seconds, _children_cpu() - before, capped)
 
 
 def _children_cpu() -> float:
@@ -136,21 +152,30 @@ class Binary:
             command = [*under, str(self.path), *files, "--quiet"]
             yield execute([*command, *self.arguments(case, seed, flags)], self.limit), output
 
+    def warm(self, case: Case) -> None:
+        """Puts the compiled program in the cache, as the peers' is before they are timed."""
+        # Without its data a run ends as soon as the program is compiled.
+        with tempfile.TemporaryDirectory(prefix="bvi-bench-") as folder:
+            output = Path(folder) / "output.csv"
+            execute([self.path, "--model", case.program, "--output", output, "--draws", "0"], 10)
+
     def score(
         self, case: Case, reference: Reference | None, seed: int, flags: Sequence[str] = ()
     ) -> Record:
         """One run: its `bvi_*` keys, times and error, or else its `failure`."""
         record: Record = {
             "name": case.name,
+            "inputs": case.digest,
             "binary": self.digest,
             "arguments": self.arguments(case, seed, flags),
         }
         with self.fitted(case, seed, flags) as (run, output):
             if run.failure:
-                record["failure"] = run.failure
+                record |= {"failure": run.failure, "capped": run.capped}
             else:
                 keys, draws = read_csv(output, reference.names if reference else [])
-                record |= keys
+                # Each row's `log_p__` is one more density.
+                record |= keys | {"calls": keys["gradients"] + keys["densities"] + DRAWS}
                 if reference and reference.names:
                     record |= reference.score(draws)
         return record | {"seed": seed, "seconds": run.seconds, "cpu_seconds": run.cpu_seconds}

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import re
-import signal
 import time
 from typing import Any
 
 import numpy as np
 
-from .isolate import Unfinished, isolated
+from .isolate import OutOfTime, Unfinished, isolated, set_limits
 from .measure import Array, Reference
-from .stan import DIVERGENT, Chains, Model
+from .stan import DIVERGENT, Chains, Model, compiled
 
 CHAINS = 4
 WARMUP = 500
@@ -29,19 +28,19 @@ def reference(code: str, data: str, cpu_seconds: float, enough_ess: float = 5000
     try:
         return isolated(lambda: _sample(code, data, cpu_seconds, enough_ess))
     except Unfinished as failure:
-        too_slow = str(failure) == f"ended by signal {signal.SIGPROF.value}"
+        too_slow = isinstance(failure, OutOfTime)
         doubt = f"no warm-up within {cpu_seconds:g} s" if too_slow else str(failure)
         return Reference([], np.empty(0), np.empty(0), np.empty(0), quality={"doubt": doubt})
 
 
 def _sample(code: str, data: str, cpu_seconds: float, enough_ess: float) -> Reference:
-    model = Model(code, data)
+    model = Model(compiled(code), data)
     warm = []
     for chain in range(CHAINS):
-        # SIGPROF ends the process: a posterior that is out of reach costs one chain's share.
-        signal.setitimer(signal.ITIMER_PROF, cpu_seconds * (0.4 if chain else 0.2))
+        # A posterior that is out of reach costs one chain's share.
+        set_limits(None, cpu_seconds * (0.4 if chain else 0.2))
         warm.append(model.nuts(seed=chain, chains=1, warmup=WARMUP, samples=1, delta=0.9))
-    signal.setitimer(signal.ITIMER_PROF, 0)
+    set_limits(None, None)
 
     blocks = [[chain] for chain in warm]
     most_blocks = min(100, MOST_VALUES // (CHAINS * BLOCK * len(model.names)))

@@ -7,13 +7,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .peers import LABELS, THREADS, Peers
+from .measure import Reference
+from .peers import MOST_DENSE, PEERS, THREADS, Peers
 from .session import Session
 from .tables import cell, median, table
 from .workspace import Case, Record
 
 OURS = "bvi-stan"
-METHODS = {OURS: OURS, **LABELS}
+METHODS = {OURS: OURS} | {name: peer.label for name, peer in PEERS.items()}
+FASTER_OF = {
+    "The faster Stan NUTS": ("nuts", "nuts-dense"),
+    "The faster nuts-rs": ("nuts-rs", "nuts-rs-low-rank"),
+}
 
 
 @dataclass(frozen=True)
@@ -27,60 +32,134 @@ class Race:
         """The median over seeds, or NaN if no run gave one."""
         return median(run[key] for run in self.runs.get(method, []) if key in run)
 
-    def seconds(self, method: str) -> float:
-        """As `value`, except that a failure of ours takes for ever."""
-        failed = method == OURS and any("failure" in run for run in self.runs[OURS])
-        return math.inf if failed else self.value(method, "seconds")
+    def capped(self, method: str) -> bool:
+        return any(run.get("capped") for run in self.runs.get(method, []))
 
-    def speedup(self, peer: str) -> float:
-        """A lower bound, if the peer was capped."""
+    def seconds(self, method: str) -> float:
+        """A stopped run took the limit. A failure of ours takes for ever, and a peer's is NaN."""
+        failed = any("failure" in run and not run.get("capped") for run in self.runs[OURS])
+        return math.inf if method == OURS and failed else self.value(method, "seconds")
+
+    def working_seconds(self, method: str) -> float:
+        """The time left after loading the model and writing the file. NaN unless it finished."""
+        if method == OURS:
+            return self.value(method, "fit_seconds") + self.value(method, "draw_seconds")
+        return self.seconds(method) - self.value(method, "load_seconds")
+
+    def fastest(self, peers: Sequence[str]) -> str:
+        timed = [peer for peer in peers if not math.isnan(self.seconds(peer))]
+        return min(timed, key=self.seconds, default=peers[0])
+
+    def speedup(self, *peers: str) -> float:
+        """Against the fastest of `peers`: a lower bound if it was stopped, NaN if both were."""
+        peer = self.fastest(peers)
+        if self.capped(peer) and self.capped(OURS):
+            return math.nan
         return self.seconds(peer) / self.seconds(OURS)
 
     def outcome(self, method: str) -> str:
-        runs = self.runs[method]
+        runs = self.runs.get(method)
+        if not runs:
+            return "not run"
         if all("failure" in run for run in runs):
             return runs[0]["failure"] if runs[0].get("capped") else "failed"
-        return " / ".join(cell(self.value(method, k)) for k in ("error", "seconds", "gradients"))
+        keys = ("error", "correlation_error", "seconds", "cpu_seconds", "calls")
+        return " / ".join(cell(self.value(method, key)) for key in keys)
 
 
-def run(session: Session, peers: Peers, cases: Sequence[Case]) -> list[Race]:
-    races = []
-    for case, reference in session.with_references(cases):
-        race = Race(case, {OURS: []})
-        for seed in session.seeds:
-            ours = session.binary.score(case, reference, seed, ["--threads", str(THREADS)])
-            session.work.append("speed", ours)
-            race.runs[OURS].append(ours)
-            for record in peers.runs(case, reference, seed):
-                race.runs.setdefault(record["method"], []).append(record)
-        print(case.name, *(f"{m}: {race.outcome(m)}" for m in race.runs), sep=" | ", flush=True)
-        races.append(race)
-    return races
+def run(
+    session: Session, peers: Peers, cases: Sequence[Case], flags: Sequence[str] = ()
+) -> list[Race]:
+    return [
+        against(session, peers, case, reference, list(peers.runs(case, reference)), flags)
+        for case, reference in session.with_references(cases)
+    ]
+
+
+def against(
+    session: Session,
+    peers: Peers,
+    case: Case,
+    reference: Reference | None,
+    rivals: Sequence[Record],
+    flags: Sequence[str] = (),
+) -> Race:
+    """Our runs, beside the peers' finished ones."""
+    if reference and not reference.correlated and (nuts := peers.nuts_draws(case)):
+        reference = reference.with_correlations_of(nuts)
+    flags = ["--threads", str(THREADS), *flags]
+    race = Race(case, {OURS: list(session.fits(case, reference, flags, log="speed"))})
+    for record in rivals:
+        race.runs.setdefault(record["method"], []).append(record)
+    print(case.name, *(f"{m}: {race.outcome(m)}" for m in race.runs), sep=" | ", flush=True)
+    return race
+
+
+def _entrants(races: Sequence[Race]) -> list[str]:
+    return [method for method in METHODS if any(method in race.runs for race in races)]
 
 
 def details(races: Sequence[Race]) -> str:
-    header = ["Error / seconds / gradients", *(METHODS[method] for method in races[0].runs)]
-    return table(header, ([race.case.name, *map(race.outcome, race.runs)] for race in races))
+    methods = _entrants(races)
+    header = [
+        "Error / in correlations / seconds / CPU seconds / calls",
+    ]
+    rows = ([race.case.name, *map(race.outcome, methods)] for race in races)
+    return table(header + [METHODS[method] for method in methods], rows)
 
 
 def overview(races: Sequence[Race]) -> str:
+    keys = ("error", "correlation_error", "seconds", "calls")
     rows = []
-    for method in races[0].runs:
-        errors = [race.value(method, "error") for race in races]
+    for method in _entrants(races):
+        errors = [race.value(method, "error") for race in races if method in race.runs]
         rows.append(
             [
                 METHODS[method],
-                f"{sum(not math.isnan(error) for error in errors)} of {len(races)}",
+                f"{sum(not math.isnan(error) for error in errors)} of {len(errors)}",
                 sum(error <= 0.10 for error in errors),
-                median(errors),
-                *(
-                    median(race.value(method, k) for race in races)
-                    for k in ("seconds", "gradients")
-                ),
+                *(median(race.value(method, key) for race in races) for key in keys),
             ]
         )
-    medians = ["Median error", "Median seconds", "Median gradients"]
+    medians = ["Median error", "Median error in correlations", "Median seconds", "Median calls"]
     return table(["Method", "Finished", "Within 0.10", *medians], rows)
+
+
+def paired(races: Sequence[Race]) -> str:
+    """Each peer's cost over ours, taken posterior by posterior and then summarised."""
+    methods = _entrants(races)
+    rivals: dict[str, Sequence[str]] = {METHODS[m]: [m] for m in methods if m != OURS}
+    rivals |= {label: pair for label, pair in FASTER_OF.items() if {*pair} <= {*methods}}
+    rows = []
+    for label, peers in rivals.items():
+        ratios = [ratio for race in races if not math.isnan(ratio := race.speedup(*peers))]
+        pairs = [(race, race.fastest(peers)) for race in races]
+        rows.append(
+            [
+                label,
+                f"{sum(ratio > 1 for ratio in ratios)} of {len(ratios)}",
+                median(ratios),
+                min(ratios, default=math.nan),
+                median(r.working_seconds(peer) / r.working_seconds(OURS) for r, peer in pairs),
+                median(r.value(peer, "calls") / r.value(OURS, "calls") for r, peer in pairs),
+            ]
+        )
+    header = ["Peer's cost over ours", "We are faster on", "Median time ratio", "Smallest"]
+    return table([*header, "Median without loading and writing", "Median ratio of calls"], rows)
+
+
+def conditions(races: Sequence[Race], peers: Peers) -> str:
+    """How the times were taken, for the foot of a table."""
+    runs = [run for race in races for m, found in race.runs.items() if m != OURS for run in found]
+    notes = [f"Every method is stopped at {peers.limit:g} s, and counts as having taken that long."]
+    if by_cpu := sum(run["clock"] == "cpu" for run in runs):
+        notes.append(
+            f"{by_cpu} of the peers' {len(runs)} runs are charged their CPU time over their "
+            "threads, which is the least wall time that they could take."
+        )
+    if "nuts-dense" in peers.names and any("nuts-dense" not in race.runs for race in races):
+        notes.append(f"The dense metric is not run above {MOST_DENSE} parameters.")
+    return " ".join(notes)
 
 
 def plot(races: Sequence[Race], path: Path) -> None:
@@ -89,11 +168,20 @@ def plot(races: Sequence[Race], path: Path) -> None:
     from matplotlib.figure import Figure
 
     ceiling = 30
-    colours = ["#d55e00", "#0072b2", "#56b4e9", "#009e73", "#999999", "#cc79a7"]
-    styles = dict(zip(METHODS, zip(colours, "osDv^P", strict=True), strict=True))
+    colours = [
+        "#d55e00",
+        "#0072b2",
+        "#332288",
+        "#56b4e9",
+        "#e69f00",
+        "#009e73",
+        "#999999",
+        "#cc79a7",
+    ]
+    styles = dict(zip(METHODS, zip(colours, "os<D>v^P", strict=True), strict=True))
     figure = Figure(figsize=(8, 4.6), layout="constrained")
     axes = figure.subplots()
-    for method in races[0].runs:
+    for method in _entrants(races):
         colour, marker = styles[method]
         seconds = [race.value(method, "seconds") for race in races]
         errors = [race.value(method, "error") for race in races]

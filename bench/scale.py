@@ -4,75 +4,19 @@ from __future__ import annotations
 
 import itertools
 import math
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from . import race
-from .binary import read_csv
-from .peers import THREADS, Peers
+from .footprint import finished, growth, measure, sizes
+from .peers import Peers
 from .race import OURS
 from .session import Session
 from .suites import posteriordb, scalable, shipped
-from .tables import Check, at_least, at_most, cell, checks_table, median, table
-from .workspace import Case, Record
-
-Outcome = tuple[list[Check], str]
-"""A part's checks, and its table."""
-
-# A child's peak memory starts at its parent's, so the parent must be far smaller than we are.
-PEAK_MEMORY = """
-import os, resource, signal, sys
-child = os.posix_spawn(sys.argv[2], sys.argv[2:], os.environ)
-signal.signal(signal.SIGALRM, lambda *_: os.kill(child, signal.SIGKILL))
-signal.setitimer(signal.ITIMER_REAL, float(sys.argv[1]))
-_, status, usage = os.wait4(child, 0)
-print(usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
-sys.exit(status != 0)
-"""
-
-
-def _measure(
-    session: Session, case: Case, draws: int, flags: Sequence[str] = (), names: Sequence[str] = ()
-) -> Record:
-    """Medians over the seeds of time, memory and the sds of `names`; NaN if a run failed."""
-    binary = replace(session.binary, limit=session.binary.limit + 5)
-    wrapper = [sys.executable, "-I", "-S", "-c", PEAK_MEMORY, str(session.binary.limit)]
-    flags = ["--draws", str(draws), "--threads", str(THREADS), *flags]
-    runs, sds = [], []
-    for seed in session.seeds:
-        with binary.fitted(case, seed, flags, under=wrapper) as (run, output):
-            record: Record = {"name": case.name, "seed": seed, "draws": draws}
-            if run.failure:
-                record["failure"] = run.failure
-            else:
-                keys, values = read_csv(output, names)
-                stages = ("load", "fit", "draw", "write")
-                record |= keys | {"megabytes": float(run.stdout.split()[-1])}
-                record["seconds"] = sum(keys[f"{stage}_seconds"] for stage in stages)
-                sds.append(values.std(axis=0, ddof=1) if names else [])
-        session.work.append("scale", record)
-        runs.append(record)
-    failure = next((run["failure"] for run in runs if "failure" in run), None)
-    summary: Record = {"name": case.name, "draws": draws, "verdict": failure or runs[0]["verdict"]}
-    for key in ("seconds", "fit_seconds", "megabytes", "gradients"):
-        summary[key] = math.nan if failure else median(run[key] for run in runs)
-    print(*(f"{key} {cell(value)}" for key, value in summary.items()), sep=", ", flush=True)
-    return summary | {"sds": np.full(len(names), np.nan) if failure else np.median(sds, axis=0)}
-
-
-def _sizes(*runs: Record) -> str:
-    keys = ["name", "draws", "seconds", "fit_seconds", "megabytes", "gradients", "verdict"]
-    header = ["Model", "Draws", "Seconds", "Of which fitting", "Peak MB", "Gradients", "Verdict"]
-    return table(header, ([run[key] for key in keys] for run in runs))
-
-
-def _growth(what: str, small: Record, large: Record, limit: float, fit: bool = True) -> Check:
-    note = f"(the fit alone: {cell(large['fit_seconds'] / small['fit_seconds'])})" if fit else ""
-    ratio = large["seconds"] / small["seconds"]
-    return at_most(f"Time ratio for ten times the {what}", ratio, limit, note)
+from .tables import Check, Outcome, at_least, at_most, cell, table
+from .workspace import Record
 
 
 def _flat_memory(what: str, small: Record, large: Record) -> Check:
@@ -82,9 +26,9 @@ def _flat_memory(what: str, small: Record, large: Record) -> Check:
 
 
 def _parameters(session: Session, _: Peers) -> Outcome:
-    small = _measure(session, scalable.groups(session.work, 1000)[0], 1000)
+    small = measure(session, scalable.groups(session.work, 1000)[0], 1000)
     case, true_sds, mean_field_sds = scalable.groups(session.work, 10_000)
-    large = _measure(session, case, 1000, names=scalable.SHARED)
+    large = measure(session, case, 1000, names=scalable.SHARED)
     ratios = large["sds"] / true_sds
     note = (
         f"(sd ratios {', '.join(map(cell, ratios))}; "
@@ -92,29 +36,32 @@ def _parameters(session: Session, _: Peers) -> Outcome:
     )
     miss = 100 * float(np.abs(ratios - 1).max())
     return [
+        finished(small, large),
         at_most("Peak MB with 10,000 parameters", large["megabytes"], 1000),
         at_most("Largest percentage error of the shared sds", miss, 15, note),
-        _growth("parameters", small, large, 15),
-    ], _sizes(small, large)
+        growth("parameters", small, large, 15),
+    ], sizes(small, large)
 
 
 def _rows(session: Session, _: Peers) -> Outcome:
     cases = [scalable.logistic(session.work, rows) for rows in (10_000, 100_000)]
-    small, large = (_measure(session, case, 1000) for case in cases)
-    return [_growth("data rows", small, large, 12)], _sizes(small, large)
+    small, large = (measure(session, case, 1000) for case in cases)
+    return [finished(small, large), growth("data rows", small, large, 12)], sizes(small, large)
 
 
 def _draws(session: Session, _: Peers) -> Outcome:
     case = scalable.logistic(session.work, 100)
-    small, large = (_measure(session, case, draws) for draws in (100_000, 1_000_000))
-    checks = [_growth("draws", small, large, 12, fit=False), _flat_memory("narrow", small, large)]
-    return checks, _sizes(small, large)
+    small, large = (measure(session, case, draws) for draws in (100_000, 1_000_000))
+    checks = [growth("draws", small, large, 12, fit=False), _flat_memory("narrow", small, large)]
+    return [finished(small, large), *checks], sizes(small, large)
 
 
 def _columns(session: Session, _: Peers) -> Outcome:
     case = scalable.wide(session.work, 100_000)
-    small, large = (_measure(session, case, draws) for draws in (200, 2000))
-    return [_flat_memory("100,000 columns", small, large)], _sizes(small, large)
+    small, large = (measure(session, case, draws) for draws in (200, 2000))
+    return [finished(small, large), _flat_memory("100,000 columns", small, large)], sizes(
+        small, large
+    )
 
 
 def _refusal(session: Session, _: Peers) -> Outcome:
@@ -137,7 +84,7 @@ def _large(session: Session, peers: Peers) -> Outcome:
         met = None if math.isnan(best) else error < best
         checks.append(Check(what, f"{cell(error)} against {cell(best)}", met))
         checks.append(at_least(f"{name}, times faster than Stan NUTS", entry.speedup("nuts"), 5))
-    return checks, race.details(races) if races else ""
+    return checks, f"{race.details(races)}\n\n{race.conditions(races, peers)}"
 
 
 def _budgets(session: Session, _: Peers) -> Outcome:
@@ -175,9 +122,3 @@ PARTS: dict[str, Callable[[Session, Peers], Outcome]] = {
     "large": _large,
     "budgets": _budgets,
 }
-
-
-def scale(session: Session, peers: Peers, parts: Sequence[str]) -> None:
-    for part in parts:
-        checks, details = PARTS[part](session, peers)
-        session.work.publish(f"scale-{part}", [checks_table(checks), details])

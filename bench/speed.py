@@ -16,52 +16,41 @@ from .tables import Check, at_least, at_most, cell, checks_table, median, table
 COSTLY_GRADIENT = 20e-6
 
 
-def speed(session: Session, peers: Peers) -> None:
+def speed(session: Session, peers: Peers) -> list[Check]:
     races = race.run(session, peers, posteriordb.with_reference_draws(session.work))
     if not races:
-        return
-    costly = [r for r in races if r.value("nuts-rs", "gradient_cost") >= COSTLY_GRADIENT]
+        return []
+    costly = [
+        r
+        for r in races
+        if r.value("nuts-rs", "gradient_cost") >= COSTLY_GRADIENT and not r.capped(OURS)
+    ]
     thread_checks, thread_table = _threads(session, costly)
 
     picture = session.work.path("results", "speed.svg")
     race.plot(races, picture)
-    note = (
-        f"Peers are stopped at {peers.limit:g} s, and count as having taken that long. "
-        f"Pathfinder's gradients include its density calls. Error against time: {picture.name}."
-    )
-    sections = [race.overview(races), checks_table(_peers(races) + thread_checks), thread_table]
+    note = f"{race.conditions(races, peers)} Error against time: {picture.name}."
+    checks = _peers(races) + thread_checks
+    sections = [race.overview(races), race.paired(races), checks_table(checks), thread_table]
     session.work.publish("speed", [*sections, note], race.details(races))
-
-
-def _working_seconds(entry: Race, method: str) -> float:
-    """The time left after loading the model and writing the file."""
-    if method == OURS:
-        return entry.value(method, "fit_seconds") + entry.value(method, "draw_seconds")
-    return entry.seconds(method) - entry.value(method, "load_seconds")
+    return checks
 
 
 def _peers(races: Sequence[Race]) -> list[Check]:
-    def ratios(peer: str) -> list[float]:
-        return [_working_seconds(r, OURS) / _working_seconds(r, peer) for r in races]
-
-    def faster_than(peer: str, limit: float) -> Check:
-        note = f"({cell(1 / median(ratios(peer)))} without loading and writing)"
-        what = f"Times faster than {race.METHODS[peer]}, as a whole process"
-        return at_least(what, median(r.speedup(peer) for r in races), limit, note)
-
     long = [r for r in races if r.seconds("nuts") > 0.5]
     losses = [f"{r.case.name} {cell(r.speedup('nuts'))}" for r in long if r.speedup("nuts") < 1]
-    advi = ratios("meanfield")
+    advi = [r.working_seconds(OURS) / r.working_seconds("meanfield") for r in races]
+    rust = [r.speedup(*race.FASTER_OF["The faster nuts-rs"]) for r in races]
     return [
         at_most("Failed posteriors", sum(math.isinf(r.seconds(OURS)) for r in races), 0),
-        faster_than("nuts", 10),
+        at_least("Times faster than Stan NUTS", median(r.speedup("nuts") for r in races), 10),
         at_most(
             "Posteriors where Stan NUTS takes over 0.5 s and we take longer",
             len(losses) if long else math.nan,
             0,
             f"of {len(long)} {', '.join(losses)}",
         ),
-        faster_than("nuts-rs", 4),
+        at_least("Times faster than the faster nuts-rs", median(rust), 4),
         at_most(
             "Time over mean-field ADVI's, without loading and writing",
             median(advi),
@@ -85,10 +74,10 @@ def _model_share(entry: Race) -> float:
 def _threads(session: Session, costly: Sequence[Race]) -> tuple[list[Check], str]:
     whole, working = [], []
     for two in costly:
-        runs = [session.binary.score(two.case, None, s, ["--threads", "1"]) for s in session.seeds]
+        runs = list(session.fits(two.case, None, ["--threads", "1"], log="speed"))
         one = Race(two.case, {OURS: runs})
         whole.append(one.seconds(OURS) / two.seconds(OURS))
-        working.append(_working_seconds(one, OURS) / _working_seconds(two, OURS))
+        working.append(one.working_seconds(OURS) / two.working_seconds(OURS))
     shares = [_model_share(r) for r in costly]
     where = f"on the {len(costly)} posteriors whose gradient costs 20 microseconds or more"
     note = f"({cell(median(working))} without loading and writing)"

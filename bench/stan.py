@@ -17,6 +17,9 @@ from .measure import Array
 
 LEAPFROGS, DIVERGENT = 4, 5
 """Columns of `Chains.statistics`."""
+DIAGONAL, DENSE = 1, 2
+ELBO_DRAWS = 100
+"""The densities in each of ADVI's estimates of the ELBO."""
 
 
 class StanError(Exception):
@@ -34,12 +37,24 @@ def library_path() -> Path:
 @functools.cache
 def _library() -> ctypes.CDLL:
     library = ctypes.CDLL(str(library_path()))
-    library.stanli_model_new_from_stan_with_opts.restype = c_void_p
+    library.stanli_stan_to_mir_with_opts.restype = c_char_p
+    library.stanli_model_new_with_opts.restype = c_void_p
     for name in ("n_unconstrained", "n_constrained", "wa_n_columns"):
         getattr(library, f"stanli_{name}").restype = c_int64
     for name in ("constrained_name", "wa_column_name"):
         getattr(library, f"stanli_{name}").restype = c_char_p
     return library
+
+
+def compiled(code: str) -> str:
+    """The program in stanli's intermediate form, MIR, which is what bvi-stan caches."""
+    error = ctypes.create_string_buffer(8192)
+    mir: bytes | None = _library().stanli_stan_to_mir_with_opts(
+        code.encode(), None, c_size_t(0), 0, error, c_size_t(len(error))
+    )
+    if mir is None:
+        raise StanError(error.value.decode())
+    return mir.decode()
 
 
 _FIELDS = {
@@ -88,11 +103,11 @@ class Chains:
 class Model:
     """A compiled program with its data. It lives as long as the process."""
 
-    def __init__(self, code: str, data: str) -> None:
+    def __init__(self, mir: str, data: str) -> None:
         library = _library()
         self._error = ctypes.create_string_buffer(8192)
-        handle = library.stanli_model_new_from_stan_with_opts(
-            code.encode(), data.encode(), None, self._error, c_size_t(len(self._error))
+        handle = library.stanli_model_new_with_opts(
+            mir.encode(), data.encode(), None, self._error, c_size_t(len(self._error))
         )
         if not handle:
             raise StanError(self._error.value.decode())
@@ -111,7 +126,9 @@ class Model:
         if getattr(_library(), function)(self._handle, *pointers, self._error, size):
             raise StanError(self._error.value.decode())
 
-    def nuts(self, *, metric: dict[str, Any] | None = None, **settings: Any) -> Chains:
+    def nuts(
+        self, *, dense: bool = False, metric: dict[str, Any] | None = None, **settings: Any
+    ) -> Chains:
         """Runs NUTS. `settings` must give `chains`, `warmup` and `samples`."""
         chains = settings["chains"]
         stored = settings["samples"] + settings["warmup"] * settings.get("save_warmup", 0)
@@ -120,13 +137,13 @@ class Model:
             unconstrained=np.empty((chains, stored, self.dimension)),
             statistics=np.empty((chains, stored, 7)),
             step_size=np.empty(chains),
-            inverse_metric=np.empty((chains, self.dimension)),
+            inverse_metric=np.empty((chains, self.dimension ** (2 if dense else 1))),
         )
         adapted = {"adapted_step_size": out.step_size, "adapted_inv_metric": out.inverse_metric}
         self._call(
             "stanli_sample_multi_metric",
             _options("sample", **settings),
-            _options("metric", **adapted, **(metric or {})),
+            _options("metric", metric=DENSE if dense else DIAGONAL, **adapted, **(metric or {})),
             0,
             out.unconstrained,
             out.statistics,
@@ -142,19 +159,28 @@ class Model:
         return b"\n".join(lines).decode(errors="replace")
 
     def advi(self, seed: int, draws: int, full_rank: bool) -> tuple[Array, int]:
-        """The rows, and the number of gradients: one an iteration, tuning included."""
+        """The rows, and the model's calls: iterations, tuning, ELBO estimates and `log_p__`."""
         rows = np.empty((draws, len(self.names)))
         options = _options("variational", seed=seed, algorithm=int(full_rank), output_samples=draws)
         log = self._logged("stanli_variational", options, None, rows, None, None)
-        return rows, _last_count(r"^Iteration: +(\d+)", log) + _last_count(r"^ +(\d+) +\S+ ", log)
+        tuning = _last_count(r"^Iteration: +(\d+)", log)
+        iterations = _last_count(r"^ +(\d+) +\S+ ", log)
+        # One estimate at the start, one for each 50 steps of tuning, and one for each 100 after.
+        estimates = 1 + tuning // 50 + iterations // 100
+        return rows, tuning + iterations + ELBO_DRAWS * estimates + draws
 
-    def pathfinder(self, seed: int, draws: int) -> tuple[Array, int]:
-        """The rows of one path (all that stanli offers), and its gradients plus densities."""
+    def pathfinder(self, seed: int, path: int, draws: int) -> tuple[Array, Array, int]:
+        """One path's rows, their log importance ratios, and the model's calls."""
         rows, count = np.empty((draws, len(self.names))), c_int64()
+        log_p, log_q = np.empty(draws), np.empty(draws)
         sizes = {"num_paths": 1, "num_draws": draws, "num_psis_draws": draws}
-        options = _options("pathfinder", seed=seed, refresh=1000, **sizes)
-        log = self._logged("stanli_pathfinder", options, rows, None, None, None, byref(count))
-        return rows[: count.value], _last_count(r"evaluations: \((\d+)\)", log)
+        options = _options(
+            "pathfinder", seed=seed, chain=path, psis_resample=0, refresh=1000, **sizes
+        )
+        log = self._logged("stanli_pathfinder", options, rows, log_p, log_q, None, byref(count))
+        # The logged count ends with the choice of an approximation, before its draws.
+        calls = _last_count(r"evaluations: \((\d+)\)", log) + count.value
+        return rows[: count.value], (log_p - log_q)[: count.value], calls
 
 
 def _last_count(pattern: str, log: str) -> int:

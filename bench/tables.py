@@ -15,6 +15,10 @@ class Check(NamedTuple):
     """None when there is no target, or nothing was measured."""
 
 
+Outcome = tuple[list[Check], str]
+"""The checks of one part of a command, and its tables."""
+
+
 def cell(value: object) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import hashlib
 import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -10,7 +12,7 @@ from typing import Any
 
 from .isolate import isolated
 from .measure import Reference
-from .stan import Model
+from .stan import Model, compiled
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 
@@ -32,15 +34,25 @@ class Case:
     costly: bool = False
     """The truth takes a long sampler run."""
     flags: tuple[str, ...] = ()
+    cached: bool = True
+    """The truth is kept in the workspace, under the case's name."""
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Tells a logged run on these inputs from one on others of the same name."""
+        return hashlib.sha256(self.program.read_bytes() + self.data.read_bytes()).hexdigest()[:12]
 
     def load(self) -> Model:
-        return Model(self.program.read_text(), self.data.read_text())
+        return Model(compiled(self.program.read_text()), self.data.read_text())
 
 
 @dataclass(frozen=True)
 class Workspace:
     root: Path
     posteriordb: Path | None = None
+    example_models: Path | None = None
+    references: Path | None = None
+    """A folder of ready references for the mixed suite."""
 
     def path(self, folder: str, name: str) -> Path:
         (self.root / folder).mkdir(parents=True, exist_ok=True)
@@ -62,10 +74,12 @@ class Workspace:
         return self.path("references", f"{case.name}.npz").exists()
 
     def reference(self, case: Case) -> Reference:
+        if case.truth is None:
+            raise BenchError(f"{case.name} has no reference")
+        if not case.cached:
+            return case.truth()
         path = self.path("references", f"{case.name}.npz")
         if not path.exists():
-            if case.truth is None:
-                raise BenchError(f"{case.name} has no reference")
             case.truth().save(path)
         return Reference.load(path)
 

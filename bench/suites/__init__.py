@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 from ..workspace import Case, Workspace
-from . import mixtures, posteriordb, sensors, shipped, stress
+from . import held_out, mixed, mixtures, posteriordb, sensors, shipped, stress
 
+HELD_OUT = "held-out"
 SUITES: dict[str, Callable[[Workspace], list[Case]]] = {
     "paper": shipped.paper,
     "posteriordb": posteriordb.with_reference_draws,
@@ -14,4 +15,6 @@ SUITES: dict[str, Callable[[Workspace], list[Case]]] = {
     "sensors": sensors.cases,
     "rest": posteriordb.rest,
     "large": posteriordb.large,
+    "mixed": mixed.cases,
+    HELD_OUT: held_out.cases,
 }

@@ -26,19 +26,24 @@ LARGE = [
     "lsat_data-lsat_model",
     "fims_Aus_Jpn_irt-2pl_latent_reg_irt",
 ]
+MIXED = [
+    "lsat_data-lsat_model",
+    "radon_mn-radon_variable_intercept_slope_centered",
+    "radon_all-radon_variable_intercept_slope_centered",
+]
 MOST_PARAMETERS = 210
 
 
 def with_reference_draws(work: Workspace) -> list[Case]:
-    return [_case(work, name) for name in _names(work) if _draws_file(work, name).exists()]
+    return [case(work, name) for name in _names(work) if _draws_file(work, name).exists()]
 
 
 def hierarchical(work: Workspace) -> list[Case]:
-    return [_case(work, name) for name in HIERARCHICAL]
+    return [case(work, name) for name in HIERARCHICAL]
 
 
 def large(work: Workspace) -> list[Case]:
-    return [_case(work, name) for name in LARGE]
+    return [case(work, name) for name in LARGE]
 
 
 def rest(work: Workspace) -> list[Case]:
@@ -47,9 +52,9 @@ def rest(work: Workspace) -> list[Case]:
         if name in HIERARCHICAL or _draws_file(work, name).exists():
             continue
         try:
-            case = _case(work, name)
-            if work.dimension(case) <= MOST_PARAMETERS:
-                cases.append(case)
+            candidate = case(work, name)
+            if work.dimension(candidate) <= MOST_PARAMETERS:
+                cases.append(candidate)
         except (FileNotFoundError, Unfinished) as error:
             print(f"Leaving out {name}: {error}")
     return cases
@@ -74,7 +79,7 @@ def _unzipped(path: Path) -> bytes:
         return archive.read(archive.namelist()[0])
 
 
-def _case(work: Workspace, name: str) -> Case:
+def case(work: Workspace, name: str) -> Case:
     database = _database(work)
     entry = json.loads((database / "posteriors" / f"{name}.json").read_text())
     program = database / "models/stan" / f"{entry['model_name']}.stan"
@@ -86,16 +91,21 @@ def _case(work: Workspace, name: str) -> Case:
         return Case(name, program, data, lambda: _published(draws))
 
     def truth() -> Reference:
-        budget = 120 if name in LARGE else 60 if name in HIERARCHICAL else 20
-        own = long_nuts.reference(program.read_text(), data.read_text(), budget)
+        own = long_nuts.reference(program.read_text(), data.read_text(), _cpu_seconds(name))
         if own.doubt and name.startswith("radon") and name.endswith("_centered"):
             # The non-centred twin is the same model, and has our parameters among its columns.
-            twin = work.reference(_case(work, name.replace("_centered", "_noncentered")))
+            twin = work.reference(case(work, name.replace("_centered", "_noncentered")))
             if not twin.doubt:
                 return twin.restricted([column for column in twin.names if "_raw" not in column])
         return own
 
     return Case(name, program, data, truth, costly=True)
+
+
+def _cpu_seconds(name: str) -> float:
+    """A non-centred model may stand in for its centred twin, so it gets as long."""
+    names = {name, name.replace("_noncentered", "_centered")}
+    return 120 if names & {*LARGE} else 60 if names & {*HIERARCHICAL, *MIXED} else 20
 
 
 def _published(path: Path) -> Reference:

@@ -23,6 +23,21 @@ parameters { real x; }
 model { x ~ std_normal(); }
 generated quantities { vector[N] copies = rep_vector(round(x), N); }
 """
+SLOPES = """
+data { int N; int J; array[N] int group; vector[N] x; vector[N] y; }
+parameters {
+  vector[2] beta; vector<lower=0>[2] tau; real<lower=-1, upper=1> rho; real<lower=0> sigma;
+  vector[J] u; vector[J] v;
+}
+model {
+  vector[J] intercept = beta[1] + tau[1] * u;
+  vector[J] slope = beta[2] + tau[2] * (rho * u + sqrt(1 - square(rho)) * v);
+  beta ~ normal(0, 5); tau ~ normal(0, 2); sigma ~ normal(0, 2);
+  u ~ std_normal(); v ~ std_normal();
+  y ~ normal(intercept[group] + slope[group] .* x, sigma);
+}
+"""
+SLOPES_TRUTH = {"beta.1": 1, "beta.2": -0.5, "tau.1": 1, "tau.2": 0.5, "rho": 0.3, "sigma": 0.8}
 SHARED = [f"shared.{k}" for k in (1, 2, 3)]
 
 
@@ -56,3 +71,17 @@ def logistic(work: Workspace, rows: int) -> Case:
 def wide(work: Workspace, columns: int) -> Case:
     name = f"wide_{columns}"
     return Case(name, work.program("wide", WIDE), work.data(name, {"N": columns}))
+
+
+def slopes(work: Workspace, count: int) -> Case:
+    """Groups of five rows, each with an intercept and a slope, simulated from `SLOPES_TRUTH`."""
+    rng = np.random.default_rng(0)
+    first, second, first_sd, second_sd, rho, sigma = SLOPES_TRUTH.values()
+    z, group = rng.normal(size=(2, count)), np.arange(count).repeat(5)
+    intercepts = first + first_sd * z[0]
+    gradients = second + second_sd * (rho * z[0] + np.sqrt(1 - rho**2) * z[1])
+    x = rng.normal(size=len(group)).round(3)
+    y = rng.normal(intercepts[group] + gradients[group] * x, sigma).round(3)
+    name = f"slopes_{count}"
+    data = work.data(name, {"N": len(group), "J": count, "group": group + 1, "x": x, "y": y})
+    return Case(name, work.program("slopes", SLOPES), data)

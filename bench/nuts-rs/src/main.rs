@@ -1,8 +1,10 @@
 //! nuts-rs with nutpie's defaults, on a Stan model as bvi-stan loads it.
 //!
-//! `nuts-rs-peer PROGRAM DATA SEED OUTPUT` writes the rows of four chains to `OUTPUT` as
-//! little-endian doubles. It prints their names, its time and what the model's calls cost, as JSON.
+//! `nuts-rs-peer PROGRAM DATA diagonal|low-rank SEED OUTPUT` writes the rows of four chains to
+//! `OUTPUT` as little-endian doubles. It prints their names, its times and what the model's calls
+//! cost, as JSON. Given `PROGRAM DATA` alone, it only puts the compiled program in the cache.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::hint::black_box;
 use std::time::Instant;
@@ -10,8 +12,10 @@ use std::time::Instant;
 use anyhow::{Context, Result, bail};
 use bvi_stan::stan::{LoadOptions, Model};
 use bvi_stan::{Target, TargetError};
+use cpu_time::ProcessTime;
 use nuts_rs::{
-    Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError, Settings,
+    Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError,
+    LowRankNutsSettings, Settings,
 };
 use rand::rngs::StdRng;
 use rand::{Rng, RngExt, SeedableRng};
@@ -19,8 +23,10 @@ use rayon::prelude::*;
 
 const CHAINS: u32 = 4;
 const THREADS: usize = 2;
+const USAGE: &str = "usage: nuts-rs-peer PROGRAM DATA [diagonal|low-rank SEED OUTPUT]";
 
-struct Density<'a>(&'a Model);
+/// The model, and a count of its gradients.
+struct Density<'a>(&'a Model, &'a Cell<u64>);
 
 #[derive(Debug, thiserror::Error)]
 #[error(transparent)]
@@ -48,6 +54,7 @@ impl CpuLogpFunc for Density<'_> {
     }
 
     fn logp(&mut self, point: &[f64], gradient: &mut [f64]) -> Result<f64, DensityError> {
+        self.1.set(self.1.get() + 1);
         match self.0.log_density_gradient(point, gradient) {
             Ok(value) if value.is_finite() => Ok(value),
             Ok(_) => Err(DensityError(TargetError::Rejected("not finite".into()))),
@@ -70,11 +77,13 @@ struct Sampled {
     gradients: u64,
 }
 
-fn sample(model: &Model, seed: u32, chain: u32) -> Result<Sampled> {
-    let settings = DiagNutsSettings::default();
+fn sample<S: Settings>(model: &Model, seed: u32, chain: u32) -> Result<Sampled> {
+    let settings = S::default();
+    let gradients = Cell::new(0);
+    let math = CpuMath::new(Density(model, &gradients));
     let seed = seed.wrapping_mul(CHAINS).wrapping_add(chain);
     let mut rng = StdRng::seed_from_u64(seed.into());
-    let mut sampler = settings.new_chain(chain.into(), CpuMath::new(Density(model)), &mut rng)?;
+    let mut sampler = settings.new_chain(chain.into(), math, &mut rng)?;
     (0..100)
         .find(|_| {
             let start: Vec<f64> = (0..model.dimension())
@@ -85,10 +94,8 @@ fn sample(model: &Model, seed: u32, chain: u32) -> Result<Sampled> {
         .context("no valid starting point")?;
 
     let mut points = Vec::new();
-    let mut gradients = 0;
-    for _ in 0..settings.num_tune + settings.num_draws {
+    for _ in 0..settings.hint_num_tune() + settings.hint_num_draws() {
         let (point, progress) = sampler.draw()?;
-        gradients += progress.num_gradients;
         if !progress.tuning {
             points.push(point);
         }
@@ -97,7 +104,7 @@ fn sample(model: &Model, seed: u32, chain: u32) -> Result<Sampled> {
     Ok(Sampled {
         points,
         rows,
-        gradients,
+        gradients: gradients.get(),
     })
 }
 
@@ -111,11 +118,11 @@ fn constrained(model: &Model, seed: u32, points: &[Box<[f64]>]) -> Result<Vec<f6
     Ok(rows)
 }
 
-/// Seconds a point, in the quickest of three passes over 200 posterior draws.
+/// CPU seconds a point, in the quickest of three passes over 200 posterior draws.
 fn cost(points: &[Box<[f64]>], mut pass: impl FnMut(&[Box<[f64]>])) -> f64 {
     let points = &points[..200];
     let passes = (0..3).map(|_| {
-        let start = Instant::now();
+        let start = ProcessTime::now();
         pass(points);
         start.elapsed().as_secs_f64()
     });
@@ -123,25 +130,35 @@ fn cost(points: &[Box<[f64]>], mut pass: impl FnMut(&[Box<[f64]>])) -> f64 {
 }
 
 fn main() -> Result<()> {
-    let start = Instant::now();
+    let (start, cpu_start) = (Instant::now(), ProcessTime::now());
     let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let [program, data, seed, output] = arguments.as_slice() else {
-        bail!("usage: nuts-rs-peer PROGRAM DATA SEED OUTPUT");
+    let [program, data, rest @ ..] = arguments.as_slice() else {
+        bail!(USAGE);
     };
     let mut options = LoadOptions::default();
     options.data = Some(data.into());
-    options.seed = seed.parse()?;
     let model = Model::load(program, &options)?;
     let load_seconds = start.elapsed().as_secs_f64();
+    let load_cpu_seconds = cpu_start.elapsed().as_secs_f64();
+    let [metric, seed, output] = rest else {
+        return Ok(());
+    };
+    let seed = seed.parse()?;
+    let sample = match metric.as_str() {
+        "diagonal" => sample::<DiagNutsSettings>,
+        "low-rank" => sample::<LowRankNutsSettings>,
+        _ => bail!(USAGE),
+    };
 
     let pool = rayon::ThreadPoolBuilder::new().num_threads(THREADS);
     let chains: Vec<Sampled> = pool.build()?.install(|| {
         (0..CHAINS)
             .into_par_iter()
-            .map(|chain| sample(&model, options.seed, chain))
+            .map(|chain| sample(&model, seed, chain))
             .collect::<Result<_>>()
     })?;
-    let seconds = start.elapsed().as_secs_f64();
+    let wall_seconds = start.elapsed().as_secs_f64();
+    let cpu_seconds = cpu_start.elapsed().as_secs_f64();
 
     let values = chains.iter().flat_map(|chain| &chain.rows);
     let bytes: Vec<u8> = values.flat_map(|value| value.to_le_bytes()).collect();
@@ -151,9 +168,11 @@ fn main() -> Result<()> {
     let mut gradient = vec![0.0; model.dimension()];
     let report = serde_json::json!({
         "names": model.column_names(),
-        "seconds": seconds,
+        "wall_seconds": wall_seconds,
+        "cpu_seconds": cpu_seconds,
+        "load_cpu_seconds": load_cpu_seconds,
         "load_seconds": load_seconds,
-        "gradients": chains.iter().map(|chain| chain.gradients).sum::<u64>(),
+        "calls": chains.iter().map(|chain| chain.gradients).sum::<u64>(),
         "gradient_cost": cost(points, |points| for point in points {
             black_box(model.log_density_gradient(point, &mut gradient).ok());
         }),
