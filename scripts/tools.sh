@@ -1,4 +1,4 @@
-# Sourced by the other scripts. What they install goes into .tools/ and needs no root.
+# Sourced by the other scripts. But for R, what they install goes into .tools/ and needs no root.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 tools=$root/.tools
@@ -40,4 +40,14 @@ install_in_environment() {
   [ -x "$1/bin/pip" ] || pip=(python3 -m pip --python "$python")
   shift
   "${pip[@]}" install --quiet --disable-pip-version-check "$@"
+}
+
+# Installs from Debian what the tests need of R, unless it is all there.
+install_r_packages() {
+  local packages=(brms lintr lme4 loo posterior processx rstan testthat withr)
+  Rscript -e 'stopifnot(commandArgs(TRUE) %in% .packages(TRUE))' "${packages[@]}" 2>/dev/null &&
+    return 0
+  apt-get update -qq
+  DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends \
+    "${packages[@]/#/r-cran-}" >/dev/null
 }
