@@ -7,7 +7,7 @@ run_model <- function(model, code, data, flags, show, subcommand = NULL, exclude
     fail("Give either `model`, the path of a Stan program, or `code`, its text.")
   }
   if (is.null(model)) {
-    model <- file.path(folder, "program.stan")
+    model <- file.path(folder, "anon.stan")
     writeLines(enc2utf8(code), model, useBytes = TRUE)
   }
   files <- list(model = model)
