@@ -6,13 +6,14 @@ wheel's scripts, so that it starts with no Python in front of it.
 
 from __future__ import annotations
 
+import argparse
 import importlib.util
 import json
 import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -35,24 +36,33 @@ def _provide_libclang() -> None:
         os.environ["BINDGEN_EXTRA_CLANG_ARGS"] = f"-I{headers} {given}"
 
 
-def _build_command() -> None:
+def _profile(settings: Mapping[str, Any] | None) -> str:
+    """The Cargo profile that maturin is asked for, so that the library is built only once."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--profile", default="release")
+    return str(parser.parse_known_args(maturin.get_maturin_pep517_args(settings))[0].profile)
+
+
+def _build_command(profile: str) -> None:
     if shutil.which("cargo") is None:
         sys.exit("Building bvi-stan needs Rust (https://rustup.rs). A built wheel needs none.")
     _provide_libclang()
-    build = ["cargo", "rustc", "--release", "--locked", "--bin=bvi-stan"]
+    build = ["cargo", "rustc", f"--profile={profile}", "--locked", "--bin=bvi-stan"]
     build += ["--message-format=json-render-diagnostics", "--", "-Cstrip=symbols"]
     messages = map(json.loads, subprocess.check_output(build).splitlines())
     shutil.copy(next(m["executable"] for m in messages if m.get("executable")), SCRIPTS)
 
 
 def _hook(maturins: Callable[..., str], *, builds: bool = False) -> Callable[..., str]:
-    def hook(*arguments: Any, **keywords: Any) -> str:
+    def hook(
+        folder: str, config_settings: Mapping[str, Any] | None = None, *rest: Any, **named: Any
+    ) -> str:
         # maturin insists on the folder, even for the metadata.
         SCRIPTS.mkdir(parents=True, exist_ok=True)
         try:
             if builds:
-                _build_command()
-            return maturins(*arguments, **keywords)
+                _build_command(_profile(config_settings))
+            return maturins(folder, config_settings, *rest, **named)
         finally:
             # Without it `maturin build` fails, where it would pack a stale command or none.
             shutil.rmtree(SCRIPTS.parent)
