@@ -16,8 +16,9 @@ pub enum FitError {
         /// What the target said of the last point that it rejected.
         last_message: Option<String>,
     },
-    /// The approximation ran away: the density cannot be normalised.
-    #[error("the posterior is improper: coordinate {coordinate} runs away")]
+    /// The density did not fall off as far as a coordinate could be followed. The posterior is
+    /// improper, or too diffuse for floating point to tell the difference.
+    #[error("the density does not fall off along coordinate {coordinate}: it may be improper")]
     Improper {
         /// The coordinate that went furthest, counted from 0.
         coordinate: usize,

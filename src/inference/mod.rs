@@ -16,6 +16,7 @@ mod residual;
 mod run;
 mod runaway;
 mod sampling;
+mod symmetry;
 mod target;
 
 pub use diagnostics::{Concern, Diagnostics, Verdict};

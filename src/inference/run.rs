@@ -111,4 +111,6 @@ pub struct Ending {
     pub mass_left_out: f64,
     /// False if new modes were still turning up when the search for them had to end.
     pub explored: bool,
+    /// Whether the posterior has mass beyond the range of floating point.
+    pub overflows: bool,
 }

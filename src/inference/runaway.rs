@@ -56,23 +56,33 @@ pub fn escaped(gaussian: &Gaussian) -> Option<usize> {
         .map(|excess| excess.imax())
 }
 
-/// Fails if a component has escaped, or the density does not fall along one of its axes.
-pub fn check(run: &Run, mixture: &Mixture) -> Result<(), FitError> {
+/// What the log density does along a coordinate axis.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Tail {
+    Ends,
+    /// It falls, but so slowly that floating point ends first.
+    Overflows,
+    NeverFalls,
+}
+
+/// Fails if a component has escaped, or the density does not fall along one of its axes. Otherwise
+/// says whether the posterior, though proper, has mass beyond the range of floating point.
+pub fn check(run: &Run, mixture: &Mixture) -> Result<bool, FitError> {
+    let mut weighty = mixture.parts().filter(|(weight, _)| *weight > MIN_WEIGHT);
+    if let Some(coordinate) = weighty.find_map(|(_, gaussian)| escaped(gaussian)) {
+        return Err(FitError::Improper { coordinate });
+    }
     let heaviest = mixture.gaussian(Vector::from_vec(mixture.weights()).imax());
-    let along_axes = || {
-        let inside = heaviest.centred_at(point_inside(run, mixture, heaviest)?);
-        suspects(&inside)
-            .into_par_iter()
-            .find_first(|&axis| never_falls(run, &inside, axis))
+    let Some(point) = point_inside(run, mixture, heaviest) else {
+        return Ok(false);
     };
-    let weighty = mixture.parts().filter(|(weight, _)| *weight > MIN_WEIGHT);
-    match weighty
-        .map(|(_, gaussian)| gaussian)
-        .find_map(escaped)
-        .or_else(along_axes)
-    {
-        Some(coordinate) => Err(FitError::Improper { coordinate }),
-        None => Ok(()),
+    let inside = heaviest.centred_at(point);
+    let tails: Vec<(usize, Tail)> = (suspects(&inside).into_par_iter())
+        .map(|axis| (axis, longer_tail(run, &inside, axis)))
+        .collect();
+    match tails.iter().find(|(_, tail)| *tail == Tail::NeverFalls) {
+        Some(&(coordinate, _)) => Err(FitError::Improper { coordinate }),
+        None => Ok(tails.iter().any(|(_, tail)| *tail == Tail::Overflows)),
     }
 }
 
@@ -103,7 +113,7 @@ fn suspects(gaussian: &Gaussian) -> Vec<usize> {
 }
 
 /// A proper posterior is ruled out within a few probes, so the model meets no wild values.
-fn never_falls(run: &Run, gaussian: &Gaussian, axis: usize) -> bool {
+fn longer_tail(run: &Run, gaussian: &Gaussian, axis: usize) -> Tail {
     let centre = gaussian.mean[axis];
     let at = |value: f64| {
         let mut point = gaussian.mean.clone();
@@ -112,41 +122,45 @@ fn never_falls(run: &Run, gaussian: &Gaussian, axis: usize) -> bool {
     };
     let size = gaussian.standard_deviations[axis] + centre.abs() + 1.0;
     let level = at(centre) - FALL;
-    let is_open = |step: f64| {
+    let tail = |step: f64| {
         let mut last = centre;
         let offsets = successors(Some(step), |offset| Some(2.0 * offset));
         for offset in offsets.take_while(|offset| offset.abs() < RAY_LENGTH * size) {
             let probe = centre + offset;
             match at(probe) {
-                f64::NEG_INFINITY => return ends_in_overflow(&at, last, probe),
-                log_p if log_p < level => return false,
+                f64::NEG_INFINITY => return tail_at_edge(&at, last, probe),
+                log_p if log_p < level => return Tail::Ends,
                 _ => last = probe,
             }
         }
-        true
+        Tail::NeverFalls
     };
     let step = 5.0 * gaussian.standard_deviations[axis] + f64::EPSILON * size;
-    is_open(step) || is_open(-step)
+    tail(step).max(tail(-step))
 }
 
-/// Whether the support ends, between these two values, only because a parameter on the log scale
-/// overflows while its density is still not falling. A bound that a modeller chose is a round number.
-fn ends_in_overflow(at: &dyn Fn(f64) -> f64, mut inside: f64, mut outside: f64) -> bool {
+/// The tail of a density whose support ends between these two values. It goes on in truth if the
+/// end is where a parameter on the log scale overflows. A bound that a modeller chose is a round number.
+fn tail_at_edge(at: &dyn Fn(f64) -> f64, mut inside: f64, mut outside: f64) -> Tail {
     if outside.abs() < *OVERFLOW_EDGES[0].start() {
-        return false;
+        return Tail::Ends;
     }
     for _ in 0..40 {
         let middle = 0.5 * (inside + outside);
-        *(if at(middle).is_finite() {
-            &mut inside
-        } else {
-            &mut outside
-        }) = middle;
+        match at(middle).is_finite() {
+            true => inside = middle,
+            false => outside = middle,
+        }
     }
     let is_round = (inside - (4.0 * inside).round() / 4.0).abs() < 1e-4;
-    OVERFLOW_EDGES
-        .iter()
-        .any(|edges| edges.contains(&inside.abs()))
-        && !is_round
-        && at(0.9 * inside) > at(0.45 * inside) - 0.1
+    if is_round || !OVERFLOW_EDGES.iter().any(|x| x.contains(&inside.abs())) {
+        return Tail::Ends;
+    }
+    // A gamma(a, a) prior falls by `a` for each unit of the logarithm.
+    let (near, far) = (at(0.45 * inside), at(0.9 * inside));
+    match near - far {
+        fall if fall > 0.5 * FALL => Tail::Ends,
+        fall if fall > 1e-9 * (1.0 + near.abs()) => Tail::Overflows,
+        _ => Tail::NeverFalls,
+    }
 }

@@ -132,8 +132,9 @@ fn explain(cause: &FitError, subject: &str, given_start: bool, word: Wording) ->
             )
         }
         FitError::Improper { .. } => format!(
-            "the posterior seems to be improper: {subject} runs away, and the density does \
-             not fall off. Give it a proper prior, or check that the data identify it. No \
+            "{subject} runs away: as far as it could be followed, the density did not fall off. \
+             The posterior may be improper, or only too diffuse to compute with. Give it a prior \
+             on the scale of its plausible values, or check that the data identify it. No \
              draws were written."
         ),
         FitError::TooLarge { dimension, bytes } => format!(

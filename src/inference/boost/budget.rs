@@ -1,5 +1,6 @@
 //! How much a fit may spend. Work is counted, not timed, so that a seed decides the result.
 
+use super::search::MAX_IMAGES;
 use crate::inference::mixture::Gaussian;
 use crate::inference::run::{Family, Run};
 use crate::inference::{Mixture, Options, StopReason};
@@ -10,7 +11,7 @@ const DEFAULT_COMPONENTS: usize = 100;
 const DENSE_WORK: f64 = 500_000.0;
 const LOW_RANK_WORK: f64 = 30_000.0;
 
-/// The search for modes may take half, but may well use all that it is given. So its share stops
+/// The search for modes may take half as much again, and may well use it all. So its share stops
 /// growing at this multiple.
 const MAX_SEARCH_GENEROSITY: f64 = 4.0;
 
@@ -18,7 +19,10 @@ const MAX_SEARCH_GENEROSITY: f64 = 4.0;
 const MAX_COVARIANCE_NUMBERS: usize = 32 << 20;
 
 pub struct Budget {
+    /// The components that boosting may fit.
     pub components: usize,
+    /// The components of the result, mirror images included.
+    total_components: usize,
     pub search_work: u64,
     /// Unlimited if there is a time limit.
     work: u64,
@@ -36,6 +40,7 @@ impl Budget {
             .max(1.0);
         Self {
             components,
+            total_components: options.max_components.unwrap_or(MAX_IMAGES),
             search_work: (0.5 * usual * generosity.min(MAX_SEARCH_GENEROSITY)) as u64,
             work: options
                 .max_time
@@ -43,16 +48,35 @@ impl Budget {
         }
     }
 
+    /// Leaves `work` that the search for modes took out of the account.
+    pub fn excuse(&mut self, work: u64) {
+        self.work = self.work.saturating_add(work);
+    }
+
+    /// Keeps room for this many images of each component.
+    pub fn reserve_images(&mut self, images: usize) {
+        self.components = (self.total_components / images).clamp(1, self.components);
+    }
+
+    /// How many copies of `mixture` the result may hold.
+    pub fn copies(&self, mixture: &Mixture) -> usize {
+        // Unlike a round, a result holds its numbers just a few times.
+        (self.total_components / mixture.len()).min(4 * MAX_COVARIANCE_NUMBERS / numbers(mixture))
+    }
+
     /// Why `mixture` may not have another round, after which the work would be `expected_work`.
     pub fn spent(&self, mixture: &Mixture, expected_work: u64) -> Option<StopReason> {
-        let size = |gaussian: &Gaussian| gaussian.dimension() * (gaussian.shape.rank() + 4);
-        let numbers: usize = mixture.gaussians().map(size).sum();
         if mixture.len() >= self.components {
             Some(StopReason::ComponentLimit)
-        } else if expected_work >= self.work || numbers > MAX_COVARIANCE_NUMBERS {
+        } else if expected_work >= self.work || numbers(mixture) > MAX_COVARIANCE_NUMBERS {
             Some(StopReason::WorkLimit)
         } else {
             None
         }
     }
+}
+
+fn numbers(mixture: &Mixture) -> usize {
+    let size = |gaussian: &Gaussian| gaussian.dimension() * (gaussian.shape.rank() + 4);
+    mixture.gaussians().map(size).sum()
 }

@@ -21,7 +21,7 @@ const PATIENCE: usize = 3;
 const GAP_FACTOR: f64 = 0.8;
 
 /// One Gaussian has met a nearly Gaussian posterior if its gap and its shift are below these.
-const SINGLE_GAP: f64 = 0.06;
+pub const SINGLE_GAP: f64 = 0.06;
 const SINGLE_SHIFT: f64 = 0.035;
 
 /// A mixture has converged when its shift is below this, and its gap is small.
@@ -35,6 +35,16 @@ const MIXTURE_GAPS: [(f64, f64); 4] = [
     (0.11, 0.004),
     (f64::INFINITY, 0.001),
 ];
+
+/// The draws for an assessment. Half will do for one Gaussian, whose faults are gross ones, and
+/// for weights that are known to be even.
+pub fn draws_for(run: &Run, is_easy: bool) -> usize {
+    let draws = match run.family {
+        Family::Dense => DENSE_DRAWS,
+        Family::LowRank | Family::Diagonal => LOW_RANK_DRAWS,
+    };
+    if is_easy { draws / 2 } else { draws }
+}
 
 /// A mixture with the evidence on it.
 pub struct Stage {
@@ -51,11 +61,7 @@ impl Stage {
         let (parts, misfits): (Vec<_>, _) =
             parts.filter(|((weight, _), _)| *weight > least).unzip();
         let mixture = Mixture::from_parts(parts);
-        let draws = if run.family == Family::Dense {
-            DENSE_DRAWS
-        } else {
-            LOW_RANK_DRAWS
-        };
+        let draws = draws_for(run, mixture.len() == 1);
         let assessment = assess(run, &mixture, draws, seed)?;
         Ok(Self {
             mixture,

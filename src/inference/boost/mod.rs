@@ -3,11 +3,13 @@
 
 mod budget;
 mod course;
+mod mirror;
 mod propose;
 mod refine;
 mod search;
 mod start;
 
+use super::diagnostics::assess;
 use super::numerics::Rng;
 use super::run::{Ending, Progress, Run};
 use super::{FitError, Options, StopReason, runaway};
@@ -25,31 +27,33 @@ const ROUND: Plan = Plan {
     support: 1.0,
 };
 
-/// Measures a mixture without moving it.
-const INSPECTION: Plan = Plan {
-    sweeps: 1,
-    rate: 0.0,
-    ..ROUND
-};
-
 pub fn fit(
     run: &Run,
     options: &Options,
     rng: &mut Rng,
     progress: &mut Progress,
 ) -> Result<Ending, FitError> {
-    let budget = Budget::new(run, options);
+    let mut budget = Budget::new(run, options);
     let first = match &options.resume {
-        Some(mixture) => refine(run, mixture.clone(), INSPECTION, rng),
+        Some(mixture) => start::resume(run, mixture, rng),
         None => start::first_component(run, &options.init, rng)?,
     };
-    runaway::check(run, &first.mixture)?;
+    let mut overflows = runaway::check(run, &first.mixture)?;
     let mut course = Course::new(Stage::new(run, first, rng.seed())?);
     progress.report(run, &course.best.mixture, &course.best.assessment);
 
     let mut modes = Modes::new(run, &course.best.mixture, &course.best.assessment);
     let first_gap = course.best.assessment.robust.gap;
+    let before_search = run.work();
     let explored = search::explore(run, &mut modes, first_gap, budget.search_work, rng);
+    budget.excuse(run.work() - before_search);
+    if let Some(originals) = mirror::without_images(&course.best.mixture, modes.group()) {
+        course = Course::new(Stage::new(
+            run,
+            start::resume(run, &originals, rng),
+            rng.seed(),
+        )?);
+    }
     if course.best.mixture.len() == 1
         && let Some(heavier) = modes.start_over()
     {
@@ -58,18 +62,42 @@ pub fn fit(
         progress.report(run, &course.best.mixture, &course.best.assessment);
     }
 
-    let stop_reason = grow(run, &budget, &mut course, &mut modes, rng, progress)?;
-    let best = course.best;
-    if progress.rounds.len() > 1 {
-        runaway::check(run, &best.mixture)?;
+    if !mirror::is_symmetric(&course.best.mixture, modes.generators()) {
+        budget.reserve_images(modes.group().len());
     }
-    let log_normaliser = best.assessment.diagnostics.log_marginal_likelihood;
+    let stop_reason = grow(run, &budget, &mut course, &mut modes, rng, progress)?;
+    let Stage {
+        mut mixture,
+        mut assessment,
+        ..
+    } = course.best;
+    if progress.rounds.len() > 1 {
+        overflows = runaway::check(run, &mixture)?;
+    }
+    let log_normaliser = assessment.diagnostics.log_marginal_likelihood;
+    let mut mass_left_out = modes.mass_left_out(&mixture, log_normaliser);
+    let mirrors = !mirror::is_symmetric(&mixture, modes.generators());
+    if mirrors {
+        let images_left_out;
+        (mixture, images_left_out) =
+            mirror::symmetrise(&mixture, modes.group(), budget.copies(&mixture));
+        mass_left_out += images_left_out * (1.0 - mass_left_out);
+    }
+    // The draws that chose and stopped the fit flatter it. A halted fit is not `good` in any case.
+    if mirrors || !matches!(stop_reason, StopReason::TimeLimit | StopReason::Interrupted) {
+        let draws = course::draws_for(run, assessment.robust.gap < course::SINGLE_GAP);
+        assessment = assess(run, &mixture, draws, rng.seed())?;
+    }
+    if mirrors {
+        progress.report(run, &mixture, &assessment);
+    }
     Ok(Ending {
-        mass_left_out: modes.mass_left_out(&best.mixture, log_normaliser),
-        mixture: best.mixture,
-        assessment: best.assessment,
+        mixture,
+        assessment,
         stop_reason,
+        mass_left_out,
         explored,
+        overflows,
     })
 }
 

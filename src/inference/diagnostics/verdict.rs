@@ -35,7 +35,7 @@ pub enum Concern {
     BudgetEnded,
     /// A mode was found that the mixture does not cover.
     ModeLeftOut,
-    /// New modes were still turning up when the search ended.
+    /// The search for modes was cut short, or ended while new peaks were still turning up.
     ExplorationUnfinished,
     /// [`Diagnostics::kl_gap`](crate::Diagnostics::kl_gap) is large.
     LargeGap,
@@ -45,6 +45,8 @@ pub enum Concern {
     MomentsShift,
     /// The gap is large, and the components cannot hold every correlation.
     RestrictedCovariance,
+    /// The density has hardly fallen where a parameter overflows or underflows.
+    BeyondFloatingPoint,
 }
 
 impl fmt::Display for Concern {
@@ -52,11 +54,16 @@ impl fmt::Display for Concern {
         formatter.write_str(match self {
             Self::BudgetEnded => "The run ended before boosting had finished.",
             Self::ModeLeftOut => "The posterior has a mode that the mixture leaves out.",
-            Self::ExplorationUnfinished => "New modes were still turning up when the search ended.",
+            Self::ExplorationUnfinished => {
+                "The search for modes ended while others were still likely."
+            }
             Self::LargeGap => "The mixture is measurably far from the posterior.",
             Self::UnevenWeights => "A few draws carry most of the importance weight.",
             Self::MomentsShift => "Importance weighting moves some parameter noticeably.",
             Self::RestrictedCovariance => "The components cannot hold every correlation.",
+            Self::BeyondFloatingPoint => {
+                "A prior is so vague that the posterior goes on beyond the range of floating point."
+            }
         })
     }
 }
@@ -98,6 +105,7 @@ pub fn judge(ending: &Ending, family: Family) -> (Verdict, Vec<Concern>) {
             MASS_LEFT_OUT.grade(ending.mass_left_out),
         ),
         (Concern::ExplorationUnfinished, rough_if(!ending.explored)),
+        (Concern::BeyondFloatingPoint, rough_if(ending.overflows)),
         (Concern::LargeGap, gap),
         (Concern::UnevenWeights, INEFFICIENCY.grade(inefficiency)),
         (Concern::MomentsShift, SHIFT.grade(evidence.moment_shift)),

@@ -54,13 +54,14 @@ pub fn fit(
         progress.report(run, &mixture, &assessment);
     }
     let stop_reason = run.halted().unwrap_or(StopReason::ComponentLimit);
-    runaway::check(run, &mixture)?;
+    let overflows = runaway::check(run, &mixture)?;
     Ok(Ending {
         assessment: assess(run, &mixture, FINAL_DRAWS, rng.seed())?,
         mixture,
         stop_reason,
         mass_left_out: 0.0,
         explored: true,
+        overflows,
     })
 }
 

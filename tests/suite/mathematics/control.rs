@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use bvi_stan::{Concern, StopReason, Verdict, fit, fit_with_progress};
+use bvi_stan::{Concern, CovarianceKind, StopReason, Verdict, fit, fit_with_progress};
 
 use super::{error, options, targets};
 
@@ -42,4 +42,18 @@ fn no_time_at_all_still_gives_a_mixture_but_not_a_good_one() {
     let fit = fit(&targets::funnel(5), &hurried).unwrap();
     assert_eq!(fit.stop_reason, StopReason::TimeLimit);
     assert_ne!(fit.verdict, Verdict::Good);
+}
+
+#[test]
+fn a_fit_stopped_at_once_costs_no_more_to_resume_than_to_run_whole() {
+    let target = targets::chain(0.9, vec![1.0; 20], 0.0);
+    let mut settings = options(1);
+    settings.covariance = CovarianceKind::LowRank;
+    let whole = fit(&target, &settings).unwrap();
+    let mut hurried = settings.clone();
+    hurried.max_time = Some(Duration::ZERO);
+    settings.resume = Some(fit(&target, &hurried).unwrap().mixture);
+    let resumed = fit(&target, &settings).unwrap();
+    assert_eq!(resumed.verdict, Verdict::Good);
+    assert!(resumed.evaluations.gradients < 2 * whole.evaluations.gradients);
 }

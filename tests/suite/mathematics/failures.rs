@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use bvi_stan::{CovarianceKind, FitError, Init, TargetError, fit};
+use bvi_stan::{Concern, CovarianceKind, FitError, Init, TargetError, fit};
 
 use super::options;
 use super::targets::{self, Density, density};
@@ -123,4 +123,16 @@ fn impossible_requests_are_refused_before_any_evaluation() {
             Err(FitError::InvalidOption(_))
         ));
     }
+}
+
+#[test]
+fn a_proper_prior_too_vague_for_floating_point_is_fitted_and_called_so() {
+    // The logarithm of a gamma(1e-4, 1e-4) variance, with one observation of variance 1 more.
+    let target = density(1, |x, gradient| {
+        let (variance, total) = (x[0].exp(), 1.0 + x[0].exp());
+        gradient[0] = 1e-4 * (1.0 - variance) + 0.5 * variance * (1.0 - total) / total.powi(2);
+        1e-4 * (variance.ln() - variance) - 0.5 * (total.ln() + total.recip())
+    });
+    let fit = fit(&target, &options(1)).unwrap();
+    assert!(fit.concerns.contains(&Concern::BeyondFloatingPoint));
 }

@@ -4,6 +4,7 @@ mod accuracy;
 mod control;
 mod draws;
 mod failures;
+mod modes;
 mod scale;
 mod targets;
 mod verdict;

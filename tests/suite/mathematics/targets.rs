@@ -54,7 +54,7 @@ fn known(
     }
 }
 
-fn normal(rng: &mut StdRng) -> f64 {
+pub fn normal(rng: &mut StdRng) -> f64 {
     rng.sample(StandardNormal)
 }
 

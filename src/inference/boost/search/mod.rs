@@ -2,18 +2,20 @@
 
 mod modes;
 mod peaks;
-mod scatter;
+mod scan;
+mod starts;
 mod walker;
 
-pub use modes::Modes;
+pub use modes::{MAX_IMAGES, Modes};
 
 use rayon::prelude::*;
 
 use crate::inference::numerics::Rng;
 use crate::inference::run::Run;
-use peaks::weigh;
-use scatter::Range;
-use walker::{Landing, Tactic, Walker};
+use peaks::{Candidates, weigh};
+use scan::Scan;
+use starts::Range;
+use walker::{Landing, Tactic, Walker, ascend};
 
 /// Walkers that climb side by side, knowing the same modes.
 const WALKERS: usize = 16;
@@ -43,6 +45,9 @@ const RUGGED_STRAYS: usize = 10;
 /// the last great find. With fewer than the second number, a better mode may well exist.
 const HOMECOMINGS: usize = 64;
 const FEWEST_HOMECOMINGS: usize = 8;
+
+/// Rugged coordinates are scanned again whenever the heaviest mode changes, this often at most.
+const SCAN_PASSES: usize = 4;
 
 /// What the climbs so far say of the landscape.
 #[derive(Default)]
@@ -85,9 +90,10 @@ pub fn explore(
     allowance: u64,
     rng: &mut Rng,
 ) -> bool {
-    let (began, known) = (run.work(), modes.count());
+    let mut began = run.work();
+    modes.find_symmetries(run);
     // A far better mode takes the place of the first, and leaves the count as it was.
-    let first_log_mass = modes.log_mass();
+    let (known, first_log_mass) = (modes.count(), modes.log_mass());
     let is_multimodal =
         |modes: &Modes| modes.count() > known || modes.log_mass() > first_log_mass + SETTLED_SHARE;
     let mut unimodal_work = UNIMODAL_WORK;
@@ -98,8 +104,17 @@ pub fn explore(
     // In a plane, a mutation is no better than a fresh start.
     let can_mutate = run.dimension > 2;
     let range = Range::suited_to(run, modes, rng);
+    let scanned = scan_rugged_axes(run, modes, &range, rng);
+    if scanned.is_some() {
+        began = run.work();
+    }
+    let is_cut =
+        || run.work() - began >= allowance || run.is_past_half_time() || run.halted().is_some();
+    if !follow_symmetries(run, modes, &is_cut, rng) {
+        return false;
+    }
     let mut walkers: Vec<Walker> = (0..WALKERS).map(|_| Walker::new(rng.seed())).collect();
-    let (mut tally, mut log_masses) = (Tally::default(), vec![first_log_mass]);
+    let (mut tally, mut log_masses) = (Tally::default(), vec![modes.log_mass()]);
     loop {
         let mutating = can_mutate && (tally.rugged || is_multimodal(modes));
         let tactic = |walker: usize| match walker % 2 {
@@ -125,14 +140,19 @@ pub fn explore(
         let doubtful = can_mutate && tally.is_doubtful();
         tally.rugged |= doubtful && tally.strays.len() >= RUGGED_STRAYS;
         let before = modes.log_mass();
-        weigh(run, modes, peaks, rng);
+        weigh(run, modes, peaks, Candidates::Peaks, rng);
+        if !follow_symmetries(run, modes, &is_cut, rng) || run.halted().is_some() {
+            return false;
+        }
         if tally.rugged && modes.log_mass() > before + 1.0 {
             tally.homecomings = 0;
         }
         log_masses.push(modes.log_mass());
 
         let (count, spent) = (modes.count(), run.work() - began);
-        let is_enough = if tally.rugged {
+        let is_enough = if scanned == Some(true) {
+            spent >= allowance / 48
+        } else if tally.rugged {
             tally.homecomings >= HOMECOMINGS && (count == 1 || spent >= allowance / 3)
         } else if is_multimodal(modes) {
             tally.climbs >= CLIMBS_PER_MODE * count || spent >= allowance / 48 * count as u64
@@ -143,11 +163,73 @@ pub fn explore(
         };
         let growth = modes.log_mass() - log_masses[log_masses.len() / 3];
         if is_enough && growth < SETTLED_SHARE {
-            return true;
+            return scanned != Some(false);
         }
-        if spent >= allowance || run.is_past_half_time() || run.halted().is_some() {
+        if run.is_past_half_time() {
+            return false;
+        }
+        if spent >= allowance {
             let confirmed = !tally.rugged || tally.homecomings >= FEWEST_HOMECOMINGS;
-            return confirmed && growth < 10.0 * SETTLED_SHARE;
+            return scanned.unwrap_or(confirmed) && growth < SETTLED_SHARE;
         }
     }
+}
+
+/// Weighs the images of the modes, and of those in turn. Returns false if it was cut short.
+fn follow_symmetries(
+    run: &Run,
+    modes: &mut Modes,
+    is_cut: &dyn Fn() -> bool,
+    rng: &mut Rng,
+) -> bool {
+    loop {
+        modes.find_symmetries(run);
+        let images = modes.take_images();
+        if images.is_empty() || is_cut() {
+            return images.is_empty();
+        }
+        weigh(run, modes, images, Candidates::Images, rng);
+    }
+}
+
+/// Scans each rugged coordinate through the heaviest mode, and again while that mode changes.
+/// `None` if there is no such coordinate; else whether the scans make a higher peak unlikely.
+fn scan_rugged_axes(run: &Run, modes: &mut Modes, range: &Range, rng: &mut Rng) -> Option<bool> {
+    let axes = scan::rugged_axes(run, &modes.heaviest().gaussian, range.safe_radius(), rng);
+    if axes.is_empty() {
+        return None;
+    }
+    let is_cut = || run.is_past_half_time() || run.halted().is_some();
+    for _ in 0..SCAN_PASSES {
+        let (before, mut conclusive) = (modes.heaviest().log_mass, true);
+        for &axis in &axes {
+            let mode = modes.heaviest().gaussian.clone();
+            let scan = Scan::new(run, &mode, axis, rng);
+            let mut starts = scan.starts();
+            loop {
+                let (known, batch) = (
+                    modes.log_mass(),
+                    Vec::from_iter(starts.by_ref().take(WALKERS)),
+                );
+                let peak = |start| match ascend(run, modes, start, &mode).0 {
+                    Landing::Elsewhere(_, peak) => peak,
+                    Landing::Home | Landing::Lost => None,
+                };
+                let peaks = batch.par_iter().filter_map(peak).collect();
+                weigh(run, modes, peaks, Candidates::Peaks, rng);
+                if modes.log_mass() < known + SETTLED_SHARE || is_cut() {
+                    break;
+                }
+            }
+            // A peak may need two rugged coordinates to move at once, and no scan would cross it.
+            conclusive &= (scan.is_resolved && axes.len() == 1) || scan.has_outlier();
+        }
+        if is_cut() {
+            break;
+        }
+        if modes.heaviest().log_mass < before + 1.0 {
+            return Some(conclusive);
+        }
+    }
+    Some(false)
 }

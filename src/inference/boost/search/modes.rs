@@ -5,6 +5,7 @@ use crate::inference::diagnostics::Assessment;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Rng, log_sum_exp};
 use crate::inference::run::Run;
+use crate::inference::symmetry::{self, Symmetries, Symmetry};
 
 /// A mode with less of the mass than this gets no component. However far away, it moves no
 /// marginal by more than the square root of its mass, in standard deviations.
@@ -16,6 +17,10 @@ const UNCOVERED: f64 = 2.5;
 /// A peak is nothing new unless it exceeds the first fit by this log ratio.
 const EXPLAINED: f64 = 0.5;
 
+/// Exact symmetries are followed to this many images: those of six labels fit. Each costs time in
+/// every step of a climb.
+pub const MAX_IMAGES: usize = 1000;
+
 pub struct Mode {
     pub gaussian: Gaussian,
     /// The ELBO of `gaussian` alone.
@@ -24,6 +29,8 @@ pub struct Mode {
     pub waiting: bool,
     /// The log density at its centre.
     pub height: f64,
+    /// Whether its images under the approximate symmetries have been proposed.
+    pub mirrored: bool,
 }
 
 pub struct Modes {
@@ -34,6 +41,11 @@ pub struct Modes {
     top: f64,
     /// The fit that the search began from, and its log normaliser.
     first: (Mixture, f64),
+    symmetries: Symmetries,
+    /// The group of the exact symmetries. One mode stands for all its images.
+    group: Vec<Symmetry>,
+    /// The log mass of the mode at which symmetries were last looked for.
+    examined: f64,
 }
 
 impl Modes {
@@ -47,6 +59,9 @@ impl Modes {
                 mixture.clone(),
                 evidence.diagnostics.log_marginal_likelihood,
             ),
+            symmetries: Symmetries::default(),
+            group: vec![Symmetry::default()],
+            examined: f64::NEG_INFINITY,
         };
         for (weight, gaussian) in mixture.parts() {
             modes.insert(Mode {
@@ -54,6 +69,7 @@ impl Modes {
                 log_mass: evidence.robust.elbo + weight.ln(),
                 waiting: false,
                 height: run.target.density(gaussian.mean.as_slice()),
+                mirrored: false,
             });
         }
         modes
@@ -73,7 +89,7 @@ impl Modes {
     /// Whether the first fit already accounts for a log density of `log_p` at `point`.
     pub fn explains(&self, point: &[f64], log_p: f64) -> bool {
         let (mixture, log_normaliser) = &self.first;
-        log_p - log_normaliser - mixture.log_density(point) < EXPLAINED
+        (self.images(point)).any(|x| log_p - log_normaliser - mixture.log_density(&x) < EXPLAINED)
     }
 
     pub fn heaviest(&self) -> &Mode {
@@ -98,21 +114,77 @@ impl Modes {
 
     /// Whether `point` is in the core of a Gaussian already known.
     pub fn contains(&self, point: &[f64]) -> bool {
-        let radius = (point.len() as f64).sqrt();
-        let mut known = self
-            .found
-            .iter()
-            .map(|mode| &mode.gaussian)
-            .chain(&self.dismissed);
-        known.any(|gaussian| gaussian.is_near(point, radius))
+        let known = self.found.iter().map(|mode| &mode.gaussian);
+        self.covers(known.chain(&self.dismissed), point)
     }
 
     /// Whether `point` is in the core of a mode whose mass matters.
     pub fn is_home(&self, point: &[f64]) -> bool {
+        let weighty = &self.found[..self.count()];
+        self.covers(weighty.iter().map(|mode| &mode.gaussian), point)
+    }
+
+    fn covers<'a>(&self, known: impl Iterator<Item = &'a Gaussian> + Clone, point: &[f64]) -> bool {
         let radius = (point.len() as f64).sqrt();
-        self.found[..self.count()]
-            .iter()
-            .any(|mode| mode.gaussian.is_near(point, radius))
+        (self.images(point)).any(|x| known.clone().any(|gaussian| gaussian.is_near(&x, radius)))
+    }
+
+    fn images(&self, point: &[f64]) -> impl Iterator<Item = Vec<f64>> {
+        self.group.iter().map(|symmetry| symmetry.apply(point))
+    }
+
+    /// The exact symmetries: the identity first, and at most [`MAX_IMAGES`].
+    pub fn group(&self) -> &[Symmetry] {
+        &self.group
+    }
+
+    /// The exact symmetries whose products make up the [group](Self::group).
+    pub fn generators(&self) -> &[Symmetry] {
+        &self.symmetries.exact
+    }
+
+    /// Looks for symmetries at the heaviest mode, unless that is hardly heavier than the last time.
+    /// A poor first mode, such as one with two labels merged, may not have shown them.
+    pub fn find_symmetries(&mut self, run: &Run) {
+        let Mode {
+            gaussian, log_mass, ..
+        } = self.heaviest();
+        if *log_mass < self.examined + 1.0 || run.halted().is_some() {
+            return;
+        }
+        let (centre, scales) = (gaussian.mean.as_slice(), gaussian.conditional_deviations());
+        let found = symmetry::find(
+            &run.target,
+            centre,
+            scales.as_slice(),
+            &run.target.variables(),
+        );
+        self.examined = *log_mass;
+        self.symmetries.approximate = found.approximate;
+        if !found.exact.is_empty() {
+            self.symmetries.exact.extend(found.exact);
+            self.group = Symmetry::group(&self.symmetries.exact, run.dimension, MAX_IMAGES);
+            for mode in std::mem::take(&mut self.found) {
+                let known = self.found.iter().map(|mode| &mode.gaussian);
+                if !self.covers(known, mode.gaussian.mean.as_slice()) {
+                    self.found.push(mode);
+                }
+            }
+        }
+    }
+
+    /// The unknown images, under the approximate symmetries, of the modes that matter. Each mode
+    /// gives them once.
+    pub fn take_images(&mut self) -> Vec<Gaussian> {
+        let (count, mut images) = (self.count(), Vec::new());
+        for mode in &mut self.found[..count] {
+            if !std::mem::replace(&mut mode.mirrored, true) {
+                let maps = self.symmetries.approximate.iter();
+                images.extend(maps.map(|map| map.image(&mode.gaussian)));
+            }
+        }
+        images.retain(|image| !self.contains(image.mean.as_slice()));
+        images
     }
 
     pub fn insert(&mut self, mode: Mode) {
@@ -161,7 +233,8 @@ impl Modes {
         let is_left_out = |mode: &&Mode| {
             let expected = mode.log_mass - log_normaliser + mode.gaussian.log_peak;
             let slack = UNCOVERED + 0.5 * mixture.dimension() as f64;
-            mixture.log_density(mode.gaussian.mean.as_slice()) < expected - slack
+            (self.images(mode.gaussian.mean.as_slice()))
+                .all(|image| mixture.log_density(&image) < expected - slack)
         };
         let missing: Vec<f64> = self
             .found

@@ -6,8 +6,9 @@ use super::modes::{Mode, Modes};
 use crate::inference::boost::refine::{Plan, refine};
 use crate::inference::boost::start::TRIAL;
 use crate::inference::boost::start::laplace;
+use crate::inference::climb::DIFFERENCE_STEP;
 use crate::inference::mixture::Gaussian;
-use crate::inference::numerics::Rng;
+use crate::inference::numerics::{Rng, add_to_columns, scale_rows};
 use crate::inference::run::Run;
 use crate::inference::{Mixture, runaway};
 
@@ -17,8 +18,17 @@ pub const DISMISSAL: f64 = 12.0;
 /// Peaks within this many standard deviations are one.
 const SAME_PEAK: f64 = 0.3;
 
-/// Fits a Gaussian to each peak and keeps those with mass.
-pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, rng: &mut Rng) {
+/// What a candidate for a mode is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Candidates {
+    /// The end of a climb, with the covariance of another mode.
+    Peaks,
+    /// The image of a fitted Gaussian. In a hierarchy the nearest peak would be a worse start.
+    Images,
+}
+
+/// Fits a Gaussian to each candidate and keeps those with mass.
+pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, kind: Candidates, rng: &mut Rng) {
     let mut distinct: Vec<Gaussian> = Vec::new();
     for peak in peaks {
         if !distinct
@@ -29,7 +39,7 @@ pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, rng: &mut Rng) 
         }
     }
     let seed = rng.seed();
-    let fit = |(number, peak)| fit_peak(run, modes, peak, &mut Rng::stream(seed, number));
+    let fit = |(number, peak)| fit_peak(run, modes, peak, kind, &mut Rng::stream(seed, number));
     let fitted: Vec<_> = distinct
         .into_par_iter()
         .enumerate()
@@ -59,9 +69,15 @@ fn fit_peak(
     run: &Run,
     modes: &Modes,
     mut peak: Gaussian,
+    kind: Candidates,
     rng: &mut Rng,
 ) -> (Gaussian, Option<Mode>) {
-    if peak.is_dense() {
+    if run.halted().is_some() {
+        return (peak, None);
+    }
+    if kind == Candidates::Peaks && !peak.is_dense() {
+        peak = narrowed(run, peak, rng);
+    } else if kind == Candidates::Peaks {
         let height;
         (peak, height) = laplace(run, peak, 3);
         let is_light = height - peak.log_peak < modes.heaviest().log_mass - DISMISSAL;
@@ -73,6 +89,7 @@ fn fit_peak(
     let refined = refine(run, alone.clone(), Plan { sweeps: 8, ..TRIAL }, rng);
     // On the shoulder of a known mode, a Gaussian on its own slides into that mode.
     let (gaussian, log_mass) = match modes.contains(refined.mixture.gaussian(0).mean.as_slice()) {
+        true if kind == Candidates::Images => return (peak, None),
         true => (
             peak.clone(),
             refine(run, alone, Plan { sweeps: 1, ..TRIAL }, rng).elbo,
@@ -87,6 +104,26 @@ fn fit_peak(
             log_mass,
             waiting: true,
             height,
+            mirrored: false,
         }),
     )
+}
+
+/// `peak` itself, unless it is so much wider than the density that refinement would slide off. Then
+/// a diagonal Gaussian, each precision the norm of a row of the Hessian, from a few random products.
+fn narrowed(run: &Run, peak: Gaussian, rng: &mut Rng) -> Gaussian {
+    let scales = peak.conditional_deviations();
+    let mut steps = scale_rows(rng.normals(run.dimension, 8), &scales) * DIFFERENCE_STEP;
+    steps.column_mut(0).fill(0.0);
+    let (_, gradients) = run
+        .target
+        .gradients(&add_to_columns(steps, 1.0, &peak.mean));
+    let at_peak = gradients.column(0).into_owned();
+    let products = scale_rows(add_to_columns(gradients, -1.0, &at_peak), &scales) / DIFFERENCE_STEP;
+    let precisions = products.map(|x| x * x).column_mean().map(f64::sqrt);
+    if precisions.max() < 16.0 {
+        return peak;
+    }
+    let scales = scales.zip_map(&precisions, |scale, x| scale / x.max(1.0).sqrt());
+    Gaussian::independent(peak.mean, scales, false)
 }

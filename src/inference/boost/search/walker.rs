@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::modes::Modes;
 use super::peaks::DISMISSAL;
-use super::scatter::{Range, mutated};
+use super::starts::{Range, mutated};
 use crate::inference::climb::climb;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{AscentEnd, AscentLimits, Rng, Vector};
@@ -77,45 +77,12 @@ impl Walker {
                 Gaussian::independent(start, mode.conditional_deviations(), false)
             }
         };
-        let limits = AscentLimits {
-            iterations: (60 + 4 * run.dimension).min(150),
-            tolerance: 1e-3,
-            reach: 4.0,
-        };
-        // A lower mode may make up for its height in width, by about this much.
-        let least = modes.top() - DISMISSAL - 10.0 - run.dimension as f64;
-        let refusals = AtomicUsize::new(0);
-        let surface = |point: &[f64], gradient: &mut [f64]| {
-            let height = run.target.gradient(point, gradient);
-            refusals.fetch_add(usize::from(!height.is_finite()), Relaxed);
-            height
-        };
-        let mut drops = Vec::new();
-        let ascent = climb(&surface, &frame, limits, |point, height| {
-            drops.push(modes.top() - height);
-            let is_over = match height > least {
-                true => modes.contains(point),
-                false => refusals.load(Relaxed) > MAX_REFUSALS || is_crawling(&drops),
-            };
-            is_over || run.halted().is_some()
-        });
-
-        let (point, height) = (ascent.point.as_slice(), ascent.value);
-        if modes.is_home(point) {
-            self.base = None;
-            return Landing::Home;
+        let (landing, end, height) = ascend(run, modes, &frame, mode);
+        match landing {
+            Landing::Home => self.base = None,
+            _ => self.consider(&end, height),
         }
-        self.consider(&ascent.point, height);
-        let is_peak = ascent.end == AscentEnd::Converged
-            || (ascent.end == AscentEnd::Abandoned && height > least);
-        if !is_peak || height < modes.top() - PLATEAU_DROP || modes.explains(point, height) {
-            return Landing::Lost;
-        }
-        if height < least && !mode.is_near(point, PLATEAU_DISTANCE) {
-            return Landing::Lost;
-        }
-        let is_new = height > least && ascent.end == AscentEnd::Converged;
-        Landing::Elsewhere(height, is_new.then(|| mode.centred_at(ascent.point)))
+        landing
     }
 
     fn consider(&mut self, peak: &Vector, height: f64) {
@@ -134,6 +101,57 @@ impl Walker {
             self.base = Some((peak.clone(), height));
         }
     }
+}
+
+/// Climbs from the mean of `frame`. A new peak takes its first covariance from `mode`. Also returns
+/// the last point and its log density.
+pub fn ascend(
+    run: &Run,
+    modes: &Modes,
+    frame: &Gaussian,
+    mode: &Gaussian,
+) -> (Landing, Vector, f64) {
+    let limits = AscentLimits {
+        iterations: (60 + 4 * run.dimension).min(150),
+        tolerance: 1e-3,
+        reach: 4.0,
+    };
+    // A lower mode may make up for its height in width, by about this much.
+    let least = modes.top() - DISMISSAL - 10.0 - run.dimension as f64;
+    let refusals = AtomicUsize::new(0);
+    let surface = |point: &[f64], gradient: &mut [f64]| {
+        let height = run.target.gradient(point, gradient);
+        refusals.fetch_add(usize::from(!height.is_finite()), Relaxed);
+        height
+    };
+    let mut drops = Vec::new();
+    let ascent = climb(&surface, frame, limits, |point, height| {
+        drops.push(modes.top() - height);
+        let is_over = match height > least {
+            true => modes.contains(point),
+            false => refusals.load(Relaxed) > MAX_REFUSALS || is_crawling(&drops),
+        };
+        is_over || run.halted().is_some()
+    });
+
+    let (point, height) = (ascent.point.as_slice(), ascent.value);
+    let is_high = height > least;
+    let is_peak =
+        ascent.end == AscentEnd::Converged || (ascent.end == AscentEnd::Abandoned && is_high);
+    let is_plateau =
+        height < modes.top() - PLATEAU_DROP || !(is_high || mode.is_near(point, PLATEAU_DISTANCE));
+    let landing = if modes.is_home(point) {
+        Landing::Home
+    } else if !is_peak || is_plateau || modes.explains(point, height) {
+        Landing::Lost
+    } else {
+        let is_new = is_high && ascent.end == AscentEnd::Converged;
+        Landing::Elsewhere(
+            height,
+            is_new.then(|| mode.centred_at(ascent.point.clone())),
+        )
+    };
+    (landing, ascent.point, height)
 }
 
 /// Whether a climb far below the top has closed under 5% of the distance in its last six steps.

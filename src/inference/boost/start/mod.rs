@@ -6,6 +6,7 @@ mod mean_field;
 
 pub use laplace::laplace;
 
+use crate::inference::boost::course::SINGLE_GAP;
 use crate::inference::boost::refine::{Plan, Refined, refine};
 use crate::inference::init::{is_valid, valid_point};
 use crate::inference::mixture::Gaussian;
@@ -64,6 +65,22 @@ pub fn first_component(run: &Run, init: &Init, rng: &mut Rng) -> Result<Refined,
         }
     };
     Ok(settle(run, best.mixture.gaussian(0).clone(), rng))
+}
+
+/// Measures a resumed mixture. A lone component may have been stopped anywhere on its way, so unless
+/// it fits well, a start from its mean competes with it.
+pub fn resume(run: &Run, mixture: &Mixture, rng: &mut Rng) -> Refined {
+    let inspection = Plan {
+        sweeps: 1,
+        rate: 0.0,
+        ..TRIAL
+    };
+    let old = refine(run, mixture.clone(), inspection, rng);
+    if mixture.len() > 1 || old.misfits[0] < SINGLE_GAP || run.halted().is_some() {
+        return old;
+    }
+    let new = first_component(run, &Init::Point(mixture.mean()), rng);
+    new.ok().filter(|new| new.elbo > old.elbo).unwrap_or(old)
 }
 
 /// A random start is made milder if it can be: wide ones lead the ELBO to poor local optima.

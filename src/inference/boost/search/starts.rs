@@ -13,7 +13,7 @@ pub struct Range {
     inflations: &'static [f64],
 }
 
-const STANS_RADIUS: f64 = 2.0;
+pub const STANS_RADIUS: f64 = 2.0;
 const NEAR: Range = Range {
     radii: &[1.0, STANS_RADIUS, STANS_RADIUS],
     inflations: &[3.0, 5.0],
@@ -53,11 +53,16 @@ impl Range {
         };
         if is_wild(STANS_RADIUS) {
             NEAR
-        } else if is_wild(6.0) {
+        } else if is_wild(6.0) || is_wild(20.0) {
             MIDDLE
         } else {
             FAR
         }
+    }
+
+    /// How far from zero all the coordinates may be moved at once.
+    pub fn safe_radius(&self) -> f64 {
+        self.radii[self.radii.len() - 1].min(6.0)
     }
 
     /// A start that owes nothing to earlier climbs: in a cube, or in the far tails of `mode`.

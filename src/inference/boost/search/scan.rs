@@ -1,0 +1,242 @@
+//! Scans of single coordinates along which the density has many peaks, as it has along a period.
+//!
+//! Random starts miss one narrow peak among a thousand, and cannot tell that they have. A grid
+//! that is refined until it resolves the density finds it, in any dimension.
+
+use crate::inference::mixture::Gaussian;
+use crate::inference::numerics::{Matrix, Rng, Vector, block_width, columns, median};
+use crate::inference::run::Run;
+
+/// A coarse grid has this many even steps to each side, and as many growing ones near the mode.
+/// Every model pays for one, which moves all the coordinates at once.
+const STEPS: usize = 12;
+
+/// A coordinate is suspected if its slope changes sign this often on that grid, and rugged if it
+/// does so twice as often when moved alone on a finer one. One peak gives one change, two give three.
+const SUSPECT_TURNS: usize = 4;
+
+/// The most suspects that are tried. Each costs about a hundred gradients.
+const MAX_SUSPECTS: usize = 4;
+
+/// An interval is resolved if the trapezoid rule on the slopes gives its change of log density to
+/// within this. It comes to six or ten points for each peak.
+const RESOLUTION: f64 = 0.5;
+
+/// An interval is not refined if it lies this far below the grid's usual range of log densities.
+const DEPTH: f64 = 20.0;
+
+/// The most points of one scan: enough for about ten thousand peaks.
+const MAX_NODES: usize = 1 << 16;
+
+/// An unresolved scan is trusted if its highest peak leads by this many times the mean excess of the
+/// next twenty over the one after. By chance that has probability `(1 + 8 / 20)^-20`, about 0.001.
+const CLEAR_LEAD: f64 = 8.0;
+
+#[derive(Clone, Copy)]
+struct Node {
+    position: f64,
+    height: f64,
+    slope: f64,
+    /// The height after a Newton step in each other coordinate. For a sinusoid with free
+    /// amplitudes this is the periodogram, which does not depend on their present phase.
+    profile: f64,
+}
+
+/// The density along one coordinate.
+pub struct Scan {
+    through: Gaussian,
+    axis: usize,
+    nodes: Vec<Node>,
+    pub is_resolved: bool,
+}
+
+/// The coordinates with many peaks between `-radius` and `radius`, or around `mode`.
+pub fn rugged_axes(run: &Run, mode: &Gaussian, radius: f64, rng: &mut Rng) -> Vec<usize> {
+    let through = beside(mode, rng);
+    let signs = rng.normal_vector(run.dimension).map(f64::signum);
+    let (mut turns, mut last) = (vec![0; run.dimension], vec![0.0; run.dimension]);
+    let point = |rank: &usize| {
+        Vector::from_fn(run.dimension, |axis, _| {
+            let step = (*rank as f64 - 2.0 * STEPS as f64) / (2 * STEPS) as f64;
+            grid_point(&through, axis, radius, signs[axis] * step)
+        })
+    };
+    for ranks in Vec::from_iter(0..=4 * STEPS).chunks(block_width(run.dimension)) {
+        let points = Matrix::from_columns(&ranks.iter().map(point).collect::<Vec<_>>());
+        for gradient in columns(&run.target.gradients(&points).1) {
+            for ((turns, last), &slope) in turns.iter_mut().zip(&mut last).zip(gradient) {
+                *turns += usize::from(*last * slope < 0.0);
+                *last = slope;
+            }
+        }
+    }
+    let mut axes: Vec<usize> = (0..run.dimension)
+        .filter(|&i| turns[i] >= SUSPECT_TURNS)
+        .collect();
+    axes.sort_by_key(|&axis| std::cmp::Reverse(turns[axis]));
+    axes.truncate(MAX_SUSPECTS);
+    axes.retain(|&axis| {
+        let nodes = Scan::coarse(run, through.clone(), axis, radius).nodes;
+        let turns = nodes
+            .windows(2)
+            .filter(|two| two[0].slope * two[1].slope < 0.0);
+        turns.count() >= 2 * SUSPECT_TURNS
+    });
+    axes
+}
+
+/// Independent coordinates with `mode`'s conditional spread, centred one such deviation away. At
+/// the mean itself an amplitude may be zero, which would flatten every peak.
+fn beside(mode: &Gaussian, rng: &mut Rng) -> Gaussian {
+    let scales = mode.conditional_deviations();
+    let signs = rng.normal_vector(mode.dimension()).map(f64::signum);
+    Gaussian::independent(&mode.mean + signs.component_mul(&scales), scales, false)
+}
+
+/// As `step` goes from 0 to 1 or -1, the point leaves the mean by growing steps and then by even
+/// ones, until it is `radius` beyond both the mean and zero.
+fn grid_point(through: &Gaussian, axis: usize, radius: f64, step: f64) -> f64 {
+    let (centre, scale) = (through.mean[axis], through.standard_deviations[axis]);
+    let reach = radius + (-step.signum() * centre).max(0.0);
+    let even_step = reach / (STEPS + 1) as f64;
+    let distance = match 2.0 * step.abs() - 1.0 {
+        past if past >= 0.0 => even_step + past * (reach - even_step),
+        short => even_step * (scale / even_step).min(0.5).powf(-short),
+    };
+    centre + step.signum() * distance
+}
+
+impl Scan {
+    /// Scans `axis` through `mode` for as far as the density holds up, and halves the intervals
+    /// until they are resolved or there are [`MAX_NODES`] points.
+    pub fn new(run: &Run, mode: &Gaussian, axis: usize, rng: &mut Rng) -> Self {
+        let mut scan = Self::coarse(run, beside(mode, rng), axis, super::starts::STANS_RADIUS);
+        while !scan.is_resolved && run.halted().is_none() {
+            let mut positions = scan.wanted();
+            scan.is_resolved = positions.is_empty();
+            if scan.nodes.len() + positions.len() > MAX_NODES {
+                break;
+            }
+            positions.sort_by(f64::total_cmp);
+            scan.add(run, &positions);
+        }
+        scan
+    }
+
+    fn coarse(run: &Run, through: Gaussian, axis: usize, radius: f64) -> Self {
+        let step = |rank: usize| rank as f64 / (4 * STEPS) as f64 - 1.0;
+        let positions: Vec<f64> = (0..=8 * STEPS)
+            .map(|rank| grid_point(&through, axis, radius, step(rank)))
+            .collect();
+        let mut scan = Self {
+            through,
+            axis,
+            nodes: Vec::new(),
+            is_resolved: false,
+        };
+        scan.add(run, &positions);
+        scan
+    }
+
+    fn add(&mut self, run: &Run, positions: &[f64]) {
+        let scales = &self.through.standard_deviations;
+        for positions in positions.chunks(4 * block_width(run.dimension)) {
+            if run.halted().is_some() {
+                break;
+            }
+            let points: Vec<Vector> = positions.iter().map(|&x| self.point(x)).collect();
+            let (heights, gradients) = run.target.gradients(&Matrix::from_columns(&points));
+            for ((&position, height), gradient) in
+                positions.iter().zip(heights).zip(columns(&gradients))
+            {
+                let others = (0..gradient.len()).filter(|&i| i != self.axis);
+                let gain: f64 = others
+                    .map(|i| 0.5 * (gradient[i] * scales[i]).powi(2))
+                    .sum();
+                self.nodes.push(Node {
+                    position,
+                    height,
+                    slope: gradient[self.axis],
+                    profile: height + gain,
+                });
+            }
+        }
+        self.nodes.sort_by(|a, b| a.position.total_cmp(&b.position));
+    }
+
+    fn point(&self, position: f64) -> Vector {
+        let mut point = self.through.mean.clone();
+        point[self.axis] = position;
+        point
+    }
+
+    /// The middles of the unresolved intervals, and further points beyond the ends that are high.
+    fn wanted(&self) -> Vec<f64> {
+        let nodes = &self.nodes;
+        let mut heights: Vec<f64> = nodes.iter().map(|node| node.height).collect();
+        heights.retain(|height| height.is_finite());
+        if heights.is_empty() {
+            return Vec::new();
+        }
+        let middle = median(&mut heights);
+        heights.iter_mut().for_each(|x| *x = (*x - middle).abs());
+        let floor = middle - 3.0 * median(&mut heights) - DEPTH;
+
+        let width = |i: usize| nodes[i + 1].position - nodes[i].position;
+        let is_rough = |i: usize| {
+            let (a, b) = (nodes[i], nodes[i + 1]);
+            let error = b.height - a.height - 0.5 * width(i) * (a.slope + b.slope);
+            error.abs() > RESOLUTION && error.is_finite() && a.height.max(b.height) > floor
+        };
+        // One interval in a hundred passes by chance, so a rough neighbour of its size counts too.
+        let last = nodes.len() - 1;
+        let is_open = |&i: &usize| {
+            let mut nearby = i.saturating_sub(1)..last.min(i + 2);
+            width(i) > 1e-3 * self.through.standard_deviations[self.axis]
+                && nearby.any(|j| is_rough(j) && width(j) < 1.5 * width(i))
+        };
+        let middles = (0..last)
+            .filter(is_open)
+            .map(|i| nodes[i].position + 0.5 * width(i));
+        let centre = self.through.mean[self.axis];
+        let ends = [nodes[0], nodes[last]]
+            .into_iter()
+            .filter(|end| end.height > floor);
+        middles
+            .chain(ends.map(|end| 2.0 * end.position - centre))
+            .collect()
+    }
+
+    /// The nodes that are above both neighbours by `score`, the highest first.
+    fn maxima(&self, score: fn(&Node) -> f64) -> Vec<usize> {
+        let at = |i: usize| score(&self.nodes[i]);
+        let mut maxima: Vec<usize> = (1..self.nodes.len().saturating_sub(1))
+            .filter(|&i| at(i) > at(i - 1) && at(i) >= at(i + 1))
+            .collect();
+        maxima.sort_by(|&a, &b| at(b).total_cmp(&at(a)));
+        maxima
+    }
+
+    /// Where to climb from, the most promising first. A first step stays on the same peak.
+    pub fn starts(&self) -> impl Iterator<Item = Gaussian> {
+        let by_profile = self.maxima(|node| node.profile).into_iter();
+        let ranked = by_profile.zip(self.maxima(|node| node.height));
+        ranked.flat_map(|(a, b)| [a, b]).map(|index| {
+            let [before, at, after] = [index - 1, index, index + 1].map(|i| self.nodes[i].position);
+            let mut scales = self.through.standard_deviations.clone();
+            scales[self.axis] = 0.1 * (after - before);
+            Gaussian::independent(self.point(at), scales, false)
+        })
+    }
+
+    /// Whether the highest peak stands out from the exponential tail of the others' heights.
+    pub fn has_outlier(&self) -> bool {
+        let maxima = self.maxima(|node| node.height).into_iter().take(22);
+        let heights: Vec<f64> = maxima.map(|index| self.nodes[index].height).collect();
+        let [top, tail @ .., threshold] = &heights[..] else {
+            return true;
+        };
+        let excess: f64 = tail.iter().map(|height| height - threshold).sum();
+        (tail.first()).is_none_or(|next| top - next > CLEAR_LEAD * excess / tail.len() as f64)
+    }
+}
