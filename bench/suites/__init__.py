@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ..workspace import Case, Workspace
-from . import held_out, mixed, mixtures, posteriordb, sensors, shipped, stress
+from . import held_out, mixed, mixtures, modes, posteriordb, sensors, shipped, stress
 
 HELD_OUT = "held-out"
 SUITES: dict[str, Callable[[Workspace], list[Case]]] = {
@@ -12,6 +12,7 @@ SUITES: dict[str, Callable[[Workspace], list[Case]]] = {
     "hierarchical": posteriordb.hierarchical,
     "stress": stress.cases,
     "mixtures": mixtures.cases,
+    "modes": modes.cases,
     "sensors": sensors.cases,
     "rest": posteriordb.rest,
     "large": posteriordb.large,
