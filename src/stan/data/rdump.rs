@@ -14,17 +14,14 @@ pub fn parse(text: &str) -> Result<Entries, Malformed> {
     let mut entries = Entries::new();
     skip_blank(scanner);
     while scanner.peek().is_some() {
-        let offset = scanner.offset;
         let Some(name) = label(scanner) else {
             return Err(scanner.expected("JSON, or R's `name <- value`,"));
         };
-        if entries.contains_key(name) {
-            return Err(Malformed::duplicate(name, offset));
-        }
         let start = scanner.offset;
         skip_statement(scanner).map_err(|error| error.within(name))?;
         let mut statement = Scanner::new(&text[..scanner.offset]);
         statement.offset = start;
+        // As in R and in Stan, the last assignment to a name wins.
         entries.insert(name.to_owned(), Reader(statement).entry());
     }
     Ok(entries)

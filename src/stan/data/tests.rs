@@ -230,6 +230,7 @@ fn r_values_equal_their_json() {
         ("x <- c(a = 1, `b c` = 2, `3` = 3)", "[1, 2, 3]"),
         ("x <- c(TRUE, FALSE)", "[true, false]"),
         ("x <- c(-0x1p+2, 0x1.47ae147ae147bp-8)", "[-4, 0.005]"),
+        ("x <- c(1, NA)\ny <- 2\nx <- 3", "3"),
         ("x <- numeric(0)", "[]"),
         ("x <- integer(2)", "[0, 0]"),
         ("x <- structure(integer(0), dim = c(0L, 3L))", "[]"),
@@ -285,7 +286,6 @@ fn refusals_name_the_file_the_variable_and_the_position() {
             "x <- structure(c(1, NA, 3, 4), dim = c(2L, 2L))",
             "column 21: `x[2, 1]` is NA",
         ),
-        ("x <- 1\nx <- 1", "line 2, column 1: `x` is given twice"),
         (
             "x <- structure(1:5, dim = 2:3)",
             "5 numbers, which do not fill",
