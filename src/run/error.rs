@@ -105,6 +105,10 @@ fn with_remedies(error: &StanError, word: Wording) -> String {
             "Use {}, which compiles the program with make and a C++ compiler.",
             word(Term::Value("engine", "bridgestan"))
         ),
+        Remedy::SkipGeneratedQuantities => format!(
+            "Use {} to fit without them.",
+            word(Term::Switch("no_generated_quantities"))
+        ),
     };
     let remedies = error.remedies().into_iter().map(sentence);
     remedies.fold(error.to_string(), |text, remedy| text + "\n" + &remedy)

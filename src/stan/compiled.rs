@@ -90,9 +90,11 @@ fn folder_advice() -> String {
 }
 
 /// The cached library of `program`, built first if anything that goes into it has changed.
+/// `why` is the reason for the user, where the user did not ask for this engine.
 pub fn library(
     program: &Program,
     options: &LoadOptions,
+    why: Option<&str>,
     notice: &mut dyn FnMut(&str),
 ) -> Result<PathBuf, StanError> {
     let build = Build {
@@ -103,19 +105,44 @@ pub fn library(
         options,
     };
     let library = build.cached_path();
+    let path = program.path.display();
     if library.is_file() {
+        if let Some(why) = why {
+            notice(&format!(
+                "Using {path} as BridgeStan compiled it before, since {why}"
+            ));
+        }
         return Ok(library);
     }
     // Two makes in one BridgeStan folder would write the same object files.
     let _lock = cache::lock(&build.cache)?;
     if !build.cached_path().is_file() {
+        let why = why.map_or(String::new(), |why| format!(", since {why}"));
         notice(&format!(
-            "Compiling {} with BridgeStan, which can take a minute or more",
-            program.path.display()
+            "Compiling {path} with BridgeStan, which can take a minute or more{why}"
         ));
         build.run()?;
     }
     Ok(build.cached_path())
+}
+
+/// Whether make and a C++ compiler are installed.
+pub fn has_tools() -> bool {
+    let runs = |command: &str| {
+        let mut words = command.split_whitespace();
+        let mut command = Command::new(words.next().unwrap_or_default());
+        let output = command
+            .args(words)
+            .arg("--version")
+            .stdin(Stdio::null())
+            .output();
+        output.is_ok_and(|output| output.status.success())
+    };
+    let has_compiler = match env::var("CXX") {
+        Ok(named) if !named.is_empty() => runs(&named),
+        _ => ["g++", "clang++", "c++"].into_iter().any(runs),
+    };
+    has_compiler && runs("make")
 }
 
 fn bridgestan_folder(offline: bool, notice: &mut dyn FnMut(&str)) -> Result<PathBuf, StanError> {

@@ -45,6 +45,8 @@ pub enum Remedy {
     AllowDownloads,
     /// Choose [`Engine::BridgeStan`](super::Engine::BridgeStan).
     UseBridgeStan,
+    /// Only generated quantities are at fault: set `skip_generated_quantities`.
+    SkipGeneratedQuantities,
 }
 
 // The variants of `StanError` hold only text, and callers match on them, so a cause that has a
@@ -52,6 +54,8 @@ pub enum Remedy {
 pub(super) const NO_DATA: &str = "no data were given";
 pub(super) const OFFLINE: &str = "downloads are turned off";
 pub(super) const OTHER_ENGINE: &str = "the bridgestan engine";
+pub(super) const NOT_COMPILED: &str = "It could not be compiled instead";
+const ONLY_GENERATED: &str = "Only its generated quantities are affected";
 const BEYOND_STANLI: &str = "this is valid Stan, but the stanli engine cannot run it";
 
 impl StanError {
@@ -63,12 +67,34 @@ impl StanError {
                 (OFFLINE, Remedy::AllowDownloads),
                 (OTHER_ENGINE, Remedy::UseBridgeStan),
             ],
-            Self::Unsupported(_) | Self::Fatal(_) => &[(BEYOND_STANLI, Remedy::UseBridgeStan)],
+            Self::Unsupported(_) | Self::Fatal(_) => &[
+                (ONLY_GENERATED, Remedy::SkipGeneratedQuantities),
+                (BEYOND_STANLI, Remedy::UseBridgeStan),
+                (OFFLINE, Remedy::AllowDownloads),
+            ],
             Self::File { .. } | Self::Program(_) => &[],
         };
         let message = self.to_string();
         let found = causes.iter().filter(|(cause, _)| message.contains(cause));
-        found.map(|&(_, remedy)| remedy).collect()
+        let was_tried = |remedy| remedy == Remedy::UseBridgeStan && message.contains(NOT_COMPILED);
+        let remedies = found.map(|&(_, remedy)| remedy);
+        remedies.filter(|&remedy| !was_tried(remedy)).collect()
+    }
+
+    /// `reason` is one line, and stays the first.
+    pub(super) fn unsupported(reason: String, only_generated: bool) -> Self {
+        Self::Unsupported(match only_generated {
+            true => format!("{reason}.\n{ONLY_GENERATED}."),
+            false => format!("{reason}."),
+        })
+    }
+
+    /// What ended the writing of rows, for a model whose density could be evaluated.
+    pub(super) fn fatal_in_rows(message: String) -> Self {
+        Self::Fatal(match message.starts_with(BEYOND_STANLI) {
+            true => format!("{message}.\n{ONLY_GENERATED}."),
+            false => message,
+        })
     }
 
     /// For `map_err` on an operation on `path`.

@@ -7,31 +7,32 @@ use std::path::Path;
 use bridgestan::BridgeStanError;
 
 use super::cache::Key;
-use super::constrain::Shortened;
 use super::data::{Data, DataFile};
-use super::error::{OTHER_ENGINE, model_message};
+use super::error::{NOT_COMPILED, OTHER_ENGINE, model_message};
 use super::ffi::Instance;
 use super::program::Program;
-use super::stanli::{self, Stanli};
+use super::program::outline::Block;
+use super::stanli::{self, Built, Interpreted, Stanli};
 use super::{Engine, LoadOptions, StanError, compiled};
 use crate::{Target, TargetError};
 
 /// A Stan program with its data. Threads may share it.
 pub struct Model {
     pub(super) instance: Instance,
+    /// stanli's instance for rows, where that is a separate one; see [`Built::gated`].
+    pub(super) gated: Option<Instance>,
     pub(super) origin: Origin,
+    /// `None` for a library that the user built.
+    pub(super) program: Option<Program>,
+    pub(super) has_generated: bool,
     name: String,
     column_names: Vec<String>,
     unconstrained_names: Vec<String>,
 }
 
 pub(super) enum Origin {
-    Stanli(Box<Shortened>),
-    Compiled {
-        /// `None` for a library that the user built.
-        program: Option<Program>,
-        fingerprint: Fingerprint,
-    },
+    Stanli(Box<Interpreted>),
+    Compiled(Fingerprint),
 }
 
 /// Hashes, in hexadecimal, that tell whether two runs had the same posterior. Comments, layout
@@ -59,7 +60,7 @@ impl Model {
     ) -> Result<Self, StanError> {
         let path = path.as_ref();
         if compiled::is_library(path) {
-            return Self::from_library(path, DataFile::of(options)?, options.seed);
+            return Self::from_library(path, options);
         }
         Self::from_program(&Program::read(path, options)?, options, &mut notice)
     }
@@ -71,63 +72,98 @@ impl Model {
         options: &LoadOptions,
         mut notice: impl FnMut(&str),
     ) -> Result<Self, StanError> {
-        let (program, file) = (program.clone(), DataFile::of(options)?);
-        match options.engine {
-            Engine::Stanli => Self::interpret(program, file, options, &mut notice),
-            Engine::BridgeStan => Self::compile(program, file, options, &mut notice),
+        let file = DataFile::of(options)?;
+        let bind = || Data::bind(file, program.declarations(Block::Data));
+        if options.engine == Engine::BridgeStan {
+            let library = compiled::library(program, options, None, &mut notice)?;
+            return Self::from_compiled(program, &library, bind()?, options);
         }
-    }
-
-    fn interpret(
-        program: Program,
-        file: DataFile,
-        options: &LoadOptions,
-        notice: &mut dyn FnMut(&str),
-    ) -> Result<Self, StanError> {
         if let Some(argument) = options.compiler_argument() {
             return Err(StanError::Engine(format!(
                 "the argument `{argument}` for stanc or make needs {OTHER_ENGINE}"
             )));
         }
-        let stanli = Stanli::open(options, notice)?;
-        let manifest = stanli.manifest(&program, &program.source)?;
-        let mut data = Data::bind(file, program.declarations("data"))?;
-        let instance = stanli.build(&manifest, &mut data, options.seed, notice)?;
-        let shortened = Shortened::new(stanli, program, data, options.seed);
-        Ok(Self::new(instance, Origin::Stanli(Box::new(shortened))))
+        let stanli = Stanli::open(options, &mut notice)?;
+        stanli.check(program)?;
+        let mut interpreted = Interpreted::new(stanli, program.clone(), bind()?, options.seed);
+        let built = interpreted.build(match options.skip_generated_quantities {
+            true => Block::Model,
+            false => Block::GeneratedQuantities,
+        });
+        match built {
+            Ok(Built {
+                instance,
+                gated,
+                is_slow,
+            }) => {
+                if is_slow {
+                    notice(
+                        "stanli runs part of this program slowly; the bridgestan engine may be faster",
+                    );
+                }
+                let origin = Origin::Stanli(Box::new(interpreted));
+                Ok(Self::new(instance, gated, origin, Some(program), options))
+            }
+            Err(StanError::Unsupported(reason)) if options.fall_back_to_bridgestan => {
+                Self::fall_back(program, interpreted.data, options, &reason, &mut notice)
+            }
+            Err(error) => Err(error),
+        }
     }
 
-    fn compile(
-        program: Program,
-        file: DataFile,
+    /// Whatever keeps BridgeStan from running, the error still says what stanli lacks.
+    fn fall_back(
+        program: &Program,
+        data: Data,
         options: &LoadOptions,
+        reason: &str,
         notice: &mut dyn FnMut(&str),
     ) -> Result<Self, StanError> {
-        let library = compiled::library(&program, options, notice)?;
-        let mut data = Data::bind(file, program.declarations("data"))?;
-        let instance = compiled::instantiate(&library, Some(&program), &mut data, options.seed)?;
-        let origin = Origin::Compiled {
-            fingerprint: Fingerprint::of(&program, &data),
-            program: Some(program),
+        let refusal = |why: &dyn fmt::Display| {
+            StanError::Unsupported(format!("{reason}\n{NOT_COMPILED}: {why}"))
         };
-        Ok(Self::new(instance, origin))
+        if !compiled::has_tools() {
+            return Err(refusal(&"that needs GNU make and a C++ compiler."));
+        }
+        let first_line = reason.lines().next().unwrap_or_default();
+        let why = format!("stanli cannot run it: {}", first_line.trim_end_matches('.'));
+        compiled::library(program, options, Some(&why), notice)
+            .and_then(|library| Self::from_compiled(program, &library, data, options))
+            .map_err(|error| match error {
+                StanError::Data(_) => error,
+                other => refusal(&other),
+            })
     }
 
-    fn from_library(path: &Path, file: DataFile, seed: u32) -> Result<Self, StanError> {
+    fn from_compiled(
+        program: &Program,
+        library: &Path,
+        mut data: Data,
+        options: &LoadOptions,
+    ) -> Result<Self, StanError> {
+        let instance = compiled::instantiate(library, Some(program), &mut data, options.seed)?;
+        let origin = Origin::Compiled(Fingerprint::of(program, &data));
+        Ok(Self::new(instance, None, origin, Some(program), options))
+    }
+
+    fn from_library(path: &Path, options: &LoadOptions) -> Result<Self, StanError> {
+        let mut data = Data::bind(DataFile::of(options)?, None)?;
         let content = fs::read(path).map_err(StanError::file(path))?;
-        let mut data = Data::bind(file, None)?;
-        let instance = compiled::instantiate(path, None, &mut data, seed)?;
-        let origin = Origin::Compiled {
-            fingerprint: Fingerprint {
-                program: Key::default().add(content).hex(),
-                data: data.fingerprint(),
-            },
-            program: None,
-        };
-        Ok(Self::new(instance, origin))
+        let instance = compiled::instantiate(path, None, &mut data, options.seed)?;
+        let origin = Origin::Compiled(Fingerprint {
+            program: Key::default().add(content).hex(),
+            data: data.fingerprint(),
+        });
+        Ok(Self::new(instance, None, origin, None, options))
     }
 
-    fn new(mut instance: Instance, origin: Origin) -> Self {
+    fn new(
+        mut instance: Instance,
+        gated: Option<Instance>,
+        origin: Origin,
+        program: Option<&Program>,
+        options: &LoadOptions,
+    ) -> Self {
         let split = |names: &str| {
             names
                 .split_terminator(',')
@@ -135,15 +171,29 @@ impl Model {
                 .collect::<Vec<_>>()
         };
         let mut unconstrained_names = split(instance.param_unc_names());
-        let name = match origin.program() {
+        let name = match program {
             Some(program) => {
                 put_in_memory_order(&mut unconstrained_names, program);
                 format!("{}_model", program.name)
             }
             None => instance.name().unwrap_or("model").to_owned(),
         };
+        // On stanli, skipped generated quantities are not part of the instances at all.
+        let has_generated = !options.skip_generated_quantities || gated.is_some();
+        let mut column_names = split(
+            gated
+                .as_ref()
+                .unwrap_or(&instance)
+                .param_names(true, has_generated),
+        );
+        if gated.is_some() {
+            column_names.remove(instance.param_num(false, false));
+        }
         Self {
-            column_names: split(instance.param_names(true, true)),
+            program: program.cloned(),
+            column_names,
+            has_generated,
+            gated,
             unconstrained_names,
             name,
             instance,
@@ -160,15 +210,15 @@ impl Model {
     pub fn engine(&self) -> Engine {
         match self.origin {
             Origin::Stanli(_) => Engine::Stanli,
-            Origin::Compiled { .. } => Engine::BridgeStan,
+            Origin::Compiled(_) => Engine::BridgeStan,
         }
     }
 
     /// Identifies the program and the data.
     pub fn fingerprint(&self) -> Fingerprint {
         match &self.origin {
-            Origin::Stanli(shortened) => Fingerprint::of(&shortened.program, &shortened.data),
-            Origin::Compiled { fingerprint, .. } => fingerprint.clone(),
+            Origin::Stanli(stanli) => Fingerprint::of(&stanli.program, &stanli.data),
+            Origin::Compiled(fingerprint) => fingerprint.clone(),
         }
     }
 
@@ -191,7 +241,7 @@ impl Model {
     /// Whether the log density lacks constants: stanli drops those of `~` statements and of
     /// `_lupdf` and `_lupmf` calls, where the program has any.
     pub fn drops_constants(&self) -> bool {
-        self.is_proportional() && self.origin.program().is_some_and(Program::drops_constants)
+        self.is_proportional() && self.program.as_ref().is_some_and(Program::drops_constants)
     }
 
     /// stanli can only drop constants. A compiled model keeps them, as CmdStan's `log_p__` does,
@@ -203,18 +253,13 @@ impl Model {
     /// The model's message, with positions in the user's own files.
     pub(super) fn explain(&self, error: BridgeStanError) -> TargetError {
         let message = model_message(error);
-        match &self.origin {
-            Origin::Stanli(_) if stanli::is_unsupported(&message) => {
-                TargetError::Fatal(stanli::unsupported(&message).to_string())
-            }
-            Origin::Compiled {
-                program: Some(program),
-                ..
-            } => match program.raised_fatal_error(&message) {
+        match (&self.origin, &self.program) {
+            (_, None) => TargetError::Rejected(message),
+            (Origin::Stanli(_), Some(program)) => stanli::explain(program, message),
+            (_, Some(program)) => match program.raised_fatal_error(&message) {
                 true => TargetError::Fatal(program.relocate(&message)),
                 false => TargetError::Rejected(program.relocate(&message)),
             },
-            _ => TargetError::Rejected(message),
         }
     }
 }
@@ -261,15 +306,6 @@ impl fmt::Debug for Model {
     }
 }
 
-impl Origin {
-    fn program(&self) -> Option<&Program> {
-        match self {
-            Self::Stanli(shortened) => Some(&shortened.program),
-            Self::Compiled { program, .. } => program.as_ref(),
-        }
-    }
-}
-
 impl Fingerprint {
     fn of(program: &Program, data: &Data) -> Self {
         Self {
@@ -283,7 +319,7 @@ impl Fingerprint {
 /// after another.
 fn put_in_memory_order(names: &mut [String], program: &Program) {
     let variable = |name: &str| name.split(['.', ':']).next().unwrap_or_default().len();
-    let declarations = program.declarations("parameters").unwrap_or_default();
+    let declarations = program.declarations(Block::Parameters).unwrap_or_default();
     for group in names.chunk_by_mut(|a, b| a[..variable(a)] == b[..variable(b)]) {
         let name = &group[0][..variable(&group[0])];
         let declared = declarations

@@ -36,6 +36,12 @@ pub struct LoadOptions {
     pub seed: u32,
     /// The engine for a Stan program. A compiled library ignores it.
     pub engine: Engine,
+    /// Compile with BridgeStan a valid program that stanli cannot run, if make and a C++ compiler
+    /// are installed. Unless `offline` is set, this may download BridgeStan.
+    pub fall_back_to_bridgestan: bool,
+    /// Leave out the generated quantities: they are neither run nor given columns. The
+    /// fingerprint stays that of the whole program.
+    pub skip_generated_quantities: bool,
     /// Fail where something would have to be downloaded.
     pub offline: bool,
     /// The stanli library. Without it: `$BVI_STANLI_LIBRARY`, then an installed Python package of

@@ -11,6 +11,7 @@ use crate::stan::error::NO_DATA;
 use crate::stan::program::declarations::{Declaration, Element, Type};
 
 /// The variables that an engine is to get.
+#[derive(Default)]
 pub struct Data {
     file: DataFile,
     values: BTreeMap<String, Value>,
@@ -26,10 +27,7 @@ impl Data {
     pub fn bind(file: DataFile, declarations: Option<Vec<Declaration>>) -> Result<Self, StanError> {
         let mut data = Self {
             file,
-            values: BTreeMap::new(),
-            declarations: Vec::new(),
-            absent: Vec::new(),
-            doubtful: Vec::new(),
+            ..Self::default()
         };
         let Some(declarations) = declarations else {
             for (name, entry) in mem::take(&mut data.file.entries) {
@@ -91,8 +89,11 @@ impl Data {
             *value = Value::empty();
             return Ok(());
         }
+        if !matches!(declared.element, Element::Tuple(_)) {
+            self.file.stack_list(value);
+        }
         let found = Shape::of(&value.dims);
-        self.file.restore_size_one(value, &shape);
+        value.reshape(&shape);
         let fits = |(size, &found): (&Option<usize>, _)| size.is_none_or(|size| size == found);
         if shape.0.len() != value.dims.len() || !shape.0.iter().zip(&value.dims).all(fits) {
             return Err(self.wrong_shape(name, Some(declared), &shape, &found));
@@ -155,27 +156,42 @@ impl Data {
         key.hex()
     }
 
-    /// Learns the declared sizes of each doubtful variable from the message with which `refusal`
-    /// turns down an empty one, and checks them.
-    pub fn settle_doubts(
-        &mut self,
-        refusal: impl Fn(&Self) -> Option<String>,
-    ) -> Result<(), StanError> {
-        for name in mem::take(&mut self.doubtful) {
-            let Some(value) = self.values.insert(name.clone(), Value::empty()) else {
+    /// The declared sizes of each doubtful variable, from the message with which `refusal` turns
+    /// down an empty one.
+    pub fn doubts(&self, refusal: impl Fn(&Self) -> Option<String>) -> Vec<(String, Shape)> {
+        let ask = |name: &String| {
+            let mut values = self.values.clone();
+            values.insert(name.clone(), Value::empty());
+            let message = refusal(&Self {
+                values,
+                ..Self::default()
+            })?;
+            (field(&message, "variable name=") == Some(name)).then_some(())?;
+            Some((name.clone(), declared_shape(&message)?))
+        };
+        self.doubtful.iter().filter_map(ask).collect()
+    }
+
+    /// Checks variables against the sizes that [`doubts`](Self::doubts) gave.
+    pub fn settle(&mut self, shapes: Vec<(String, Shape)>) -> Result<(), StanError> {
+        for (name, shape) in shapes {
+            let Some(value) = self.values.get_mut(&name) else {
                 continue;
             };
-            if let Some(message) = refusal(self)
-                && field(&message, "variable name=") == Some(&name)
-                && let Some(shape) = declared_shape(&message)
-                && shape.0 != Shape::of(&value.dims).0
-            {
-                let found = Shape::of(&value.dims);
-                return Err(self.wrong_shape(&name, self.type_of(&name), &shape, &found));
+            match shape.arrange(&value.dims) {
+                Some(dims) => value.dims = dims,
+                None => {
+                    let found = Shape::of(&value.dims);
+                    return Err(self.wrong_shape(&name, self.type_of(&name), &shape, &found));
+                }
             }
-            self.values.insert(name, value);
         }
         Ok(())
+    }
+
+    /// How many numbers a variable of this type holds, if the data alone tell.
+    pub fn count(&self, declared: &Type) -> Option<usize> {
+        self.shape("", declared).ok()?.0.into_iter().product()
     }
 
     /// Answers an engine's refusal: `Ok` if the data are mended and worth another try, else the
@@ -194,7 +210,7 @@ impl Data {
         else {
             return Err(other(&self.file));
         };
-        if self.file.restore_size_one(value, &shape) {
+        if value.reshape(&shape) {
             return Ok(());
         }
         let found = Shape::of(&value.dims);

@@ -83,16 +83,13 @@ impl DataFile {
         })
     }
 
-    /// R has no scalars and drops dimensions of size 1, so there `3` is also a vector of size 1.
-    /// Restores that leading size, and says whether it did.
-    pub fn restore_size_one(&self, value: &mut Value, declared: &Shape) -> bool {
-        let dropped = self.is_r
-            && declared.0.len() == value.dims.len() + 1
-            && declared.0[0].map_or(value.dims.is_empty(), |size| size == 1);
-        if dropped {
-            value.dims.insert(0, 1);
+    /// An R `list` is read as a tuple. Where none is declared, one of equal containers is an array.
+    pub fn stack_list(&self, value: &mut Value) {
+        if self.is_r
+            && let Some(array) = value.stacked()
+        {
+            *value = array;
         }
-        dropped
     }
 
     pub fn error(&self, problem: impl Display) -> StanError {

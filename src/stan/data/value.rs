@@ -50,6 +50,34 @@ impl Value {
         self.dims.contains(&0)
     }
 
+    /// Adds or drops dimensions of size 1 to reach the declared rank, and says whether it did.
+    /// R has no scalars, so its writers cannot tell `3` from `[3]`, nor keep a vector from
+    /// becoming a matrix of one column.
+    pub fn reshape(&mut self, declared: &Shape) -> bool {
+        let dims = declared.arrange(&self.dims);
+        let dims = dims.filter(|dims| dims.len() != self.dims.len());
+        dims.map(|dims| self.dims = dims).is_some()
+    }
+
+    /// A tuple whose slots have one shape, as an array of them.
+    pub fn stacked(&self) -> Option<Self> {
+        let Cells::Tuples(tuples) = &self.cells else {
+            return None;
+        };
+        let (slots, mut inner, mut all) = (tuples.first()?, None, Vec::new());
+        for slot in slots {
+            let nested = slot.stacked();
+            let Self { dims, cells } = nested.as_ref().unwrap_or(slot);
+            match cells {
+                Cells::Numbers(numbers) if inner.get_or_insert(dims.clone()) == dims => {
+                    all.extend(numbers)
+                }
+                _ => return None,
+            }
+        }
+        Some(Self::numbers([vec![slots.len()], inner?].concat(), all))
+    }
+
     /// The indices of a cell, as Stan writes them after a name.
     pub fn element(&self, mut cell: usize) -> String {
         let mut indices = self.dims.clone();
@@ -133,6 +161,32 @@ pub struct Shape(pub Vec<Option<usize>>);
 impl Shape {
     pub fn of(dims: &[usize]) -> Self {
         Self(dims.iter().copied().map(Some).collect())
+    }
+
+    /// The dimensions of this shape that differ from `dims` only by sizes of 1, if there are any.
+    /// Such a change keeps the order of the elements.
+    pub fn arrange(&self, dims: &[usize]) -> Option<Vec<usize>> {
+        let mut left: Vec<_> = dims
+            .iter()
+            .rev()
+            .copied()
+            .filter(|&size| size != 1)
+            .collect();
+        let mut arranged = Vec::new();
+        for (index, size) in self.0.iter().enumerate() {
+            let needed = self.0[index..]
+                .iter()
+                .flatten()
+                .filter(|&&size| size != 1)
+                .count();
+            arranged.push(match *size {
+                Some(1) => 1,
+                Some(size) => left.pop_if(|next| *next == size)?,
+                None if left.len() > needed => left.pop()?,
+                None => 1,
+            });
+        }
+        left.is_empty().then_some(arranged)
     }
 }
 

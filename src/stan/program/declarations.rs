@@ -1,7 +1,9 @@
-//! The declarations of the data and parameters blocks. stanli checks only how many numbers a
+//! The declared types of variables. stanli checks only how many numbers a
 //! variable has, so without these it would take a transposed matrix in silence.
 
-use super::tokens::{Token, find_outside_brackets};
+use std::fmt;
+
+use super::tokens::{Token, find_outside_brackets, spell, split_outside_brackets};
 
 #[derive(Debug)]
 pub struct Declaration {
@@ -13,6 +15,10 @@ pub struct Declaration {
 pub struct Type {
     /// As the program spells it.
     pub text: String,
+    /// The type of an element, such as `simplex`.
+    pub keyword: String,
+    /// The expression after `lower=`, or else after `upper=`.
+    pub bound: Option<String>,
     /// Outermost first. A complex number counts as a last size of 2.
     pub sizes: Vec<Size>,
     /// How many of the sizes belong to `array[...]`.
@@ -31,6 +37,30 @@ pub enum Element {
 #[derive(Clone, Debug)]
 pub struct Size(Vec<String>);
 
+impl Type {
+    /// `int`, `real`, `vector`, `row_vector` or `matrix`: an element without its constraint.
+    pub fn base(&self) -> &str {
+        match (self.keyword.as_str(), self.sizes.len() - self.array_rank) {
+            ("row_vector", _) | (_, 0) => &self.keyword,
+            (_, 1) => "vector",
+            _ => "matrix",
+        }
+    }
+
+    /// The type that starts `tokens`, and how many of them it takes.
+    pub fn parse(source: &str, tokens: &[Token]) -> Option<(Self, usize)> {
+        let mut parser = Parser { source, tokens };
+        let declared = parser.declared_type()?;
+        Some((declared, tokens.len() - parser.tokens.len()))
+    }
+}
+
+impl fmt::Display for Size {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.0.concat())
+    }
+}
+
 impl Size {
     /// The value of a sum of products of literals and integer variables. Anything else is left
     /// to the engine.
@@ -48,30 +78,6 @@ impl Size {
         }
         None
     }
-}
-
-/// The declarations in the body of a block of a valid program; `None` for syntax that is unknown.
-pub fn parse(source: &str, tokens: &[Token]) -> Option<Vec<Declaration>> {
-    let mut parser = Parser { source, tokens };
-    let mut declarations = Vec::new();
-    while !parser.tokens.is_empty() {
-        if parser.eat(";") {
-            continue;
-        }
-        let declared = parser.declared_type()?;
-        loop {
-            declarations.push(Declaration {
-                name: parser.next()?.text.to_owned(),
-                declared: declared.clone(),
-            });
-            match parser.next()?.text {
-                "," => {}
-                ";" => break,
-                _ => return None,
-            }
-        }
-    }
-    Some(declarations)
 }
 
 struct Parser<'a> {
@@ -118,8 +124,11 @@ impl<'a> Parser<'a> {
             "int" => Element::Int,
             _ => Element::Real,
         };
+        let mut bound = None;
         if self.eat("<") {
-            self.until(&[">"])?;
+            let settings = split_outside_brackets(self.until(&[">"])?, &[","]);
+            let named = |name| settings.iter().find(|s| s.len() > 2 && s[0].text == name);
+            bound = named("lower").or(named("upper")).map(|s| spell(&s[2..]));
             self.next();
         }
         let mut own = self.sizes()?;
@@ -137,6 +146,8 @@ impl<'a> Parser<'a> {
             .collect();
         Some(Type {
             text: words.join(" "),
+            keyword: keyword.to_owned(),
+            bound,
             sizes,
             array_rank,
             element,

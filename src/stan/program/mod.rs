@@ -2,7 +2,9 @@
 //! all see that same text, and positions in messages are led back to the user's files.
 
 pub mod declarations;
-mod tokens;
+pub mod outline;
+mod removed;
+pub mod tokens;
 
 use std::collections::HashMap;
 use std::fmt::{self, Write};
@@ -10,7 +12,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use self::declarations::Declaration;
-use self::tokens::{Token, find_outside_brackets, is_word, tokenize};
+use self::outline::{Block, Outline};
+use self::tokens::{is_word, tokenize};
 use super::cache::Key;
 use super::{LoadOptions, StanError, text};
 
@@ -162,11 +165,10 @@ impl Program {
         key.hex()
     }
 
-    /// The declarations of the `data` or `parameters` block; `None` if they are not understood.
-    pub(super) fn declarations(&self, block: &str) -> Option<Vec<Declaration>> {
+    /// The variables that a block declares; `None` if the program is not understood.
+    pub(super) fn declarations(&self, block: Block) -> Option<Vec<Declaration>> {
         let tokens = tokenize(&self.source);
-        let found = blocks(&tokens).find(|(title, _)| is_titled(title, block));
-        declarations::parse(&self.source, found.map_or(&[], |(_, body)| body))
+        Some(Outline::parse(&self.source, &tokens)?.declarations(block))
     }
 
     /// Whether anything in it asks for a density without its constants.
@@ -176,18 +178,16 @@ impl Program {
         tokenize(&self.source).iter().any(|token| drops(token.text))
     }
 
-    /// The source before the first of the named blocks.
-    pub(super) fn before_blocks(&self, names: &[&str]) -> &str {
-        let tokens = tokenize(&self.source);
-        let first = blocks(&tokens).find(|(title, _)| names.iter().any(|n| is_titled(title, n)));
-        &self.source[..first.map_or(self.source.len(), |(title, _)| title[0].start)]
+    /// The user's file and line that a byte of the source came from: `in m.stan, line 3`.
+    pub(super) fn place(&self, offset: usize) -> String {
+        self.describe(text::line_and_column(&self.source, offset).0)
     }
 
     /// A run-time message with its positions led back to the user's files.
     pub(super) fn relocate(&self, message: &str) -> String {
         let (mut relocated, mut rest) = (String::new(), message);
         while let Some(mention) = Mention::find(rest) {
-            relocated.extend([mention.before, &self.describe(&mention)]);
+            relocated.extend([mention.before, &self.describe(mention.line)]);
             rest = mention.after;
         }
         relocated + rest
@@ -209,7 +209,7 @@ impl Program {
             let path = self.path.display();
             return StanError::Program(format!("cannot compile {path}: {}", message.trim()));
         };
-        let mut report = format!("{}{}:\n", mention.before, self.describe(&mention));
+        let mut report = format!("{}{}:\n", mention.before, self.describe(mention.line));
         let line = self.line(mention.line).replace('\t', " ");
         let _ = writeln!(report, "    {line}\n    {}^", " ".repeat(mention.column));
         let mut explanation = Vec::new();
@@ -219,7 +219,18 @@ impl Program {
                 false => explanation.push(line),
             }
         }
-        StanError::Program(report + explanation.join("\n").trim())
+        report += explanation.join("\n").trim();
+        let earlier = self.source.lines().take(mention.line.saturating_sub(1));
+        let line_start: usize = earlier.map(|line| line.len() + 1).sum();
+        // A function that still exists may only have been given the wrong arguments.
+        if (message.contains("Syntax error")
+            || message.contains("undeclared")
+            || message.contains("not in scope"))
+            && let Some(advice) = removed::replacement(&self.source, line_start + mention.column)
+        {
+            report.extend(["\n", &advice]);
+        }
+        StanError::Program(report)
     }
 
     fn line(&self, number: usize) -> &str {
@@ -227,8 +238,8 @@ impl Program {
         line.unwrap_or_default()
     }
 
-    fn describe(&self, mention: &Mention) -> String {
-        let index = mention.line.min(self.origins.len()).saturating_sub(1);
+    fn describe(&self, line: usize) -> String {
+        let index = line.min(self.origins.len()).saturating_sub(1);
         match self.origins.get(index) {
             Some((file, line)) => format!("in {}, line {line}", file.display()),
             None => format!("in {}", self.path.display()),
@@ -264,18 +275,4 @@ impl<'a> Mention<'a> {
             after,
         })
     }
-}
-
-/// The title and the body of each block.
-fn blocks<'a>(mut rest: &'a [Token]) -> impl Iterator<Item = (&'a [Token<'a>], &'a [Token<'a>])> {
-    std::iter::from_fn(move || {
-        let (title, opened) = rest.split_at(find_outside_brackets(rest, &["{"])?);
-        let (body, closed) = opened[1..].split_at(find_outside_brackets(&opened[1..], &["}"])?);
-        rest = &closed[1..];
-        Some((title, body))
-    })
-}
-
-fn is_titled(title: &[Token], name: &str) -> bool {
-    title.iter().map(|token| token.text).eq(name.split(' '))
 }

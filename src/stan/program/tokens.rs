@@ -1,6 +1,10 @@
 //! Just enough of Stan's lexer to find includes, blocks and declarations. It never fails: judging
 //! a program is the compiler's job.
 
+use std::borrow::Cow;
+
+pub type Tokens<'a> = &'a [Token<'a>];
+
 /// A word, a string, an `#include` with its file name, or one character.
 #[derive(Clone, Copy, Debug)]
 pub struct Token<'a> {
@@ -75,4 +79,47 @@ pub fn find_outside_brackets(tokens: &[Token], stops: &[&str]) -> Option<usize> 
         }
     }
     None
+}
+
+/// The parts between the `stops` that stand outside all brackets. There is always one.
+pub fn split_outside_brackets<'a>(mut tokens: Tokens<'a>, stops: &[&str]) -> Vec<Tokens<'a>> {
+    let mut parts = Vec::new();
+    while let Some(stop) = find_outside_brackets(tokens, stops) {
+        parts.push(&tokens[..stop]);
+        tokens = &tokens[stop + 1..];
+    }
+    parts.push(tokens);
+    parts
+}
+
+/// What the brackets that open `tokens` hold, and what follows them.
+pub fn bracketed(tokens: Tokens<'_>) -> Option<(Tokens<'_>, Tokens<'_>)> {
+    let (open, rest) = tokens.split_first()?;
+    ["(", "[", "{"].contains(&open.text).then_some(())?;
+    let close = find_outside_brackets(rest, &[")", "]", "}"])?;
+    Some((&rest[..close], &rest[close + 1..]))
+}
+
+pub fn mentions(tokens: &[Token], text: &str) -> bool {
+    tokens.iter().any(|token| token.text == text)
+}
+
+/// The tokens as one line of source.
+pub fn spell(tokens: &[Token]) -> String {
+    spell_with(tokens, |token| token.text.into())
+}
+
+/// As [`spell`], with each token replaced.
+pub fn spell_with<'a>(
+    tokens: &[Token<'a>],
+    replace: impl Fn(&Token<'a>) -> Cow<'a, str>,
+) -> String {
+    let mut line = String::new();
+    for (index, token) in tokens.iter().enumerate() {
+        if index > 0 && tokens[index - 1].end() < token.start {
+            line.push(' ');
+        }
+        line.push_str(&replace(token));
+    }
+    line
 }

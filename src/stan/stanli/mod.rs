@@ -1,6 +1,10 @@
 //! The stanli engine: one library that holds Stan's compiler and interprets its output, the MIR.
 
+mod build;
+mod columns;
 mod install;
+mod refusal;
+mod rewrite;
 
 use std::ffi::CString;
 use std::fs;
@@ -10,11 +14,10 @@ use std::sync::PoisonError;
 
 use bridgestan::StanLibrary;
 
+pub use self::build::{Built, Interpreted};
+pub use self::refusal::explain;
 use super::cache::{self, Key};
-use super::data::Data;
-use super::error::model_message;
-use super::ffi::{self, Instance, StanliApi};
-use super::printed::take_stanli_warning;
+use super::ffi::{self, StanliApi};
 use super::program::Program;
 use super::{LoadOptions, StanError};
 
@@ -39,8 +42,9 @@ impl Stanli {
         Ok(Self { path, api, library })
     }
 
-    /// Compiles `source`, all or the start of `program`, to the member of the data that carries it.
-    pub fn manifest(&self, program: &Program, source: &str) -> Result<String, StanError> {
+    /// Compiles `source`, which is `program` or a rewrite of it, to the member of the data that
+    /// carries it. The error is the compiler's message.
+    fn manifest(&self, program: &Program, source: &str) -> Result<String, String> {
         let key = self.cache_key(source);
         let mut known = (program.compiled.lock()).unwrap_or_else(PoisonError::into_inner);
         if let Some(manifest) = known.get(&key) {
@@ -50,9 +54,7 @@ impl Stanli {
         let mir = match entry.as_deref().and_then(read_mir) {
             Some(mir) => mir,
             None => {
-                let mir = self
-                    .compile(source)
-                    .map_err(|m| program.compile_error(&m))?;
+                let mir = self.compile(source)?;
                 // Without a cache the next run is only slower.
                 let _ = entry.map(|entry| write_mir(&entry, &mir));
                 mir
@@ -62,38 +64,6 @@ impl Stanli {
         let manifest = format!("\"__stanli\":{manifest}");
         known.insert(key, manifest.clone());
         Ok(manifest)
-    }
-
-    /// The error is the model's or the engine's message.
-    pub fn instantiate(&self, manifest: &str, data: &Data, seed: u32) -> Result<Instance, String> {
-        take_stanli_warning();
-        Instance::new(self.library, Some(data.to_json(manifest)), seed).map_err(model_message)
-    }
-
-    /// Builds the whole program, refusing what stanli would run wrongly or in part.
-    pub fn build(
-        &self,
-        manifest: &str,
-        data: &mut Data,
-        seed: u32,
-        notice: &mut dyn FnMut(&str),
-    ) -> Result<Instance, StanError> {
-        data.settle_doubts(|data| self.instantiate(manifest, data, seed).err())?;
-        let instance = loop {
-            match self.instantiate(manifest, data, seed) {
-                Ok(instance) => break instance,
-                Err(message) if is_unsupported(&message) => return Err(unsupported(&message)),
-                Err(message) => data.answer(&message)?,
-            }
-        };
-        if let Some(warning) = take_stanli_warning() {
-            if let Some((_, failure)) = warning.split_once("failed at every probe point (") {
-                let reason = failure.rsplit_once("), so ").map_or(failure, |(r, _)| r);
-                return Err(unsupported(reason));
-            }
-            notice("stanli runs part of this program slowly; the bridgestan engine may be faster");
-        }
-        Ok(instance)
     }
 
     /// The build id holds no version, so the library is known by its file.
@@ -135,32 +105,4 @@ fn read_mir(entry: &Path) -> Option<String> {
 fn write_mir(entry: &Path, mir: &str) -> std::io::Result<()> {
     fs::create_dir_all(entry.parent().unwrap_or(entry))?;
     fs::write(entry, format!("{}\n{mir}", Key::default().add(mir).hex()))
-}
-
-/// Whether a message blames stanli rather than the program or its data.
-pub fn is_unsupported(message: &str) -> bool {
-    let mentions = |words: &[&str]| words.iter().any(|word| message.contains(word));
-    let own = message.starts_with("stanli") || message.starts_with("mir: ");
-    own && mentions(&["unsupported"])
-        || (message.starts_with("stanli compile") || message.starts_with("mir: "))
-            && !mentions(&[
-                "out of bounds",
-                "out of range",
-                "negative",
-                "variable name=",
-            ])
-}
-
-pub fn unsupported(message: &str) -> StanError {
-    let mentions = |word| message.contains(word);
-    StanError::Unsupported(
-        if mentions("STuple") || mentions("malformed sized declaration") {
-            "it has no tuples".into()
-        } else if mentions("SComplex") {
-            "it has no complex numbers".into()
-        } else {
-            let reason = message.split(" | in: ").next().unwrap_or(message);
-            reason.replace("stanli compile: ", "")
-        },
-    )
 }

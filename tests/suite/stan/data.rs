@@ -3,7 +3,7 @@
 use bvi_stan::Target;
 use bvi_stan::stan::{Engine, Model, Program, Remedy, StanError};
 
-use super::{assert_close, assert_refused, constrain, fixture, load_with, options};
+use super::{assert_close, assert_refused, constrain, fixture, from_source, load_with, options};
 use crate::common::Folder;
 
 on_both_engines!(
@@ -18,6 +18,10 @@ on_both_engines!(
 
 const JSON: &str = r#"{"N": 2, "Z": 0, "x": 3, "X": [[1, 2, 3], [4, 5, 6]], "k": [7, 8], "one": [9],
     "computed": [[0, 0, 10], [0, 0, 0]]}"#;
+
+/// jsonlite boxes scalars, cmdstanr unboxes containers of one element, and `scale` gives a matrix.
+const AS_R_WRITES_JSON: &str = r#"{"N": [2], "Z": [0], "x": [3], "X": [[1, 2, 3], [4, 5, 6]],
+    "k": [[7], [8]], "one": 9, "computed": [[0, 0, 10], [0, 0, 0]]}"#;
 
 /// As `dump()` of R 4.2 writes it.
 const R: &str = "N <-\n2\nZ <-\n0L\nx <-\n3\nX <-\nstructure(c(1, 4, 2, 5, 3, 6), dim = 2:3)\n\
@@ -52,7 +56,12 @@ fn every_form_of_the_same_data_gives_the_same_model(engine: Engine) {
         ("d.json", utf16(&marked, u16::to_be_bytes)),
         ("d.txt", utf16(JSON, u16::to_le_bytes)),
         ("d.json", JSON.replace(r#"{"N": 2"#, unused).into_bytes()),
+        ("d.json", AS_R_WRITES_JSON.into()),
         ("d.R", R.into()),
+        (
+            "d.R",
+            format!("x <- 99\n{R}X <- list(1:3, c(4, 5, 6))").into_bytes(),
+        ),
         ("d.data.r", [b"# caf\xE9\r\n", R.as_bytes()].concat()),
     ] {
         let model = load(engine, name, data).unwrap();
@@ -103,8 +112,8 @@ fn wrong_data_are_named(engine: Engine) {
             "[[1, 2]]",
             "declared size 2 x 3, found size 1 x 2",
         ),
-        ("[9]", "9", "declared size 1, found a single value"),
-        ("[9]", "[[9]]", "declared size 1, found size 1 x 1"),
+        ("[7, 8]", "7", "declared size 2, found a single value"),
+        ("[9]", "[[9, 9]]", "declared size 1, found size 1 x 2"),
         ("[7, 8]", "[7, 8.5]", "`k[2]` is 8.5, not a 32-bit integer"),
         (
             "[7, 8]",
@@ -183,8 +192,8 @@ fn wrong_inits_are_named(engine: Engine) {
             "`scale` is not finite, or is on the boundary",
         ),
         (
-            r#"{"scale": [1]}"#,
-            "`scale` has the wrong shape: declared a single value, found size 1",
+            r#"{"scale": [1, 1]}"#,
+            "`scale` has the wrong shape: declared a single value, found size 2",
         ),
         (
             r#"{"a": [[1, 4], [2, 5], [3, 6]]}"#,
@@ -228,4 +237,47 @@ fn a_program_data_and_inits_in_memory_equal_their_files() {
     let from_file = model.initial_point(&Folder::new().write("i.json", init), 1);
     let from_memory = model.initial_point_from_json(init, 1);
     assert_eq!(from_memory.unwrap(), from_file.unwrap());
+}
+
+#[test]
+fn sizes_of_one_may_be_missing_and_a_list_of_matrices_is_an_array() {
+    let folder = Folder::with_model(
+        "data { int N; matrix[N, 1] column; array[2] matrix[2, 2] stack; matrix[1, 1] cell; }
+         parameters { vector[1] b; }
+         generated quantities { vector[3] echo = [column[2, 1], stack[2, 1, 2], cell[1, 1]]'; }",
+    );
+    let data = "N <- 2\ncolumn <- c(1, 2)\ncell <- 4\nstack <- list(\
+        structure(c(0, 0, 0, 0), dim = c(2L, 2L)), structure(c(0, 0, 3, 0), dim = c(2L, 2L)))";
+    let model = load_with(&folder.path("m.stan"), Engine::Stanli, "d.R", data).unwrap();
+    assert_eq!(echo(&model), [2.0, 3.0, 4.0]);
+    assert_eq!(start(&model, "i.json", r#"{"b": 5}"#, 1).unwrap(), [5.0]);
+}
+
+/// Each row is rounded as a CSV would hold it, and given back as an R dump.
+#[test]
+fn rounded_initial_values_are_moved_inside_their_constraints() {
+    for (declared, dims, scale) in [
+        ("simplex[7]", "7", 1.0),
+        ("array[2] simplex[3]", "2, 3", 1.0),
+        ("unit_vector[4]", "4", 1.0),
+        ("sum_to_zero_vector[5]", "5", 10.0),
+        ("cholesky_factor_corr[3]", "3, 3", 1.0),
+        ("corr_matrix[3]", "3, 3", 1.0),
+        ("cov_matrix[3]", "3, 3", 1.0),
+        ("array[4] real<lower=1, upper=2>", "4", 20.0),
+    ] {
+        let model = from_source(&format!("parameters {{ {declared} x; }}")).unwrap();
+        for (phase, figures) in (0..10).zip([6, 8].into_iter().cycle()) {
+            let coordinate = |i: usize| scale * ((i * i + phase + 1) as f64).sin();
+            let point: Vec<_> = (0..model.dimension()).map(coordinate).collect();
+            let (row, _) = constrain(&model, &point);
+            let texts: Vec<_> = row
+                .iter()
+                .map(|x| format!("{x:.*e}", figures - 1))
+                .collect();
+            let init = format!("x <- structure(c({}), dim = c({dims}))", texts.join(", "));
+            let found = start(&model, "i.R", &init, 1).expect(declared);
+            assert_close(&found, &row, 1e-4);
+        }
+    }
 }

@@ -21,15 +21,17 @@ macro_rules! on_both_engines {
 mod compiled;
 mod data;
 mod evaluation;
+mod faults;
 #[cfg(unix)]
 mod libraries;
 mod programs;
+mod supplied;
 
 use std::path::{Path, PathBuf};
 
-use bvi_stan::stan::{Engine, LoadOptions, Model, StanError};
+use bvi_stan::stan::{Engine, LoadOptions, Model, Program, StanError};
 
-use crate::common::{Folder, repository};
+use crate::common::{Folder, mean_and_sd, repository};
 
 /// Tests share these few programs, since each costs a C++ compilation.
 fn fixture(name: &str) -> PathBuf {
@@ -54,6 +56,41 @@ fn load_with(
     let mut options = options(engine);
     options.data = Some(folder.write(name, data));
     Model::load(program, &options)
+}
+
+/// Loads a program without data on stanli.
+fn from_source(source: &str) -> Result<Model, StanError> {
+    let options = LoadOptions::default();
+    Model::from_program(
+        &Program::from_source("m", source, &options)?,
+        &options,
+        |_| {},
+    )
+}
+
+/// Many rows at one point, column by column. None may throw.
+fn rows(model: &Model, point: &[f64]) -> Vec<Vec<f64>> {
+    let mut row = vec![0.0; model.column_names().len()];
+    let (mut constrainer, mut columns) = (model.constrainer(1).unwrap(), vec![vec![]; row.len()]);
+    for _ in 0..2000 {
+        assert_eq!(constrainer.constrain(point, &mut row).unwrap(), None);
+        (columns.iter_mut().zip(&row)).for_each(|(column, &value)| column.push(value));
+    }
+    columns
+}
+
+/// Checks a mean and a variance, each to within four standard errors.
+#[track_caller]
+fn assert_moments(values: &[f64], mean: f64, sd: f64, what: &str) {
+    let squares: Vec<_> = values.iter().map(|value| (value - mean).powi(2)).collect();
+    for (values, expected) in [(values, mean), (&squares, sd * sd)] {
+        let (found, spread) = mean_and_sd(values);
+        let tolerance = 4.0 * spread / (values.len() as f64).sqrt();
+        assert!(
+            (found - expected).abs() <= tolerance,
+            "{what}: {found} is not {expected}"
+        );
+    }
 }
 
 /// A row, and the message of whatever threw.

@@ -75,42 +75,94 @@ fn the_fingerprint_ignores_comments_and_layout_only() {
 }
 
 #[test]
-fn a_valid_program_beyond_stanli_names_the_other_engine() {
-    for (program, reason) in [
-        ("parameters { complex z; }", "complex numbers"),
-        ("parameters { tuple(real, real) t; }", "tuples"),
+fn a_valid_program_beyond_stanli_is_refused_by_construct_and_line() {
+    let (compile, skip) = (Remedy::UseBridgeStan, Remedy::SkipGeneratedQuantities);
+    for (program, construct, remedies) in [
         (
-            "parameters { real x; } model { if (x > 9) fatal_error(\"no\"); }",
-            "FatalError",
+            "parameters {\ncomplex z; }",
+            "complex numbers",
+            &[compile][..],
+        ),
+        ("parameters {\ntuple(real, real) t; }", "tuples", &[compile]),
+        (
+            "parameters {\nrow_stochastic_matrix[2, 2] G; }",
+            "`row_stochastic_matrix`",
+            &[compile],
+        ),
+        (
+            "functions {\ntuple(real, real) f(real x) { return (x, x); } }
+             parameters { real x; } model { real u; real v; (u, v) = f(x); target += u + v; }",
+            "tuples",
+            &[compile],
+        ),
+        (
+            "parameters { matrix[2, 2] A; } model {\ntarget += sum(svd_U(A)); }",
+            "`svd_U`",
+            &[compile],
+        ),
+        (
+            "transformed data { array[2, 2] int n = {{1, 2}, {3, 4}};\nfor (pair in n) print(pair); }",
+            "loops over an array of containers",
+            &[compile],
+        ),
+        (
+            "parameters { real x; } model {\ncomplex z = 1; if (x > 0) z = x; target += abs(z); }",
+            "complex numbers",
+            &[compile],
         ),
         // stanli itself would leave these columns out and go on.
         (
-            "parameters { real x; } generated quantities { complex z = to_complex(x, 1); }",
-            "to_complex",
+            "parameters { real x; } generated quantities {\nreal y = von_mises_rng(x, 1); }",
+            "`von_mises_rng`",
+            &[skip, compile],
         ),
     ] {
-        assert_refused(load(program), &[reason, "valid Stan"]);
-        let remedies = load(program).unwrap_err().remedies();
-        assert!(remedies.contains(&Remedy::UseBridgeStan));
+        assert_refused(load(program), &["valid Stan", construct, "m.stan, line 2"]);
+        assert_eq!(load(program).unwrap_err().remedies(), remedies);
     }
 }
 
 #[test]
 fn a_fault_of_the_program_is_not_blamed_on_stanli() {
-    for (program, reason) in [
+    for (program, words) in [
         (
             "transformed data { reject(\"unsupported size\"); }",
-            "unsupported size",
+            &["unsupported size"][..],
+        ),
+        ("transformed data { array[2] int k; k[3] = 1; }", &["index"]),
+        (
+            "transformed data { int k = 3; } parameters { vector[2] x; }
+             model { x[k] ~ std_normal(); }",
+            &["index 3", "line 2"],
         ),
         (
-            "transformed data { int k = 3; } parameters { vector[2] x; } model { x[k] ~ std_normal(); }",
-            "index 3",
+            "parameters { vector[2] x; } generated quantities { vector[3] y;
+             for (i in 1:3) y[i] = normal_rng(x[i], 1); }",
+            &["index 3", "line 2"],
         ),
-        ("transformed data { array[2] int k; k[3] = 1; }", "index"),
     ] {
-        let error = load(program).unwrap_err();
-        assert!(!matches!(error, StanError::Unsupported(_)), "{error}");
-        assert!(error.to_string().contains(reason), "{error}");
+        assert_refused(load(program), words);
+        assert_eq!(load(program).unwrap_err().remedies(), []);
+    }
+}
+
+#[test]
+fn removed_syntax_gets_its_replacement() {
+    for (statement, replacement) in [
+        ("real y; y <- x;", "write `=`"),
+        ("# a comment\n", "write `//`"),
+        (
+            "target += sum(cov_exp_quad({1.0}, x, x));",
+            "`gp_exp_quad_cov`",
+        ),
+        ("increment_log_prob(x);", "`target += ...`"),
+        (
+            "target += normal_ccdf_log(x, 0, 1);",
+            "`normal_lccdf(y | ...)`",
+        ),
+    ] {
+        let program = format!("parameters {{ real x; }} model {{ {statement} }}");
+        assert_refused(load(&program), &[replacement]);
     }
 }
 

@@ -1,12 +1,14 @@
 //! Initial values from a file. Variables are matched to columns by name, so no source is needed.
 
+mod rounding;
+
 use std::path::Path;
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::constrain::Reach;
 use super::data::{Cells, DataFile, Shape, Value};
+use super::program::outline::Block;
 use super::{Model, StanError};
 use crate::Target;
 
@@ -38,7 +40,7 @@ impl Model {
             let mut point = vec![0.0; self.dimension()];
             if is_partial {
                 point.fill_with(|| rng.random_range(-RADIUS..RADIUS));
-                if let Err(message) = self.constrain_to(Reach::Parameters, &point, &mut values)? {
+                if let Err(message) = self.constrain_to(Block::Parameters, &point, &mut values)? {
                     refusal = message;
                     continue;
                 }
@@ -46,13 +48,58 @@ impl Model {
             for (value, given) in values.iter_mut().zip(&given) {
                 *value = given.unwrap_or(*value);
             }
-            match self.unconstrain(&values, &mut point) {
+            let mut outcome = self.unconstrain(&values, &mut point);
+            if outcome.is_err() {
+                self.undo_rounding(&mut values)?;
+                outcome = self.unconstrain(&values, &mut point);
+            }
+            match outcome {
                 Ok(()) if self.log_density(&point).is_ok_and(f64::is_finite) => return Ok(point),
                 Ok(()) => legal = Some(point),
                 Err(message) => refusal = message,
             }
         }
         legal.ok_or_else(|| file.error(format!("these are not valid initial values: {refusal}")))
+    }
+
+    /// Moves each parameter that is within rounding of its constraint inside it.
+    fn undo_rounding(&self, values: &mut [f64]) -> Result<(), StanError> {
+        let program = self.program.as_ref();
+        let declarations = program.and_then(|p| p.declarations(Block::Parameters));
+        let declarations = declarations.unwrap_or_default();
+        let type_of = |column: &str| {
+            let declaration = declarations.iter().find(|d| d.name == split_name(column).0);
+            declaration.map(|declaration| &declaration.declared)
+        };
+        let columns = &self.column_names()[..values.len()];
+        let mut start = 0;
+        for group in columns.chunk_by(|a, b| split_name(a).0 == split_name(b).0) {
+            if let Some(declared) = type_of(&group[0]) {
+                let dims = indices(split_name(&group[group.len() - 1]).1);
+                rounding::project(declared, &dims, &mut values[start..start + group.len()]);
+            }
+            start += group.len();
+        }
+        // The engine tells the bounds: at coordinates of 800, exp() is 0 or infinite.
+        let is_bounded = |name: &str| type_of(name).is_some_and(|t| t.bound.is_some());
+        let row_at = |coordinate: f64| {
+            let names = self.unconstrained_names().iter();
+            let point: Vec<_> = names
+                .map(|n| if is_bounded(n) { coordinate } else { 0.5 })
+                .collect();
+            let mut row = vec![0.0; columns.len()];
+            let outcome = self.constrain_to(Block::Parameters, &point, &mut row)?;
+            Ok::<_, StanError>(outcome.ok().map(|()| row))
+        };
+        let Some(interior) = row_at(0.0)? else {
+            return Ok(());
+        };
+        for bounds in [row_at(-800.0)?, row_at(800.0)?].into_iter().flatten() {
+            for index in (0..values.len()).filter(|&index| is_bounded(&columns[index])) {
+                values[index] = rounding::inside(values[index], bounds[index], interior[index]);
+            }
+        }
+        Ok(())
     }
 
     fn unconstrain(&self, values: &[f64], point: &mut [f64]) -> Result<(), String> {
@@ -80,8 +127,11 @@ fn given_columns(file: &mut DataFile, columns: &[String]) -> Result<Vec<Option<f
         // A variable's last column has the largest of every index.
         let last = split_name(&group[group.len() - 1]).1;
         let declared = indices(last.split(':').next().unwrap_or_default());
+        if !last.contains(':') {
+            file.stack_list(&mut value);
+        }
         let found = Shape::of(&value.dims);
-        file.restore_size_one(&mut value, &Shape::of(&declared));
+        value.reshape(&Shape::of(&declared));
         if value.dims != declared {
             let declared = Shape::of(&declared);
             return Err(file.error(format!(
