@@ -22,6 +22,7 @@ mod compiled;
 mod data;
 mod evaluation;
 mod faults;
+mod generated;
 #[cfg(unix)]
 mod libraries;
 mod programs;
