@@ -149,8 +149,12 @@ class Binary:
                 "--output",
                 str(output),
             ]
+            arguments = self.arguments(case, seed, flags)
+            # A program that stanli refuses is a failure here, and is not compiled instead.
+            if not any(word.startswith("--engine") for word in arguments):
+                arguments.append("--engine=stanli")
             command = [*under, str(self.path), *files, "--quiet"]
-            yield execute([*command, *self.arguments(case, seed, flags)], self.limit), output
+            yield execute([*command, *arguments], self.limit), output
 
     def warm(self, case: Case) -> None:
         """Puts the compiled program in the cache, as the peers' is before they are timed."""

@@ -97,7 +97,9 @@ def fit(
             or all parameters in a dict or a file. `inits` is the same.
         resume: A `Fit` or a saved fit's path, to go on boosting from.
         save_fit: A file that gets the fit while it runs and at its end, even after Ctrl-C.
-        engine: "stanli", or "bridgestan" to compile the program.
+        engine: "stanli", or "bridgestan" to compile the program. By default it is compiled only
+            if stanli cannot run it.
+        no_generated_quantities: Neither run nor keep the generated quantities.
         include_paths: Folders to search for #include files.
         stanc_args: Arguments for stanc, with engine="bridgestan".
         make_args: Arguments for make, with engine="bridgestan".

@@ -17,6 +17,7 @@ class ModelOptions(TypedDict, total=False):
     """How a program is run. A `Model` keeps these for all of its fits."""
 
     engine: Literal["stanli", "bridgestan"] | None
+    no_generated_quantities: bool | None
     include_paths: Sequence[FilePath] | FilePath | None
     stanc_args: Sequence[str] | None
     make_args: Sequence[str] | None

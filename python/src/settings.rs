@@ -57,7 +57,11 @@ impl Options {
     fn set(&mut self, name: &str, value: &Bound<PyAny>) -> PyResult<()> {
         let (run, most) = (&mut self.run, u32::MAX.into());
         match name {
-            "engine" => run.load.engine = choice(value, &ENGINES)?,
+            "engine" => {
+                run.load.engine = choice(value, &ENGINES)?;
+                run.load.fall_back_to_bridgestan = false;
+            }
+            "no_generated_quantities" => run.load.skip_generated_quantities = value.extract()?,
             "offline" => run.load.offline = value.extract()?,
             "stanli_library" => run.load.stanli_library = value.extract()?,
             "include_paths" => run.load.include_paths = value.extract()?,

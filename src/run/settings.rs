@@ -22,7 +22,8 @@ pub enum ModelSource {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Settings {
-    /// The data and the engine. The run sets the seed of transformed data itself.
+    /// The data and the engine. The run sets the seed of transformed data itself. Here
+    /// [`fall_back_to_bridgestan`](LoadOptions::fall_back_to_bridgestan) is on by default.
     pub load: LoadOptions,
     /// Decides every random number. Without it one is drawn.
     pub seed: Option<u64>,
@@ -51,7 +52,10 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
-            load: LoadOptions::default(),
+            load: LoadOptions {
+                fall_back_to_bridgestan: true,
+                ..LoadOptions::default()
+            },
             seed: None,
             algorithm: Algorithm::default(),
             covariance: CovarianceKind::default(),

@@ -4,6 +4,10 @@ import os
 import pytest
 from outputs import SHAPES, Y, bvi_stan
 
+# With no compiler, a program that stanli refuses cannot set off a download of BridgeStan.
+if "BRIDGESTAN" not in os.environ:
+    os.environ["CXX"] = "false"
+
 COMPOUND = """
 parameters { real x; }
 model { x ~ std_normal(); }

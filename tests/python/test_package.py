@@ -115,6 +115,15 @@ def test_matrices_keep_their_orientation_and_infinity_is_a_number():
     assert (first["last"], first["high"]) == (2, np.inf)
 
 
+def test_generated_quantities_that_stanli_lacks_can_be_left_out():
+    code = """parameters { real x; } model { x ~ std_normal(); }
+        generated quantities { real y = von_mises_rng(x, 1); }"""
+    with pytest.raises(bvi_stan.UnsupportedError, match="no_generated_quantities=True"):
+        bvi_stan.fit(code=code, engine="stanli")
+    fit = bvi_stan.fit(code=code, engine="stanli", no_generated_quantities=True, seed=1)
+    assert list(fit.stan_variables()) == ["x"]
+
+
 @pytest.mark.skipif("BRIDGESTAN" not in os.environ, reason="needs BRIDGESTAN")
 def test_tuples_and_complex_numbers_go_in_and_come_out():
     code = """data { tuple(real, vector[2]) t; complex z; }

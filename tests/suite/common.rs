@@ -69,6 +69,10 @@ impl Folder {
         let mut command = Command::new(env!("CARGO_BIN_EXE_bvi-stan"));
         command.args(arguments.split(' ').filter(|word| !word.is_empty()));
         command.current_dir(self.0.path());
+        // With no compiler, a program that stanli refuses cannot set off a download of BridgeStan.
+        if std::env::var_os("BRIDGESTAN").is_none() {
+            command.env("CXX", "false");
+        }
         command
     }
 

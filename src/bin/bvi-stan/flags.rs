@@ -20,9 +20,12 @@ pub struct ModelFlags {
     /// A Stan program (.stan), or a library compiled with BridgeStan
     #[arg(long, value_name = "FILE")]
     pub model: PathBuf,
-    /// What runs a Stan program
-    #[arg(long, value_enum, default_value_t)]
-    pub engine: EngineFlag,
+    /// What runs a Stan program [default: stanli, or bridgestan where stanli cannot]
+    #[arg(long, value_enum)]
+    pub engine: Option<EngineFlag>,
+    /// Neither run nor write the generated quantities
+    #[arg(long)]
+    pub no_generated_quantities: bool,
     /// Never download anything
     #[arg(long)]
     pub offline: bool,
@@ -100,7 +103,10 @@ impl ModelFlags {
 
     pub fn apply(&self, settings: &mut Settings) {
         let load = &mut settings.load;
-        load.engine = self.engine.into();
+        if let Some(engine) = self.engine {
+            (load.engine, load.fall_back_to_bridgestan) = (engine.into(), false);
+        }
+        load.skip_generated_quantities = self.no_generated_quantities;
         load.offline = self.offline;
         load.stanli_library.clone_from(&self.stanli_library);
         load.include_paths.clone_from(&self.include_path);
@@ -146,10 +152,9 @@ pub enum LayoutFlag {
     Sample,
 }
 
-#[derive(Clone, Copy, Debug, Default, ValueEnum)]
+#[derive(Clone, Copy, Debug, ValueEnum)]
 pub enum EngineFlag {
     /// Starts at once and needs no C++ compiler
-    #[default]
     Stanli,
     /// Compiles the program; runs the whole language
     Bridgestan,

@@ -89,6 +89,8 @@ fn a_failed_fetch_says_what_to_do_and_leaves_nothing() {
     let forge =
         "while [ $1 != --platform ]; do shift; done; echo > $5/stanli-0.24.0-py3-none-$2.whl";
     with_pip(forge).fails_with(&["SHA-256"]);
+    with_pip("echo requires a virtualenv: $PIP_REQUIRE_VIRTUALENV >&2; exit 1")
+        .fails_with(&["requires a virtualenv: false"]);
     assert!(cached(&folder, "stanli").is_empty());
 }
 
@@ -104,21 +106,27 @@ fn a_file_that_is_no_library_is_named() {
         .fails_with(&["m_model.so as the library of stanli"]);
 }
 
+/// The functions of BridgeStan's interface that a stub may leave idle.
+const IDLE: &str = "model_destruct free_error_msg name param_names param_unc_names param_num \
+    param_unc_num param_constrain param_unconstrain param_unconstrain_json log_density \
+    log_density_gradient log_density_hessian log_density_hessian_vector_product \
+    rng_construct rng_destruct set_print_callback";
+
 /// Builds a library with BridgeStan's interface, of version 2.`minor` and without threads.
 fn build_stub(folder: &Folder, minor: u32) {
-    let idle = "model_destruct free_error_msg name param_names param_unc_names param_num \
-        param_unc_num param_constrain param_unconstrain param_unconstrain_json log_density \
-        log_density_gradient log_density_hessian log_density_hessian_vector_product \
-        rng_construct rng_destruct set_print_callback";
     let mut code = format!(
         "int bs_major_version = 2, bs_minor_version = {minor}, bs_patch_version = 0;
         void *bs_model_construct(void) {{ return &bs_major_version; }}
         const char *bs_model_info(void) {{ return \"STAN_THREADS=false\"; }}"
     );
     code.extend(
-        idle.split(' ')
+        IDLE.split(' ')
             .map(|name| format!("int bs_{name}(void) {{ return 0; }}")),
     );
+    compile_stub(folder, code);
+}
+
+fn compile_stub(folder: &Folder, code: String) {
     let mut compiler = Command::new("cc");
     compiler
         .args(["-shared", "-fPIC", "-o"])
@@ -190,5 +198,66 @@ fn only_a_change_of_source_flags_or_version_rebuilds() {
         folder.write(file, content);
         assert!(built("plain", &[]).is_some(), "{file}");
         assert!(built("plain", &[]).is_none(), "{file}");
+    }
+}
+
+/// A library with threads whose one parameter, `x`, is N(3, 2^2).
+const WORKING_STUB: &str = r#"
+    #include <stdbool.h>
+    int bs_major_version = 2, bs_minor_version = 7, bs_patch_version = 0;
+    void *bs_model_construct(void) { return &bs_major_version; }
+    void *bs_rng_construct(void) { return &bs_major_version; }
+    const char *bs_model_info(void) { return "STAN_THREADS=true"; }
+    const char *bs_param_names(void) { return "x"; }
+    const char *bs_param_unc_names(void) { return "x"; }
+    int bs_param_num(void) { return 1; }
+    int bs_param_unc_num(void) { return 1; }
+    int bs_param_constrain(void *m, bool t, bool g, double *x, double *row) { *row = *x; return 0; }
+    int bs_log_density(void *m, bool p, bool j, double *x, double *density) {
+      *density = -(*x - 3) * (*x - 3) / 8;
+      return 0;
+    }
+    int bs_log_density_gradient(void *m, bool p, bool j, double *x, double *density, double *slope) {
+      *slope = (3 - *x) / 4;
+      return bs_log_density(m, p, j, x, density);
+    }"#;
+
+#[test]
+fn what_stanli_cannot_run_is_compiled_unless_that_is_ruled_out() {
+    let folder = Folder::with_model("parameters { complex z; }");
+    let idle = IDLE
+        .split(' ')
+        .filter(|name| !WORKING_STUB.contains(&format!("bs_{name}(")));
+    let idle: String = idle
+        .map(|name| format!("int bs_{name}(void) {{ return 0; }}"))
+        .collect();
+    compile_stub(&folder, idle + WORKING_STUB);
+    folder.write(
+        "bridgestan/Makefile",
+        "%_model.so: %.stan\n\tcp ../stub_model.so $@\nprint-%: ;\n",
+    );
+    let stanli = Folder::with_model(NORMAL);
+    Run::of(&mut isolated(&stanli, "")).succeeds();
+    let run = |arguments: &str, compiler: &str| {
+        let mut command = isolated(&folder, arguments);
+        command.env("BVI_STANLI_LIBRARY", &cached(&stanli, "stanli")[0]);
+        Run::of(command.env("BRIDGESTAN", "bridgestan").env("CXX", compiler))
+    };
+    let reason = "lacks complex numbers (in m.stan, line 1)";
+    run("--engine stanli", "cc").fails_with(&[reason, "--engine bridgestan"]);
+    run("", "no-such-compiler").fails_with(&[reason, "needs GNU make and a C++ compiler"]);
+    run("--offline", "cc").fails_with(&[reason, "would download stanc", "--offline"]);
+    assert!(cached(&folder, "compiled").is_empty());
+
+    for words in ["a minute", "compiled it before"] {
+        let said = run("", "cc").succeeds().stderr;
+        assert!(
+            said.lines()
+                .any(|line| line.contains(words) && line.contains(reason)),
+            "{said}"
+        );
+        let csv = folder.csv("output.csv");
+        assert_eq!(csv.key("bvi_engine"), "bridgestan");
+        assert_eq!(csv.names[3..], ["x"]);
     }
 }

@@ -123,6 +123,24 @@ fn a_valid_program_beyond_stanli_is_refused_by_construct_and_line() {
 }
 
 #[test]
+fn generated_quantities_can_be_left_out() {
+    let folder = Folder::with_model(&format!(
+        "{NORMAL} generated quantities {{ real y = von_mises_rng(x, 1); }}"
+    ));
+    let flags = "--model m.stan --engine stanli";
+    folder.run(flags).fails_with(&["--no-generated-quantities"]);
+    let flags = format!("{flags} --no-generated-quantities");
+    folder.run(&format!("{flags} --seed 1")).succeeds();
+    let csv = folder.csv("output.csv");
+    assert_eq!(csv.names[3..], ["x"]);
+    csv.assert_moments("x", 3.0, 2.0, 0.0);
+    folder
+        .run(&format!("launcher {flags} --output m.bat"))
+        .succeeds();
+    assert!(folder.read("m.bat").contains("--no-generated-quantities"));
+}
+
+#[test]
 fn a_fault_of_the_program_is_not_blamed_on_stanli() {
     for (program, words) in [
         (

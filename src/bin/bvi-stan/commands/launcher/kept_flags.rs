@@ -27,6 +27,7 @@ impl KeptFlags {
         let ModelFlags {
             model,
             engine,
+            no_generated_quantities,
             offline,
             stanli_library,
             include_path,
@@ -46,7 +47,7 @@ impl KeptFlags {
 
         let mut words = Words::default();
         words.add("model", absolute(std::slice::from_ref(model))?);
-        words.add("engine", [spelling(*engine)]);
+        words.add("engine", engine.map(spelling));
         words.add("stanli-library", absolute(stanli_library.as_slice())?);
         words.add("include-path", absolute(include_path)?);
         words.add("stanc-arg", stanc_arg);
@@ -59,8 +60,9 @@ impl KeptFlags {
             "max-seconds",
             max_seconds.map(|time| time.as_secs_f64().to_string()),
         );
-        words.0.extend(offline.then(|| "--offline".into()));
-        words.0.extend(self.resample.then(|| "--resample".into()));
+        words.switch("no-generated-quantities", *no_generated_quantities);
+        words.switch("offline", *offline);
+        words.switch("resample", self.resample);
         Ok(words.0)
     }
 }
@@ -69,6 +71,10 @@ impl KeptFlags {
 struct Words(Vec<OsString>);
 
 impl Words {
+    fn switch(&mut self, flag: &str, is_on: bool) {
+        self.0.extend(is_on.then(|| format!("--{flag}").into()));
+    }
+
     fn add(&mut self, flag: &str, values: impl IntoIterator<Item: AsRef<OsStr>>) {
         for value in values {
             let mut word = OsString::from(format!("--{flag}="));
