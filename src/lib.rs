@@ -32,6 +32,9 @@
 //! # Ok::<(), bvi_stan::FitError>(())
 //! ```
 //!
+//! For a multilevel model, [`fit_multilevel`] integrates out the group effects and fits the mixture
+//! to the few coordinates that are left.
+//!
 //! For a Stan program, [`run`] goes all the way from program and data to draws, CmdStan's CSV, a
 //! saved fit and a report. The default features are `plots`, for reports, and `cli`, for the command.
 //!
@@ -45,7 +48,8 @@ pub mod run;
 pub mod stan;
 
 pub use inference::{
-    Algorithm, Component, Concern, Covariance, CovarianceKind, Diagnostics, Draw, Draws,
-    Evaluations, Fit, FitError, Init, Mixture, MixtureError, Options, Resampling, Round,
-    StopReason, Target, TargetError, Verdict, fit, fit_with_progress,
+    Algorithm, Component, Concern, Covariance, CovarianceKind, Diagnostics, Draw, Draws, Drift,
+    Evaluations, Fit, FitError, Init, IntegrateOut, Locals, Mixture, MixtureError, MultilevelFit,
+    Options, Resampling, Round, StopReason, Target, TargetError, Verdict, fit, fit_multilevel,
+    fit_with_progress,
 };

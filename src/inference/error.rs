@@ -34,6 +34,10 @@ pub enum FitError {
     /// The target rejects almost every draw of the mixture.
     #[error("the model rejects almost every draw of the approximation")]
     NoSupport,
+    /// The coordinates to integrate out have no mode given the others, have too dense a Hessian,
+    /// or leave no other coordinate or more than 256.
+    #[error("the chosen parameters cannot be integrated out")]
+    NotIntegrable,
     /// The target reported [`TargetError::Fatal`](crate::TargetError::Fatal).
     #[error("{0}")]
     Target(String),

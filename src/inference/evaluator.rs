@@ -110,6 +110,32 @@ impl<'a> Evaluator<'a> {
         }
     }
 
+    /// Counts in the calls that another evaluator made of the same target, and returns the totals.
+    pub fn include(&self, other: Evaluations) -> Evaluations {
+        self.gradients.fetch_add(other.gradients, Relaxed);
+        self.densities.fetch_add(other.densities, Relaxed);
+        self.rejected.fetch_add(other.rejected, Relaxed);
+        self.non_finite.fetch_add(other.non_finite, Relaxed);
+        let counts = self.counts();
+        Evaluations {
+            rejection_message: other.rejection_message.or(counts.rejection_message),
+            ..counts
+        }
+    }
+
+    /// Another evaluator of the same target, with no calls counted.
+    pub fn fresh(&self) -> Self {
+        Self::new(self.target)
+    }
+
+    /// Takes over the counts and any fatal error of a [fresh](Self::fresh) one.
+    pub fn absorb(&self, other: Self) {
+        self.include(other.counts());
+        if let Some(message) = other.fatal.into_inner() {
+            self.fatal.get_or_init(|| message);
+        }
+    }
+
     /// Fails if the target has reported a fatal error.
     pub fn health(&self) -> Result<(), FitError> {
         match self.fatal.get() {

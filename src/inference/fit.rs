@@ -2,13 +2,13 @@
 
 use super::diagnostics::judge;
 use super::numerics::Rng;
-use super::run::{Family, Progress, Run};
+use super::run::{Effort, Family, Progress, Run};
 use super::{
     Algorithm, CovarianceKind, Fit, FitError, Init, Mixture, Options, Round, Target, boost, paper,
 };
 
 /// [`CovarianceKind::Auto`] is dense up to here. A dense sweep costs `O(d^3)`.
-const MAX_AUTO_DENSE_DIMENSION: usize = 256;
+pub const MAX_AUTO_DENSE_DIMENSION: usize = 256;
 
 /// Refining one dense component holds about this many `d x d` matrices at once.
 const DENSE_MATRICES: u64 = 24;
@@ -33,16 +33,19 @@ pub fn fit_with_progress(
     options: &Options,
     mut on_round: impl FnMut(&Round, &Mixture),
 ) -> Result<Fit, FitError> {
-    run_and_judge(target, options, &mut on_round)
+    Ok(fit_with_effort(target, options, Effort::FULL, &mut on_round)?.0)
 }
 
-fn run_and_judge(
+/// Also returns the share of the mixture that is within the target's support.
+pub fn fit_with_effort(
     target: &dyn Target,
     options: &Options,
+    effort: Effort,
     on_round: &mut dyn FnMut(&Round, &Mixture),
-) -> Result<Fit, FitError> {
+) -> Result<(Fit, f64), FitError> {
     check(options, target.dimension())?;
-    let run = Run::new(target, family(options, target.dimension())?, options);
+    let mut run = Run::new(target, family(options, target.dimension())?, options);
+    run.effort = effort;
     let mut progress = Progress::new(on_round);
     let mut rng = Rng::new(options.seed);
     let ending = match options.algorithm {
@@ -52,7 +55,7 @@ fn run_and_judge(
     run.target.health()?;
     let ending = ending?;
     let (verdict, concerns) = judge(&ending, run.family);
-    Ok(Fit {
+    let fit = Fit {
         mixture: ending.mixture.canonical(),
         stop_reason: ending.stop_reason,
         diagnostics: ending.assessment.diagnostics,
@@ -60,10 +63,11 @@ fn run_and_judge(
         concerns,
         rounds: progress.rounds,
         evaluations: run.target.counts(),
-    })
+    };
+    Ok((fit, ending.assessment.support))
 }
 
-fn check(options: &Options, dimension: usize) -> Result<(), FitError> {
+pub fn check(options: &Options, dimension: usize) -> Result<(), FitError> {
     if dimension == 0 {
         return Err(FitError::NoParameters);
     }

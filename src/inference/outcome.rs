@@ -25,6 +25,16 @@ pub struct Fit {
     pub evaluations: Evaluations,
 }
 
+impl Fit {
+    /// Adds a concern, unless its grade is good.
+    pub(crate) fn note(&mut self, concern: Concern, grade: Verdict) {
+        if grade > Verdict::Good && !self.concerns.contains(&concern) {
+            self.concerns.push(concern);
+        }
+        self.verdict = self.verdict.max(grade);
+    }
+}
+
 /// The best mixture known at the end of a round of boosting.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]

@@ -15,11 +15,29 @@ pub enum Family {
     Diagonal,
 }
 
+/// How much boosting may ask of the target.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    /// Whether one evaluation costs many of a model's gradients, as a marginal density's does.
+    /// Every stage then takes fewer draws, and boosting stops sooner.
+    pub is_costly: bool,
+    /// Whether to climb from scattered starts. Symmetries are looked for in any case.
+    pub searches: bool,
+}
+
+impl Effort {
+    pub const FULL: Self = Self {
+        is_costly: false,
+        searches: true,
+    };
+}
+
 /// One fit in progress. Shared by all threads.
 pub struct Run<'a> {
     pub target: Evaluator<'a>,
     pub dimension: usize,
     pub family: Family,
+    pub effort: Effort,
     started: Instant,
     max_time: Option<Duration>,
     interrupt: Option<&'a AtomicBool>,
@@ -37,6 +55,7 @@ impl<'a> Run<'a> {
             target: Evaluator::new(target),
             dimension: target.dimension(),
             family,
+            effort: Effort::FULL,
             started: Instant::now(),
             max_time: options.max_time,
             interrupt: options.interrupt.as_deref(),
@@ -54,6 +73,22 @@ impl<'a> Run<'a> {
                 .filter(|&limit| self.started.elapsed() >= limit))
             .map(|_| StopReason::TimeLimit)
         }
+    }
+
+    /// Gives `work` counts of its own, which other threads do not disturb.
+    pub fn apart<T>(&self, work: impl FnOnce(&Run) -> T) -> T {
+        let run = Run {
+            target: self.target.fresh(),
+            flops: AtomicU64::new(0),
+            ..*self
+        };
+        let outcome = work(&run);
+        self.target.absorb(run.target);
+        outcome
+    }
+
+    pub fn elapsed(&self) -> Duration {
+        self.started.elapsed()
     }
 
     pub fn is_past_half_time(&self) -> bool {

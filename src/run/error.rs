@@ -33,6 +33,16 @@ pub enum RunError {
         /// What is wrong.
         fault: SavedFitFault,
     },
+    /// A variable to integrate out is not among the model's parameters.
+    #[non_exhaustive]
+    NoSuchParameter {
+        /// What was asked for.
+        name: String,
+        /// The model's own.
+        known: Vec<String>,
+    },
+    /// The settings of these two names cannot go together.
+    Conflict(&'static str, &'static str),
     /// An output cannot be written.
     File(FileError),
     /// The draws do not fit in memory.
@@ -67,6 +77,7 @@ impl RunError {
         match self {
             Self::Fit { cause, .. } => matches!(cause, FitError::InvalidOption(_)),
             Self::File(error) => matches!(error, FileError::Overwrite { .. }),
+            Self::NoSuchParameter { .. } | Self::Conflict(..) => true,
             _ => false,
         }
     }
@@ -81,6 +92,16 @@ impl RunError {
                 given_start,
             } => explain(cause, subject, *given_start, word),
             Self::SavedFit { name, fault } => fault.worded(name, word),
+            Self::NoSuchParameter { name, known } => format!(
+                "{} names {name}, which is not in the parameters block. That has {}.",
+                word(Term::Setting("integrate_out")),
+                known.join(", ")
+            ),
+            Self::Conflict(one, other) => format!(
+                "{} cannot be used with this {}. Leave one of them out.",
+                word(Term::Setting(one)),
+                word(Term::Setting(other))
+            ),
             Self::File(error) => error.to_string(),
             Self::TooManyDraws { draws, columns } => format!(
                 "{draws} draws of {columns} columns do not fit in memory. Lower {}.",
@@ -145,6 +166,12 @@ fn explain(cause: &FitError, subject: &str, given_start: bool, word: Wording) ->
             "a dense covariance for {dimension} parameters needs about {:.0} GB of memory. Use {}.",
             *bytes as f64 / 1e9,
             word(Term::Value("covariance", "low-rank"))
+        ),
+        FitError::NotIntegrable => format!(
+            "the parameters to integrate out have no single mode given the others, interact too \
+             densely, or leave none or over 256 others. Name only group effects and not their \
+             scales, or use {}.",
+            word(Term::Value("integrate_out", "none"))
         ),
         FitError::NoSupport => format!(
             "the model rejects nearly every draw of the approximation. Declare the parameters \

@@ -32,8 +32,8 @@ impl Budget {
     pub fn new(run: &Run, options: &Options) -> Self {
         let components = options.max_components.unwrap_or(DEFAULT_COMPONENTS);
         let usual = match run.family {
-            Family::Dense => DENSE_WORK,
-            Family::LowRank | Family::Diagonal => LOW_RANK_WORK,
+            Family::Dense if !run.effort.is_costly => DENSE_WORK,
+            _ => LOW_RANK_WORK,
         };
         let generosity = (components as f64 / DEFAULT_COMPONENTS as f64)
             .powi(2)

@@ -8,6 +8,7 @@ use crate::inference::{FitError, Mixture, StopReason};
 /// Draws to assess a round. Low-rank rounds are so cheap that more would outweigh them.
 const DENSE_DRAWS: usize = 2048;
 const LOW_RANK_DRAWS: usize = 1024;
+const COSTLY_DRAWS: usize = 384;
 
 /// A component lighter than this is dropped.
 const DEAD_WEIGHT: f64 = 1e-4;
@@ -23,6 +24,13 @@ const GAP_FACTOR: f64 = 0.8;
 /// One Gaussian has met a nearly Gaussian posterior if its gap and its shift are below these.
 pub const SINGLE_GAP: f64 = 0.06;
 const SINGLE_SHIFT: f64 = 0.035;
+
+/// Those limits serve a costly target's mixture too. Its gap must also be below this for each
+/// coordinate, since among few coordinates one marginal may bear it all.
+const COSTLY_GAP: f64 = 0.008;
+
+/// A shift that so many components leave is due to a gradient that is only roughly the density's.
+const COSTLY_COMPONENTS: usize = 5;
 
 /// A mixture has converged when its shift is below this, and its gap is small.
 const MIXTURE_SHIFT: f64 = 0.025;
@@ -40,6 +48,9 @@ const MIXTURE_GAPS: [(f64, f64); 4] = [
 /// for weights that are known to be even.
 pub fn draws_for(run: &Run, is_easy: bool) -> usize {
     let draws = match run.family {
+        _ if run.effort.is_costly => {
+            return COSTLY_DRAWS;
+        }
         Family::Dense => DENSE_DRAWS,
         Family::LowRank | Family::Diagonal => LOW_RANK_DRAWS,
     };
@@ -121,10 +132,14 @@ impl Course {
         (1.5f64.powi(self.losses) + 0.5 * self.failures as f64).min(MAX_DRAWS)
     }
 
-    pub fn finished(&self) -> Option<StopReason> {
+    pub fn finished(&self, run: &Run) -> Option<StopReason> {
         let evidence = &self.best.assessment;
         let (gap, shift) = (evidence.robust.gap, evidence.clear_shift);
         let is_close = match self.best.mixture.len() {
+            _ if run.effort.is_costly => {
+                gap < SINGLE_GAP.min(COSTLY_GAP * run.dimension as f64)
+                    && (shift < SINGLE_SHIFT || self.best.mixture.len() >= COSTLY_COMPONENTS)
+            }
             1 => gap < SINGLE_GAP && shift < SINGLE_SHIFT,
             _ => {
                 shift < MIXTURE_SHIFT
@@ -136,7 +151,7 @@ impl Course {
         if is_close {
             return Some(StopReason::Converged);
         }
-        let patience = if self.best.mixture.gaussian(0).is_dense() {
+        let patience = if self.best.mixture.gaussian(0).is_dense() && !run.effort.is_costly {
             PATIENCE
         } else {
             PATIENCE - 1

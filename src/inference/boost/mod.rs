@@ -27,6 +27,9 @@ const ROUND: Plan = Plan {
     support: 1.0,
 };
 
+/// Three quarters of the shift that makes a fit rough.
+const DOUBTFUL_SHIFT: f64 = 0.09;
+
 pub fn fit(
     run: &Run,
     options: &Options,
@@ -35,6 +38,16 @@ pub fn fit(
 ) -> Result<Ending, FitError> {
     let mut budget = Budget::new(run, options);
     let first = match &options.resume {
+        // A costly target's caller has found its modes already.
+        Some(mixture) if run.effort.is_costly => refine(
+            run,
+            mixture.clone(),
+            Plan {
+                tolerance: 0.1,
+                ..ROUND
+            },
+            rng,
+        ),
         Some(mixture) => start::resume(run, mixture, rng),
         None => start::first_component(run, &options.init, rng)?,
     };
@@ -87,6 +100,10 @@ pub fn fit(
     if mirrors || !matches!(stop_reason, StopReason::TimeLimit | StopReason::Interrupted) {
         let draws = course::draws_for(run, assessment.robust.gap < course::SINGLE_GAP);
         assessment = assess(run, &mixture, draws, rng.seed())?;
+        // So few draws are too noisy to grade a shift that is near the verdict's limit.
+        if run.effort.is_costly && assessment.diagnostics.moment_shift > DOUBTFUL_SHIFT {
+            assessment = assess(run, &mixture, 4 * draws, rng.seed())?;
+        }
     }
     if mirrors {
         progress.report(run, &mixture, &assessment);
@@ -113,7 +130,7 @@ fn grow(
     let mut last_round_work = 0;
     loop {
         let (best, waiting, began) = (&course.best, modes.any_waiting(), run.work());
-        let finished = course.finished().filter(|_| !waiting);
+        let finished = course.finished(run).filter(|_| !waiting);
         let spent = budget.spent(&best.mixture, began + last_round_work);
         if let Some(reason) = run.halted().or(finished).or(spent) {
             return Ok(reason);

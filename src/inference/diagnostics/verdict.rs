@@ -47,6 +47,10 @@ pub enum Concern {
     RestrictedCovariance,
     /// The density has hardly fallen where a parameter overflows or underflows.
     BeyondFloatingPoint,
+    /// Exact chains move away from the draws: see [`Drift`](crate::Drift).
+    ChainsDrift,
+    /// For part of the mixture, no mode of the integrated coordinates was found.
+    SolvesFailed,
 }
 
 impl fmt::Display for Concern {
@@ -64,6 +68,8 @@ impl fmt::Display for Concern {
             Self::BeyondFloatingPoint => {
                 "A prior is so vague that the posterior goes on beyond the range of floating point."
             }
+            Self::ChainsDrift => "Exact chains drift away from the draws.",
+            Self::SolvesFailed => "Integrating out failed for part of the posterior.",
         })
     }
 }
@@ -76,6 +82,13 @@ const SHIFT: Limits = Limits(0.12, 0.35);
 /// Draws for each effective one.
 const INEFFICIENCY: Limits = Limits(4.0, 50.0);
 const MASS_LEFT_OUT: Limits = Limits(0.01, 0.1);
+
+impl Verdict {
+    /// The grade of `value`, given those from which it is rough and poor.
+    pub(crate) fn graded(value: f64, (rough, poor): (f64, f64)) -> Self {
+        Limits(rough, poor).grade(value)
+    }
+}
 
 impl Limits {
     /// NaN is poor.

@@ -1,5 +1,6 @@
 //! Mixtures of Gaussians: the family that is fitted.
 
+mod clusters;
 mod component;
 mod dense;
 mod density;

@@ -2,8 +2,9 @@
 
 mod block;
 mod draws;
+mod joint;
 mod resample;
 
 pub use block::{Block, Sampler};
-pub use draws::{Draw, Draws};
+pub use draws::{Draw, Draws, OwnedDraw};
 pub use resample::Resampling;

@@ -30,7 +30,7 @@ pub fn design(mixture: &Mixture, multiple: f64, rng: &mut Rng) -> Matrix {
     let least = share.clamp(FEWEST_PAIRS, MOST_PAIRS).max(rank + 4);
     antithetic(
         mixture.dimension(),
-        (least as f64 * multiple) as usize,
+        ((least as f64 * multiple) as usize).max(rank + 4),
         dense,
         rng,
     )

@@ -30,6 +30,9 @@ const COOLING_SWEEPS: f64 = 5.0;
 /// dimensions separate noise would push the components apart, and they share one design.
 const MAX_OWN_DESIGN_DIMENSION: usize = 32;
 
+/// A costly target gets no more sweeps than this in a round, on half the draws.
+const COSTLY_SWEEPS: usize = 6;
+
 /// How long and how finely to refine.
 #[derive(Clone, Copy)]
 pub struct Plan {
@@ -57,7 +60,11 @@ pub struct Refined {
     pub moved: f64,
 }
 
-pub fn refine(run: &Run, mut mixture: Mixture, plan: Plan, rng: &mut Rng) -> Refined {
+pub fn refine(run: &Run, mut mixture: Mixture, mut plan: Plan, rng: &mut Rng) -> Refined {
+    if run.effort.is_costly {
+        plan.sweeps = plan.sweeps.min(COSTLY_SWEEPS);
+        plan.draws *= 0.5;
+    }
     let climber = |gaussian| Climber::new(gaussian, plan.rate);
     let mut climbers: Vec<Climber> = mixture.gaussians().map(climber).collect();
     let (mut elbo, mut misfits) = (f64::NEG_INFINITY, vec![0.0; mixture.len()]);

@@ -92,6 +92,10 @@ pub fn explore(
 ) -> bool {
     let mut began = run.work();
     modes.find_symmetries(run);
+    if !run.effort.searches {
+        let is_cut = || run.work() - began >= allowance || run.halted().is_some();
+        return follow_symmetries(run, modes, &is_cut, rng) && !is_cut();
+    }
     // A far better mode takes the place of the first, and leaves the count as it was.
     let (known, first_log_mass) = (modes.count(), modes.log_mass());
     let is_multimodal =

@@ -1,0 +1,112 @@
+//! The locals' conditional at any value of the globals: interpolated where that is accurate, and
+//! solved for elsewhere.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::inner::{Conditional, Failure, Solver};
+use super::interpolant::Interpolant;
+use crate::inference::evaluator::Evaluator;
+use crate::inference::numerics::Rng;
+use crate::inference::{FitError, Mixture};
+
+/// Interpolation is tried on this many draws, and judged on this many of like distance at a time.
+const TRIALS: usize = 32;
+const WINDOW: usize = 8;
+
+/// With the same noise, interpolating may move a draw of all the locals this far on average, in
+/// standard deviations. No single local moves further, and most by a small part of it.
+const MAX_INTERPOLATION_ERROR: f64 = 0.3;
+
+pub struct Conditionals {
+    pub solver: Arc<Solver>,
+    /// One for each mode of the globals.
+    pub interpolants: Vec<Interpolant>,
+    /// They stand in for a solve if no whitened global is further out than this.
+    pub reach: f64,
+}
+
+impl Conditionals {
+    pub fn new(
+        target: &Evaluator,
+        solver: Arc<Solver>,
+        mixture: &Mixture,
+        start: &Conditional,
+    ) -> Result<Self, FitError> {
+        let plain = interpolants(target, &solver, mixture, start)?;
+        let interpolants = plain
+            .into_iter()
+            .map(|one| one.with_cross_terms(target, &solver))
+            .collect();
+        let mut built = Self {
+            solver,
+            interpolants,
+            reach: 0.0,
+        };
+        let trial = |number| built.trial(target, mixture, Rng::stream(0, number));
+        let mut trials: Vec<(f64, f64)> = (0..TRIALS).into_par_iter().map(trial).collect();
+        trials.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let is_accurate = |near: &&[(f64, f64)]| {
+            near.iter().map(|trial| trial.1).sum::<f64>() < MAX_INTERPOLATION_ERROR * WINDOW as f64
+        };
+        let furthest = trials.windows(WINDOW).take_while(is_accurate).last();
+        built.reach = furthest.map_or(0.0, |near| near[WINDOW - 1].0);
+        Ok(built)
+    }
+
+    /// How far out one draw of the globals is, and the error of interpolating there.
+    fn trial(&self, target: &Evaluator, mixture: &Mixture, mut rng: Rng) -> (f64, f64) {
+        let (globals, pattern) = (mixture.draw(&mut rng), self.solver.pattern());
+        let nearest = Interpolant::nearest(&self.interpolants, globals.as_slice());
+        let (u, noise) = (
+            nearest.whitened(globals.as_slice()),
+            rng.normal_vector(pattern.size()),
+        );
+        let error = self
+            .at(target, globals.as_slice())
+            .map_or(f64::INFINITY, |exact| {
+                let guess = nearest.at(&u);
+                let [one, other] = [&exact, &guess]
+                    .map(|conditional| conditional.place(pattern, noise.as_slice()).locals);
+                exact.squared_distance(pattern, &one, &other).sqrt()
+            });
+        (furthest(&u), error)
+    }
+
+    pub fn at(&self, target: &Evaluator, globals: &[f64]) -> Result<Conditional, Failure> {
+        let nearest = Interpolant::nearest(&self.interpolants, globals);
+        let u = nearest.whitened(globals);
+        if furthest(&u) < self.reach {
+            return Ok(nearest.at(&u));
+        }
+        let solve = |start: &Conditional| self.solver.conditional(target, globals, start);
+        solve(&nearest.start(&self.solver, globals)).or_else(|_| solve(&nearest.centre))
+    }
+}
+
+fn furthest(u: &[f64]) -> f64 {
+    u.iter().fold(0.0, |most, u| u.abs().max(most))
+}
+
+/// One around each mode of `mixture` at which the locals can be solved for.
+pub fn interpolants(
+    target: &Evaluator,
+    solver: &Solver,
+    mixture: &Mixture,
+    start: &Conditional,
+) -> Result<Vec<Interpolant>, FitError> {
+    let around = |members: &Vec<usize>| {
+        let cluster = mixture.restricted(members);
+        let alone = || cluster.gaussian(0).clone();
+        // The mean of a curved mode may lie outside the support.
+        Interpolant::new(target, solver, cluster.moment_matched(), start)
+            .or_else(|_| Interpolant::new(target, solver, alone(), start))
+            .ok()
+    };
+    let found: Vec<Interpolant> = mixture.clusters().iter().filter_map(around).collect();
+    target.health()?;
+    (!found.is_empty())
+        .then_some(found)
+        .ok_or(FitError::NotIntegrable)
+}

@@ -1,0 +1,93 @@
+//! The globals' marginal density, as a target like any other.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::inner::{Conditional, Failure, Solver};
+use super::interpolant::Interpolant;
+use crate::inference::evaluator::Evaluator;
+use crate::inference::{Target, TargetError};
+
+/// Each solve starts from an interpolant and never from an earlier solve, so that the density is a
+/// function of the globals alone, whatever the threads do.
+pub struct Marginal<'a> {
+    target: &'a Evaluator<'a>,
+    solver: &'a Solver,
+    starts: &'a [Interpolant],
+    failures: AtomicU64,
+}
+
+impl<'a> Marginal<'a> {
+    pub fn new(target: &'a Evaluator<'a>, solver: &'a Solver, starts: &'a [Interpolant]) -> Self {
+        Self {
+            target,
+            solver,
+            starts,
+            failures: AtomicU64::new(0),
+        }
+    }
+
+    /// How many solves found no mode where the target has a density.
+    pub fn failures(&self) -> u64 {
+        self.failures.load(Relaxed)
+    }
+
+    /// A failure becomes a point without density, so it can never pass for a mode.
+    fn solved<T>(
+        &self,
+        globals: &[f64],
+        solve: impl Fn(&Conditional) -> Result<T, Failure>,
+    ) -> Result<T, TargetError> {
+        let nearest = Interpolant::nearest(self.starts, globals);
+        let outcome = match solve(&nearest.start(self.solver, globals)) {
+            Err(Failure::Outside) if !self.solver.quadratic => solve(&nearest.centre),
+            outcome => outcome,
+        };
+        outcome.map_err(|failure| {
+            self.failures
+                .fetch_add(u64::from(failure == Failure::NoMode), Relaxed);
+            match self.target.health() {
+                Ok(()) => TargetError::Rejected(String::new()),
+                Err(fatal) => TargetError::Fatal(fatal.to_string()),
+            }
+        })
+    }
+}
+
+impl Target for Marginal<'_> {
+    fn dimension(&self) -> usize {
+        self.solver.structure.globals.len()
+    }
+
+    fn log_density_gradient(
+        &self,
+        point: &[f64],
+        gradient: &mut [f64],
+    ) -> Result<f64, TargetError> {
+        // Signs that differ from point to point let the noise of shared probes average out.
+        let signs = (point.iter()).fold(0, |hash: u64, x| hash.rotate_left(7) ^ x.to_bits());
+        let solution = self.solved(point, |start| {
+            self.solver.solve(self.target, point, start, signs)
+        })?;
+        gradient.copy_from_slice(&solution.gradient);
+        Ok(solution.log_density)
+    }
+
+    fn log_density(&self, point: &[f64]) -> Result<f64, TargetError> {
+        self.solved(point, |start| {
+            self.solver.log_density(self.target, point, start)
+        })
+    }
+
+    fn variables(&self) -> Vec<Range<usize>> {
+        let before = |coordinate| {
+            self.solver
+                .structure
+                .globals
+                .partition_point(|&at| at < coordinate)
+        };
+        let among_globals = |variable: Range<usize>| before(variable.start)..before(variable.end);
+        let variables = self.target.variables().into_iter().map(among_globals);
+        variables.filter(|variable| !variable.is_empty()).collect()
+    }
+}

@@ -1,0 +1,130 @@
+//! How wrong the inner approximation is, from short exact chains that start at its draws.
+//!
+//! Importance weights on the globals cannot see this error. A local's shows as the distance of a
+//! chain from its twin. The globals' follows from Fisher's identity: the true marginal's gradient
+//! is the mean of the joint gradient under the true conditional, which the chains sample.
+
+mod chain;
+mod pair;
+mod sums;
+
+use rayon::prelude::*;
+
+use super::conditionals::Conditionals;
+
+use crate::inference::Mixture;
+
+use crate::inference::numerics::Rng;
+use crate::inference::run::Run;
+use pair::{Method, Pair};
+use sums::Sums;
+
+/// The drift from which a fit is rough, and poor. The draws' own noise adds about 0.04.
+pub const LIMITS: (f64, f64) = (0.1, 0.35);
+
+/// Pairs of chains are run a batch at a time, until the drift is clearly on one side of the limit.
+const BATCH: usize = 8;
+const PAIRS: (usize, usize) = (16, 256);
+
+/// If one pair's estimate of a global's shift has a larger standard deviation than this, all those
+/// pairs would not settle it. Fewer and costlier ones then take over.
+const MAX_NOISE: f64 = 0.7;
+const PAIRS_WITH_SLOPES: usize = 96;
+
+/// A trajectory's steps double, from the first number up to the second, until this share is accepted.
+const STEPS: (usize, usize) = (3, 24);
+const ACCEPTANCE: f64 = 0.7;
+
+/// What short exact chains, started from a fit's draws, say of the integration.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Drift {
+    /// The target's coordinate that is most clearly off.
+    pub coordinate: usize,
+    /// By how many of its standard deviations, less what noise would explain. Infinite if the
+    /// chains could not move.
+    pub size: f64,
+    /// The Monte Carlo standard error of that.
+    pub standard_error: f64,
+    /// The number of chains.
+    pub chains: usize,
+}
+
+/// `None` if the run was halted before there were enough chains.
+pub fn measure(
+    run: &Run,
+    conditionals: &Conditionals,
+    mixture: &Mixture,
+    seed: u64,
+) -> Option<Drift> {
+    let structure = &conditionals.solver.structure;
+    let (centre, sds) = (
+        &conditionals.interpolants[0].centre.mean,
+        mixture.moments().1,
+    );
+    let mut method = Method {
+        steps: STEPS.0,
+        measures_slopes: false,
+    };
+    let (mut sums, mut found) = (Sums::new(centre, &sds), None);
+    for batch in 0..2 * PAIRS.1 / BATCH {
+        if run.halted().is_some() {
+            return None;
+        }
+        let pair = |number| {
+            Pair::run(
+                &run.target,
+                conditionals,
+                mixture,
+                method,
+                Rng::stream(seed, number),
+            )
+        };
+        let pairs: Vec<Pair> = (batch * BATCH..(batch + 1) * BATCH)
+            .into_par_iter()
+            .filter_map(pair)
+            .collect();
+        pairs.iter().for_each(|pair| sums.add(pair));
+        let acceptance = sums.acceptance();
+        if acceptance < ACCEPTANCE && method.steps < STEPS.1 {
+            (method.steps, sums) = (2 * method.steps, Sums::new(centre, &sds));
+        } else if sums.count >= PAIRS.0 {
+            let (drift, at_most) = sums.worst(structure);
+            // Chains that seldom move show only that share of the error.
+            let size = drift.size / acceptance.max(f64::MIN_POSITIVE) * ACCEPTANCE.max(acceptance);
+            let size = if acceptance < 0.5 * ACCEPTANCE {
+                f64::INFINITY
+            } else {
+                size
+            };
+            let is_clear = at_most < LIMITS.0 || size > LIMITS.0 + 2.0 * drift.standard_error;
+            // Doubt that remains counts against the fit, though it cannot make it poor.
+            let doubt = if is_clear {
+                0.0
+            } else {
+                (at_most - drift.standard_error).min(LIMITS.0)
+            };
+            found = Some(Drift {
+                size: size.max(doubt),
+                ..drift
+            });
+            let most = if method.measures_slopes {
+                PAIRS_WITH_SLOPES
+            } else {
+                PAIRS.1
+            };
+            if is_clear || sums.count >= most {
+                break;
+            }
+            if !method.measures_slopes && sums.noise_of_globals() > MAX_NOISE {
+                (method.measures_slopes, sums) = (true, Sums::new(centre, &sds));
+            }
+        }
+    }
+    found.or(Some(Drift {
+        coordinate: structure.locals[0],
+        size: f64::INFINITY,
+        standard_error: f64::INFINITY,
+        chains: 2 * sums.count,
+    }))
+}

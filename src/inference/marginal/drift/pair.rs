@@ -1,0 +1,88 @@
+//! Two antithetic chains at one draw of the globals, and what they say of the globals' bias.
+
+use super::chain::{Chain, End};
+use crate::inference::Mixture;
+use crate::inference::evaluator::Evaluator;
+use crate::inference::marginal::conditionals::Conditionals;
+use crate::inference::marginal::interpolant::Interpolant;
+use crate::inference::mixture::column;
+use crate::inference::numerics::{Rng, Vector};
+
+/// An interpolant of a pair's own spans this share of the posterior's spread.
+const OWN_SPREAD: f64 = 0.2;
+
+pub struct Pair {
+    pub ends: [End; 2],
+    /// One estimate of the true mean of the globals, less that of the approximate marginal.
+    pub shift: Vector,
+}
+
+#[derive(Clone, Copy)]
+pub struct Method {
+    /// Gradients in a trajectory.
+    pub steps: usize,
+    /// Whether each pair measures for itself how the locals follow the globals. That takes two
+    /// solves for each global, and removes the noise that a badly fitting interpolant leaves.
+    pub measures_slopes: bool,
+}
+
+impl Pair {
+    /// `None` if a solve fails, or the start is outside the support.
+    pub fn run(
+        target: &Evaluator,
+        conditionals: &Conditionals,
+        mixture: &Mixture,
+        method: Method,
+        mut rng: Rng,
+    ) -> Option<Self> {
+        let (solver, globals) = (&*conditionals.solver, mixture.draw(&mut rng));
+        let globals = globals.as_slice();
+        let conditional = &conditionals.at(target, globals).ok()?;
+        let chain = Chain {
+            target,
+            solver,
+            globals,
+            conditional,
+            steps: method.steps,
+        };
+        let ends = [chain.run(rng.clone(), 1.0)?, chain.run(rng.clone(), -1.0)?];
+        // Laplace's integral of a Gaussian is exact. Chains would still show a density that only
+        // looked quadratic, since its locals would drift.
+        if solver.quadratic {
+            return Some(Self {
+                ends,
+                shift: Vector::zeros(globals.len()),
+            });
+        }
+        let approximate = solver
+            .solve(target, globals, conditional, rng.seed())
+            .ok()?
+            .gradient;
+        let nearest = Interpolant::nearest(&conditionals.interpolants, globals);
+        let own = || {
+            let frame = nearest
+                .frame
+                .centred_at(Vector::from_column_slice(globals))
+                .scaled(OWN_SPREAD);
+            Interpolant::new(target, solver, frame, conditional).ok()
+        };
+        let own = method.measures_slopes.then(own).flatten();
+        let slopes = own.as_ref().unwrap_or(nearest);
+        // Letting the locals follow the globals adds a term of mean zero, and removes most of the noise.
+        let bias = |End { state, .. }: &End| {
+            let (by_globals, by_locals) = &state.gradient;
+            let by_parameters =
+                conditional.gradient_by_parameters(solver.pattern(), &state.locals, by_locals);
+            let direct = slopes
+                .frame
+                .shape
+                .whiten_gradients(column(by_globals) - column(&approximate));
+            direct.column(0) + slopes.pull_back(&slopes.whitened(globals), &by_parameters)
+        };
+        // A small change of a Gaussian's log gradient moves its mean by the covariance times that.
+        let widening = nearest.frame.standard_deviations[0] / slopes.frame.standard_deviations[0];
+        let whitened = (bias(&ends[0]) + bias(&ends[1])) * (0.5 * widening);
+        let shift = nearest.frame.point(whitened.as_slice()) - &nearest.frame.mean;
+        Some(Self { ends, shift })
+    }
+}

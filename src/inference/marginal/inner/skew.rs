@@ -1,0 +1,48 @@
+//! A skewed variable of mean 0 and variance 1, as a smooth increasing map of a standard normal:
+//! `w = (z + k (r - E r)) / sqrt(1 + k^2 Var r)` with `r = sqrt(c^2 + z^2)`.
+//!
+//! Its slopes in the tails are in the ratio `1 - k : 1 + k`, so both tails stay Gaussian, as those
+//! of a group effect with a Gaussian prior do.
+
+use std::sync::LazyLock;
+
+/// `c^2`. The slope changes over about `c` standard deviations.
+const WIDTH_SQUARED: f64 = 2.25;
+
+/// At 1 the map would stop increasing.
+const MAX_BEND: f64 = 0.8;
+
+/// `E r`, `Var r` and `Cov(z^2, r)`.
+static MOMENTS: LazyLock<[f64; 3]> = LazyLock::new(|| {
+    let grid = || (-40..=40).map(|step| 0.2 * f64::from(step));
+    let sum = |f: &dyn Fn(f64) -> f64| grid().map(|z| f(z) * (-0.5 * z * z).exp()).sum::<f64>();
+    let mean = sum(&|z| (WIDTH_SQUARED + z * z).sqrt()) / sum(&|_| 1.0);
+    let product = sum(&|z| z * z * (WIDTH_SQUARED + z * z).sqrt()) / sum(&|_| 1.0);
+    [mean, WIDTH_SQUARED + 1.0 - mean * mean, product - mean]
+});
+
+/// The `k` that gives about this skewness.
+pub fn bend_for(skewness: f64) -> f64 {
+    (skewness / (3.0 * MOMENTS[2])).clamp(-MAX_BEND, MAX_BEND)
+}
+
+pub struct Skewed {
+    pub value: f64,
+    /// `dw / dz`.
+    pub slope: f64,
+    /// `d log(slope) / dz`.
+    pub log_slope_change: f64,
+}
+
+pub fn skewed(z: f64, bend: f64) -> Skewed {
+    let ([mean, variance, _], bend) = (*MOMENTS, bend.clamp(-MAX_BEND, MAX_BEND));
+    let (r, scale) = (
+        (WIDTH_SQUARED + z * z).sqrt(),
+        (1.0 + bend * bend * variance).sqrt().recip(),
+    );
+    Skewed {
+        value: scale * (z + bend * (r - mean)),
+        slope: scale * (1.0 + bend * z / r),
+        log_slope_change: bend * WIDTH_SQUARED / (r * r * (r + bend * z)),
+    }
+}
