@@ -1,14 +1,11 @@
-//! What to try next, given the fit's concerns and the settings already in use.
+//! What to try next, given the fit's concerns and the settings already in use. The tests follow
+//! each piece of advice on a model that gets it, and see that it helps.
 
 use std::path::Path;
 
 use super::Settings;
-use super::assessment::TRUSTED_PARETO_K;
 use crate::output::{Term, Wording};
 use crate::{Algorithm, Concern, CovarianceKind, Fit, StopReason, Verdict};
-
-/// A dense component costs the cube of the dimension.
-const AFFORDABLE_DENSE_DIMENSION: usize = 2000;
 
 /// Something that may mend a fit that is not good.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,22 +17,14 @@ pub enum Advice {
     MoreComponents(usize),
     /// Raise the time limit.
     MoreTime,
-    /// Set a time limit, which replaces the limit on work.
-    MoreWork,
     /// Do not interrupt the fit.
     RunToEnd,
     /// Use [`CovarianceKind::Auto`].
     AllowCorrelations,
-    /// Use [`CovarianceKind::Dense`].
-    DenseCovariance,
-    /// See whether another seed finds the same modes.
-    AnotherSeed,
-    /// Resample the draws.
-    Resample,
-    /// Change the model so that its posterior is nearer to a Gaussian.
+    /// Set [`Settings::polish`].
+    Polish,
+    /// Change the model so that chains can move through its posterior.
     Reparameterise,
-    /// Check the draws against those of NUTS.
-    CompareWithNuts,
 }
 
 impl Advice {
@@ -59,74 +48,47 @@ impl Advice {
                 going_on(format!("Raise {} above {limit}", setting("max_components")))
             }
             Self::MoreTime => going_on(format!("Raise {}", setting("max_seconds"))),
-            Self::MoreWork => going_on(format!(
-                "Allow more work by setting {}",
-                setting("max_seconds")
-            )),
             Self::RunToEnd => going_on("Let the fit run to its end".into()),
             Self::AllowCorrelations => {
                 format!("Allow correlations with {}.", value("covariance", "auto"))
             }
-            Self::DenseCovariance => format!(
-                "Allow every correlation with {}, which is slower.",
-                value("covariance", "dense")
+            Self::Polish => format!(
+                "Add {}, which runs exact MCMC from the fit.",
+                word(Term::Switch("polish"))
             ),
-            Self::AnotherSeed => format!(
-                "See whether another {} finds the same modes. If they only swap labels, order \
-                 the parameters.",
-                setting("seed")
-            ),
-            Self::Resample => format!(
-                "Add {}, which corrects the draws by their weights.",
-                word(Term::Switch("resample"))
-            ),
-            Self::Reparameterise => "Bring the posterior nearer to a Gaussian: non-centred group \
-                 effects and firmer priors on scales often do."
-                .into(),
-            Self::CompareWithNuts => format!(
-                "Check the draws against NUTS with {} before use.",
-                word(Term::Action("compare"))
-            ),
+            Self::Reparameterise => {
+                "Declare any bounds that the model enforces, and write any centred group effects in their \
+                 non-centred form.".into()
+            }
         }
     }
 }
 
-/// The most promising first. None for a good fit.
+/// The most promising first. None for a good fit, or where nothing is known to help.
 pub fn advise(fit: &Fit, settings: &Settings) -> Vec<Advice> {
     let mut advice = Vec::new();
     if fit.verdict == Verdict::Good {
         return advice;
     }
-    let has = |concern: Concern| fit.concerns.contains(&concern);
     if settings.algorithm == Algorithm::Paper {
         advice.push(Advice::UseBoost);
     }
-    let more = more_budget(fit, settings);
-    // Until a fit has had its time, nothing shows that the model or the covariance is at fault.
-    let had_its_time = more.is_none() || fit.stop_reason == StopReason::WorkLimit;
-    advice.extend(more);
-    if has(Concern::RestrictedCovariance) {
-        if settings.covariance == CovarianceKind::Diagonal {
-            advice.push(Advice::AllowCorrelations);
-        } else if had_its_time && fit.mixture.dimension() <= AFFORDABLE_DENSE_DIMENSION {
-            advice.push(Advice::DenseCovariance);
-        }
+    advice.extend(more_budget(fit, settings));
+    if fit.concerns.contains(&Concern::RestrictedCovariance)
+        && settings.covariance == CovarianceKind::Diagonal
+    {
+        advice.push(Advice::AllowCorrelations);
     }
-    if has(Concern::ModeLeftOut) || has(Concern::ExplorationUnfinished) {
-        advice.push(Advice::AnotherSeed);
-    }
-    if has(Concern::LargeGap) || has(Concern::UnevenWeights) || has(Concern::MomentsShift) {
-        let mendable =
-            fit.verdict == Verdict::Rough && fit.diagnostics.pareto_k <= TRUSTED_PARETO_K;
-        if mendable && !settings.resample {
-            advice.push(Advice::Resample);
-        }
-        if had_its_time {
-            advice.push(Advice::Reparameterise);
-        }
-    }
-    if fit.verdict == Verdict::Poor || advice.is_empty() {
-        advice.push(Advice::CompareWithNuts);
+    let is_about_shape = |concern: &Concern| {
+        use Concern::{ChainsDrift, LargeGap, MomentsShift, SolvesFailed, UnevenWeights};
+        matches!(
+            concern,
+            LargeGap | UnevenWeights | MomentsShift | ChainsDrift | SolvesFailed
+        )
+    };
+    let ran_out_of_work = fit.stop_reason == StopReason::WorkLimit;
+    if !settings.polish && (ran_out_of_work || fit.concerns.iter().any(is_about_shape)) {
+        advice.push(Advice::Polish);
     }
     advice
 }
@@ -139,7 +101,6 @@ fn more_budget(fit: &Fit, settings: &Settings) -> Option<Advice> {
     match fit.stop_reason {
         StopReason::ComponentLimit => Some(Advice::MoreComponents(limit)),
         StopReason::TimeLimit => Some(Advice::MoreTime),
-        StopReason::WorkLimit => Some(Advice::MoreWork),
         StopReason::Interrupted => Some(Advice::RunToEnd),
         _ => None,
     }

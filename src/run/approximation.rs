@@ -1,15 +1,16 @@
-//! The approximation of a posterior, and the draws that it gives. All that differs between kinds
-//! of approximation is here, apart from how each is fitted and saved.
+//! The approximation of a posterior, and the draws that it gives.
 
 use super::Settings;
 use super::assessment::Assessment;
 use crate::stan::Model;
-use crate::{Covariance, Draw, Draws, FitError, Mixture, Resampling};
+use crate::{Covariance, Draw, Draws, FitError, Locals, Mixture, Resampling};
 
 #[derive(Clone, Debug)]
-pub enum Approximation {
-    /// A Gaussian mixture over all the unconstrained parameters.
-    Joint(Mixture),
+pub struct Approximation {
+    /// What boosting grew, over the unconstrained parameters that are not among the locals.
+    pub mixture: Mixture,
+    /// The parameters that are integrated out, if any are.
+    pub locals: Option<Locals>,
 }
 
 /// An approximation and what is known of it, fresh from a fit or from a file.
@@ -27,7 +28,14 @@ pub trait Source {
     fn next_batch(&mut self, most: usize) -> Result<Vec<Draw<'_>>, FitError>;
 
     /// How resampling went, if there was any.
-    fn resampling(&self) -> Option<Resampling>;
+    fn resampling(&self) -> Option<Resampling> {
+        None
+    }
+
+    /// As [`Draws::failed_solves`].
+    fn failed_solves(&self) -> usize {
+        0
+    }
 }
 
 impl Source for Draws<'_> {
@@ -38,60 +46,44 @@ impl Source for Draws<'_> {
     fn resampling(&self) -> Option<Resampling> {
         Draws::resampling(self)
     }
+
+    fn failed_solves(&self) -> usize {
+        Draws::failed_solves(self)
+    }
 }
 
 impl Approximation {
-    /// The mixture that boosting grew.
-    pub fn mixture(&self) -> &Mixture {
-        match self {
-            Self::Joint(mixture) => mixture,
-        }
-    }
-
     /// The number of coordinates of a draw.
     pub fn dimension(&self) -> usize {
-        match self {
-            Self::Joint(mixture) => mixture.dimension(),
-        }
-    }
-
-    /// The unconstrained mean, and then the centre of each component.
-    pub fn centres(&self) -> Vec<Vec<f64>> {
-        match self {
-            Self::Joint(mixture) => {
-                let means = mixture.components().iter().map(|c| c.mean().to_vec());
-                std::iter::once(mixture.mean()).chain(means).collect()
-            }
-        }
+        (self.locals.as_ref()).map_or(self.mixture.dimension(), Locals::dimension)
     }
 
     /// The point at which a saved fit records the model's transforms.
     pub fn landmark(&self) -> Vec<f64> {
-        match self {
-            Self::Joint(mixture) => mixture.components()[0].mean().to_vec(),
-        }
+        let first_mean = || self.mixture.components()[0].mean().to_vec();
+        self.locals.as_ref().map_or_else(first_mean, Locals::anchor)
     }
 
-    /// The draws that `settings` ask for.
-    pub fn source<'a>(
+    /// As many plain draws as `settings` ask for.
+    pub fn draws<'a>(
         &'a self,
         model: &'a Model,
         settings: &Settings,
         seed: u64,
-    ) -> Result<Box<dyn Source + 'a>, FitError> {
-        let count = settings.draws;
-        Ok(match self {
-            Self::Joint(mixture) if settings.resample => {
-                Box::new(Draws::resampled(model, mixture, count, seed)?)
-            }
-            Self::Joint(mixture) => Box::new(Draws::new(model, mixture, count, seed)?),
-        })
+    ) -> Result<Draws<'a>, FitError> {
+        Draws::from_parts(
+            model,
+            &self.mixture,
+            self.locals.as_ref(),
+            settings.draws,
+            seed,
+        )
     }
 
     /// The richest form of covariance that any component has.
     pub fn covariance_form(&self) -> &'static str {
         let mut form = "diagonal";
-        for component in self.mixture().components() {
+        for component in self.mixture.components() {
             match component.covariance() {
                 Covariance::LowRank { directions, .. } if directions.is_empty() => {}
                 Covariance::LowRank { .. } => form = "low-rank",

@@ -6,10 +6,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::output::number::significant;
 use crate::stan::Model;
-use crate::{Fit, StopReason, Verdict};
+use crate::{Concern, MultilevelFit, StopReason, Verdict};
 
-/// Above this Pareto k, smoothed importance weights cannot be trusted.
-pub const TRUSTED_PARETO_K: f64 = 0.7;
 /// Enough for an ELBO of a million to show its standard error.
 const KEY_FIGURES: usize = 10;
 const STOP_REASONS: [(StopReason, &str); 6] = [
@@ -40,15 +38,57 @@ pub struct Assessment {
     pub constants_dropped: bool,
     pub gradients: u64,
     pub densities: u64,
+    /// Only of a fit with parameters integrated out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub integration: Option<IntegrationEvidence>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct IntegrationEvidence {
+    pub solves: u64,
+    pub failed_solves: u64,
+    /// Missing if the fit was cut short.
+    pub drift: Option<NamedDrift>,
+}
+
+/// As [`Drift`](crate::Drift).
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct NamedDrift {
+    pub parameter: String,
+    pub size: Real,
+    pub chains: usize,
+}
+
+impl NamedDrift {
+    fn concern(&self) -> String {
+        let (name, size) = (&self.parameter, self.size.0);
+        match size.is_finite() {
+            true => format!(
+                "{name} is off by about {size:.1} sd: exact chains drift that far from the draws."
+            ),
+            false => {
+                "Exact chains can hardly move from the draws, so those are far off.".to_owned()
+            }
+        }
+    }
 }
 
 impl Assessment {
-    pub fn new(fit: &Fit, model: &Model) -> Self {
-        let diagnostics = &fit.diagnostics;
+    pub fn new(found: &MultilevelFit, model: &Model) -> Self {
+        let (fit, diagnostics) = (&found.fit, &found.fit.diagnostics);
+        let drift = found.drift.map(|drift| NamedDrift {
+            parameter: model.unconstrained_names()[drift.coordinate].clone(),
+            size: Real(drift.size),
+            chains: drift.chains,
+        });
+        let worded = |concern: &Concern| match (concern, &drift) {
+            (Concern::ChainsDrift, Some(drift)) => drift.concern(),
+            _ => concern.to_string(),
+        };
         let stop_reason = STOP_REASONS.iter().find(|known| known.0 == fit.stop_reason);
         Self {
             verdict: fit.verdict.to_string(),
-            concerns: fit.concerns.iter().map(ToString::to_string).collect(),
+            concerns: fit.concerns.iter().map(worded).collect(),
             stop_reason: stop_reason.map_or("other", |known| known.1).to_owned(),
             elbo: Real(diagnostics.elbo),
             elbo_se: Real(diagnostics.elbo_se),
@@ -61,6 +101,11 @@ impl Assessment {
             constants_dropped: model.drops_constants(),
             gradients: fit.evaluations.gradients,
             densities: fit.evaluations.densities,
+            integration: found.locals.is_some().then_some(IntegrationEvidence {
+                solves: found.solves,
+                failed_solves: found.failed_solves,
+                drift,
+            }),
         }
     }
 
@@ -78,11 +123,40 @@ impl Assessment {
         known.map_or_else(|| self.stop_reason.clone(), |known| known.0.to_string())
     }
 
+    /// Whether the clock or the user ended the fit.
+    pub fn was_halted(&self) -> bool {
+        ["time_limit", "interrupted"].contains(&self.stop_reason.as_str())
+    }
+
+    /// The evidence on integrating out, for the summary and the report.
+    fn integration_facts(&self) -> Vec<(&'static str, String)> {
+        let Some(IntegrationEvidence {
+            solves,
+            failed_solves,
+            drift,
+        }) = &self.integration
+        else {
+            return Vec::new();
+        };
+        let drift = drift.as_ref().map(
+            |NamedDrift {
+                 parameter,
+                 size,
+                 chains,
+             }| match size.0 {
+                ..0.005 => format!("none seen in {chains} chains"),
+                size => format!("{size:.2} sd in {parameter}, from {chains} chains"),
+            },
+        );
+        let mut facts = Vec::from_iter(drift.map(|drift| ("drift of exact chains", drift)));
+        facts.push(("failed solves", format!("{failed_solves} of {solves}")));
+        facts
+    }
+
     /// For the CSV's comments.
     pub fn keys(&self) -> Vec<(&'static str, String)> {
         let number = |value: Real| significant(value.0, KEY_FIGURES);
-        vec![
-            ("verdict", self.verdict.clone()),
+        let mut keys = vec![
             ("stop_reason", self.stop_reason.clone()),
             ("elbo", number(self.elbo)),
             ("elbo_se", number(self.elbo_se)),
@@ -96,14 +170,23 @@ impl Assessment {
             ),
             ("gradients", self.gradients.to_string()),
             ("densities", self.densities.to_string()),
-        ]
+        ];
+        if let Some(integration) = &self.integration {
+            keys.push(("solves", integration.solves.to_string()));
+            keys.push(("failed_solves", integration.failed_solves.to_string()));
+            if let Some(drift) = &integration.drift {
+                keys.push(("drift", number(drift.size)));
+                keys.push(("drift_parameter", drift.parameter.clone()));
+            }
+        }
+        keys
     }
 
     /// For the report.
     #[cfg(feature = "plots")]
     pub fn facts(&self) -> Vec<(&'static str, String)> {
         let (size, marginal) = (self.ess.0, self.log_marginal_likelihood.0);
-        vec![
+        let mut facts = vec![
             (
                 "ELBO",
                 format!("{:.3} ± {:.3}", self.elbo.0, self.elbo_se.0),
@@ -117,7 +200,9 @@ impl Assessment {
             ("moment shift", format!("{:.3}", self.moment_shift.0)),
             ("log marginal likelihood", format!("{marginal:.3}")),
             ("gradients", self.gradients.to_string()),
-        ]
+        ];
+        facts.extend(self.integration_facts());
+        facts
     }
 }
 
@@ -146,7 +231,9 @@ impl fmt::Display for Assessment {
             self.draws,
             self.pareto_k.0,
             self.moment_shift.0,
-        )
+        )?;
+        let mut facts = self.integration_facts().into_iter();
+        facts.try_for_each(|(label, value)| write!(formatter, "\n  {label:<25}{value}"))
     }
 }
 

@@ -5,9 +5,10 @@ use std::sync::atomic::Ordering;
 
 use super::approximation::Source;
 use super::csv::{CsvFile, CsvOptions};
+use super::polish::Chains;
 use super::rows::{Rows, Sampler};
 use super::{Event, Observer, Run, RunError, Sample, Warning};
-use crate::Resampling;
+use crate::{Draws, FitError, Resampling};
 
 /// What became of the draws.
 #[derive(Debug)]
@@ -91,9 +92,31 @@ impl Run {
 
     fn source(&self) -> Result<Box<dyn Source + '_>, RunError> {
         let loaded = &self.loaded;
-        let source =
-            (self.fitted.approximation).source(&loaded.model, &loaded.settings, loaded.seed);
-        source.map_err(|error| RunError::of_fit(error, loaded))
+        if let Some(chains) = &self.chains {
+            return Ok(Box::new(chains.source()));
+        }
+        let mut draws = self.plain_draws();
+        if loaded.settings.resample {
+            draws = draws.and_then(Draws::into_resampled);
+        }
+        Ok(Box::new(
+            draws.map_err(|error| RunError::of_fit(error, loaded))?,
+        ))
+    }
+
+    fn plain_draws(&self) -> Result<Draws<'_>, FitError> {
+        let loaded = &self.loaded;
+        (self.fitted.approximation).draws(&loaded.model, &loaded.settings, loaded.seed)
+    }
+
+    /// Candidates for the CSV's row of means, the best first.
+    pub(super) fn centres(&self) -> Result<Vec<Vec<f64>>, RunError> {
+        let mut centres = (self.chains.as_ref()).map_or_else(Vec::new, Chains::centres);
+        let draws = self
+            .plain_draws()
+            .map_err(|error| RunError::of_fit(error, &self.loaded))?;
+        centres.extend(draws.centres());
+        Ok(centres)
     }
 
     /// Hands the rows to `take`, a batch at a time.
@@ -107,7 +130,7 @@ impl Run {
         let loaded = &self.loaded;
         let (total, cancel) = (loaded.settings.draws, loaded.settings.cancel.as_deref());
         let mut rows = Rows::new(&loaded.model, loaded.seed);
-        let mut sampler = Sampler::new(&loaded.model, total, for_report);
+        let mut sampler = Sampler::new(self, total, for_report);
         while (rows.supply(&mut *source)).map_err(|error| RunError::of_fit(error, loaded))? {
             if cancel.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
                 return Err(RunError::Cancelled);
@@ -120,7 +143,9 @@ impl Run {
         }
         let resampling = source.resampling();
         let mut warnings = loaded.warnings.clone();
-        warnings.extend(Warning::of_verdict(self.fitted.assessment.as_ref()));
+        warnings.extend(Warning::of_verdict(self.judgement()));
+        let solves = source.failed_solves();
+        warnings.extend((solves > 0).then_some(Warning::FailedSolves { solves }));
         warnings.extend(Warning::of_failures(rows.failures, total));
         warnings.extend(resampling.and_then(|found| Warning::of_resampling(found, total)));
         Ok(Drawn {

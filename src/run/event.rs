@@ -23,6 +23,18 @@ pub enum Event<'a> {
     },
     /// A round of boosting has ended.
     Round(&'a Round),
+    /// The chains of [`Settings::polish`](super::Settings::polish) begin.
+    Polishing,
+    /// A round of those chains has ended.
+    #[non_exhaustive]
+    Chains {
+        /// Of all chains so far, after warm-up.
+        transitions: usize,
+        /// The largest of any parameter.
+        r_hat: f64,
+        /// The smallest of any parameter.
+        effective_size: f64,
+    },
     /// [`Settings::autosave`](super::Settings::autosave) failed. It is told once; the fit goes on.
     AutosaveFailed(&'a RunError),
     /// So many draws have been made.

@@ -26,6 +26,8 @@ mod draw;
 mod error;
 mod event;
 mod fit;
+mod integration;
+mod polish;
 #[cfg(feature = "plots")]
 mod report;
 mod rows;
@@ -40,6 +42,7 @@ pub use csv::{CMDSTAN_VERSION, CsvOptions, Layout};
 pub use draw::Drawn;
 pub use error::{RunError, SavedFitFault};
 pub use event::{Event, Observer};
+pub use integration::Integration;
 pub use rows::Sample;
 pub use saved_fit::SavedFit;
 pub use settings::{ModelSource, Settings, Start};

@@ -8,7 +8,9 @@ use anyhow::Result;
 use super::{Run, RunError, Sample};
 use crate::output::columns::{Column, Marginal, leaders};
 use crate::output::number::as_fine_as;
-use crate::output::page::{Colour, Layer, MOST_MARGINALS, Page, marginal, pairs, rounds};
+use crate::output::page::{
+    Colour, Layer, MOST_MARGINALS, Page, intervals, marginal, pairs, rounds,
+};
 use crate::output::{Term, Wording};
 
 const MOST_PAIRS: usize = 8;
@@ -36,42 +38,75 @@ impl Run {
         self.add_verdict(&mut page, advice);
 
         let failed = |error| RunError::Plot(format!("{error:#}"));
+        add_overview(&mut page, sample).map_err(failed)?;
         let rounds = rounds::figures(self.rounds()).map_err(failed)?;
         if !rounds.is_empty() {
             page.heading("Rounds");
             page.figures(&rounds);
         }
         let parameter_count = self.model().parameter_count();
-        let columns = &sample.0[..sample.0.len().min(parameter_count)];
-        add_draws(&mut page, columns, parameter_count, word).map_err(failed)?;
+        add_draws(&mut page, &sample.parameters, parameter_count, word).map_err(failed)?;
         Ok(page.finish())
     }
 
     fn add_verdict(&self, page: &mut Page, advice: &[String]) {
-        let Some(assessment) = &self.fitted.assessment else {
+        let Some((verdict, concerns)) = self.judgement() else {
             return page.verdict("unknown", "The fit was saved in the middle of a run.");
         };
-        let stopped = format!("Stopped: {}.", assessment.why_stopped());
-        page.verdict(&assessment.verdict, &stopped);
-        let components = self.fitted.approximation.mixture().components().len();
-        let mut facts = vec![("components", components.to_string())];
-        facts.extend(assessment.facts());
+        let components = self.fitted.approximation.mixture.components().len();
+        let mut facts = vec![
+            ("route", self.route()),
+            ("components", components.to_string()),
+        ];
+        let unpolished = self
+            .fitted
+            .assessment
+            .as_ref()
+            .filter(|_| self.chains.is_none());
+        let ending = unpolished.map(|fit| format!("Stopped: {}.", fit.why_stopped()));
+        page.verdict(
+            &verdict.to_string(),
+            ending
+                .as_deref()
+                .unwrap_or("The draws are polished by exact MCMC."),
+        );
+        facts.extend(unpolished.into_iter().flat_map(|fit| fit.facts()));
+        facts.extend(self.chains.iter().flat_map(|chains| chains.facts()));
         page.facts(&facts);
-        if assessment.constants_dropped {
+        if unpolished.is_some_and(|fit| fit.constants_dropped) {
             page.caption(
                 "The ELBO and the log marginal likelihood lack the constants that ~ drops.",
             );
         }
-        for (heading, lines) in [
-            ("Why it is not good", &assessment.concerns[..]),
-            ("What to try", advice),
-        ] {
+        for (heading, lines) in [("Why it is not good", concerns), ("What to try", advice)] {
             if !lines.is_empty() {
                 page.heading(heading);
                 page.list(lines);
             }
         }
     }
+}
+
+/// What people read of a model with long variables: its short ones, and intervals of the long.
+fn add_overview(page: &mut Page, sample: &Sample) -> Result<()> {
+    let varies =
+        |column: &&Column| Marginal::of(&column.values).is_some_and(|it| !it.is_constant());
+    let intervals = sample
+        .long
+        .iter()
+        .filter_map(|long| intervals(&long.elements, long.length).transpose());
+    let intervals = intervals.collect::<Result<Vec<_>>>()?;
+    if intervals.is_empty() {
+        return Ok(());
+    }
+    page.heading("Main quantities");
+    let figures = (sample.leading.iter().filter(varies))
+        .map(|column| marginal(&column.name, &moments(column), &layers(column)));
+    page.figures(&figures.collect::<Result<Vec<_>>>()?);
+    page.heading("Long variables");
+    page.caption("Each element's median, with its central 50% and 90% intervals.");
+    page.figures(&intervals);
+    Ok(())
 }
 
 fn add_draws(

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use super::Integration;
 use crate::stan::{LoadOptions, Program};
 use crate::{Algorithm, CovarianceKind};
 
@@ -31,6 +32,8 @@ pub struct Settings {
     pub algorithm: Algorithm,
     /// The form of the components' covariances.
     pub covariance: CovarianceKind,
+    /// Which variables to integrate out.
+    pub integrate_out: Integration,
     /// As [`Options::max_components`](crate::Options::max_components).
     pub max_components: Option<usize>,
     /// As [`Options::max_time`](crate::Options::max_time).
@@ -43,6 +46,9 @@ pub struct Settings {
     pub draws: usize,
     /// Correct the draws by Pareto-smoothed importance resampling.
     pub resample: bool,
+    /// Take the draws from exact MCMC that starts from the fit. It shares the time limit, and
+    /// excludes `resample`.
+    pub polish: bool,
     /// Set this flag to end the fit with the best approximation so far. Drawing goes on.
     pub interrupt: Option<Arc<AtomicBool>>,
     /// Set this flag to end drawing, with [`RunError::Cancelled`](super::RunError::Cancelled).
@@ -59,12 +65,14 @@ impl Default for Settings {
             seed: None,
             algorithm: Algorithm::default(),
             covariance: CovarianceKind::default(),
+            integrate_out: Integration::Auto,
             max_components: None,
             max_time: None,
             start: Start::Default,
             autosave: None,
             draws: 1000,
             resample: false,
+            polish: false,
             interrupt: None,
             cancel: None,
         }

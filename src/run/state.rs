@@ -4,6 +4,8 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::approximation::Fitted;
+use super::integration::{integrated, route};
+use super::polish::Chains;
 use super::rows::LEADING_COLUMNS;
 use super::saved_fit;
 use super::{Advice, Event, ModelSource, Observer, RunError, SavedFit, Settings, Warning};
@@ -18,6 +20,8 @@ pub struct Run {
     pub(super) loaded: Loaded,
     pub(super) fitted: Fitted,
     pub(super) history: History,
+    /// If the draws are polished.
+    pub(super) chains: Option<Chains>,
 }
 
 /// A run before it has an approximation.
@@ -48,6 +52,9 @@ impl Loaded {
         saved: Option<&SavedFit>,
         observe: Observer,
     ) -> Result<Self, RunError> {
+        if settings.polish && settings.resample {
+            return Err(RunError::Conflict("resample", "polish"));
+        }
         let start = Instant::now();
         // 31 bits, so that R can hold it as an integer.
         let seed = (settings.seed).unwrap_or_else(|| (rand::random::<u32>() >> 1).into());
@@ -80,13 +87,37 @@ impl Run {
         saved: SavedFit,
         observe: Observer,
     ) -> Result<Self, RunError> {
+        let loaded = Loaded::new(source, settings, Some(&saved), observe)?;
+        let history = History {
+            rounds: saved.rounds,
+            ..History::default()
+        };
+        Self::finish(loaded, saved.fitted, history, observe)
+    }
+
+    /// Polishes, if the settings ask for it.
+    pub(super) fn finish(
+        mut loaded: Loaded,
+        fitted: Fitted,
+        mut history: History,
+        observe: Observer,
+    ) -> Result<Self, RunError> {
+        let chains = Chains::run(&loaded, &fitted, history.time, observe)?;
+        if let Some(chains) = &chains {
+            history.time += chains.time;
+            history.advice.retain(|_| chains.blames_fit);
+            let more = chains
+                .advice()
+                .filter(|more| !history.advice.contains(more));
+            history.advice.extend(more);
+        } else if loaded.settings.polish {
+            loaded.warnings.push(Warning::NotPolished);
+        }
         Ok(Self {
-            loaded: Loaded::new(source, settings, Some(&saved), observe)?,
-            fitted: saved.fitted,
-            history: History {
-                rounds: saved.rounds,
-                ..History::default()
-            },
+            loaded,
+            fitted,
+            history,
+            chains,
         })
     }
 
@@ -100,9 +131,27 @@ impl Run {
         self.loaded.seed
     }
 
-    /// `None` for a fit that was saved while it ran.
+    /// On the draws, polished or not. `None` for those of a fit that was saved while it ran.
     pub fn verdict(&self) -> Option<Verdict> {
-        Some(self.fitted.assessment.as_ref()?.verdict())
+        Some(self.judgement()?.0)
+    }
+
+    /// The verdict, and why it is not good.
+    pub(super) fn judgement(&self) -> Option<(Verdict, &[String])> {
+        match (&self.chains, &self.fitted.assessment) {
+            (Some(chains), _) => Some((chains.verdict, &chains.concerns)),
+            (None, fit) => fit.as_ref().map(|fit| (fit.verdict(), &fit.concerns[..])),
+        }
+    }
+
+    /// The variables that are integrated out. None, for a joint mixture.
+    pub fn integrated_out(&self) -> Vec<&str> {
+        integrated(self.model(), self.fitted.approximation.locals.as_ref())
+    }
+
+    /// Which route the fit took, in words.
+    pub(super) fn route(&self) -> String {
+        route(self.model(), self.fitted.approximation.locals.as_ref())
     }
 
     /// The rounds of the fit. A saved file does not keep them.

@@ -1,9 +1,8 @@
 //! The end of a run in plain text: a table, the verdict with its evidence, and what to try.
 
-use super::rows::SUMMARY_COLUMNS;
 use super::{Run, Sample};
 use crate::Evaluations;
-use crate::output::columns::{Column, leaders, mean_and_sd};
+use crate::output::columns::{Column, Marginal, mean_and_sd};
 use crate::output::number::as_fine_as;
 use crate::output::wording::counted;
 use crate::stan::Model;
@@ -13,40 +12,67 @@ const HEADINGS: [&str; 6] = ["", "mean", "sd", "5%", "50%", "95%"];
 impl Run {
     /// The closing words, with `advice` as the caller has worded it. A blank line sets them off.
     pub fn summary(&self, sample: &Sample, advice: &[String]) -> String {
-        let mut lines = Vec::from_iter(table(&sample.0, self.model(), self.loaded.settings.draws));
+        let mut lines = Vec::from_iter(table(
+            &sample.leading,
+            self.model(),
+            self.loaded.settings.draws,
+        ));
         let assessment = self.fitted.assessment.as_ref();
-        if let Some(assessment) = assessment {
-            lines.push(format!("\n{assessment}"));
-            lines.extend(list("Why it is not good", &assessment.concerns));
+        if let Some(chains) = &self.chains {
+            lines.push(format!("\nVerdict: {}", chains.verdict));
+            lines.extend(
+                chains
+                    .facts()
+                    .iter()
+                    .map(|(label, value)| format!("  {label:<25}{value}")),
+            );
+        } else {
+            lines.extend(assessment.map(|assessment| format!("\n{assessment}")));
         }
+        lines.extend(
+            self.judgement()
+                .and_then(|(_, concerns)| list("Why it is not good", concerns)),
+        );
         lines.extend(list("What to try", advice));
         lines.push(String::new());
         if let Some((assessment, evaluations)) = assessment.zip(self.history.evaluations.as_ref()) {
-            let components = self.fitted.approximation.mixture().components().len();
+            let components = self.fitted.approximation.mixture.components().len();
             lines.extend(rejections(evaluations));
-            lines.push(format!(
-                "Stopped with {} after {}: {}.",
+            let (components, gradients) = (
                 counted(components, "component"),
                 counted(evaluations.gradients, "gradient"),
-                assessment.why_stopped()
-            ));
+            );
+            lines.push(match self.chains {
+                Some(_) => {
+                    format!("The chains started from {components}, fitted with {gradients}.")
+                }
+                None => format!(
+                    "Stopped with {components} after {gradients}: {}.",
+                    assessment.why_stopped()
+                ),
+            });
         }
+        lines.push(format!("Route: {}.", self.route()));
         lines.join("\n")
     }
 }
 
 /// Mean, sd and quantiles of a few columns, out of `draws` rows.
-fn table(mut sample: &[Column], model: &Model, draws: usize) -> Option<String> {
+fn table(sample: &[Column], model: &Model, draws: usize) -> Option<String> {
     let rows = sample.first().map(|c| c.values.len()).filter(|&n| n > 0)?;
-    if sample.len() > SUMMARY_COLUMNS {
-        sample = &sample[..sample.len().min(model.parameter_count())];
-    }
-    let shown = leaders(sample.iter().map(|c| c.name.as_str()), SUMMARY_COLUMNS);
+    let columns = model.column_names().len();
+    // Such as the fixed entries of a Cholesky factor.
+    let is_constant =
+        |column: &Column| Marginal::of(&column.values).is_some_and(|it| it.is_constant());
+    let shown: Vec<_> = sample
+        .iter()
+        .filter(|column| sample.len() == columns || !is_constant(column))
+        .collect();
     let mut lines = vec![HEADINGS.map(String::from)];
     lines.extend(
         shown
             .iter()
-            .map(|&at| line(&sample[at].name, &sample[at].values)),
+            .map(|column| line(&column.name, &column.values)),
     );
 
     let width = |cell: usize| lines.iter().map(|line| line[cell].len()).max().unwrap_or(0);
@@ -58,7 +84,6 @@ fn table(mut sample: &[Column], model: &Model, draws: usize) -> Option<String> {
             text += &format!("  {cell:>width$}");
         }
     }
-    let columns = model.column_names().len();
     if rows < draws {
         let shown = shown.len();
         text += &format!("\n({shown} of {columns} columns, from {rows} of the draws)");

@@ -1,10 +1,12 @@
 //! What the user should know of a run that did give draws.
 
-use super::assessment::{Assessment, TRUSTED_PARETO_K};
 use super::rows::Failures;
 use crate::output::wording::counted;
 use crate::output::{Term, Wording};
 use crate::{Resampling, Verdict};
+
+/// Above this Pareto k, smoothed importance weights cannot be trusted.
+const TRUSTED_PARETO_K: f64 = 0.7;
 
 /// A reason to be careful with the draws.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,6 +24,14 @@ pub enum Warning {
     NoVerdict,
     /// A saved fit records nothing by which to check the engine's transforms.
     UncheckedTransforms,
+    /// Polishing was asked for, but the draws are the fit's own.
+    NotPolished,
+    /// Some values of the globals were drawn again, since no mode of the locals was found for them.
+    #[non_exhaustive]
+    FailedSolves {
+        /// How many.
+        solves: usize,
+    },
     /// Generated quantities threw, and are NaN in some rows.
     #[non_exhaustive]
     FailedRows {
@@ -53,11 +63,11 @@ pub enum Warning {
 }
 
 impl Warning {
-    pub(super) fn of_verdict(assessment: Option<&Assessment>) -> Option<Self> {
-        let Some(assessment) = assessment else {
+    pub(super) fn of_verdict(judgement: Option<(Verdict, &[String])>) -> Option<Self> {
+        let Some((verdict, concerns)) = judgement else {
             return Some(Self::NoVerdict);
         };
-        let (verdict, concerns) = (assessment.verdict(), assessment.concerns.clone());
+        let concerns = concerns.to_vec();
         (verdict != Verdict::Good).then_some(Self::NotGood { verdict, concerns })
     }
 
@@ -89,6 +99,16 @@ impl Warning {
                 "the model gives no finite values at the saved fit's centre, so nothing shows that \
                  this engine transforms the parameters as the fit's did. {} judges it afresh.",
                 word(Term::Setting("resume"))
+            ),
+            Self::NotPolished => format!(
+                "the draws are not polished: the chains could not start, or were stopped in their \
+                 warm-up. The verdict is the fit's own. If {} was set, raise it.",
+                word(Term::Setting("max_seconds"))
+            ),
+            Self::FailedSolves { solves } => format!(
+                "integrating out failed for {}, which were drawn again. The draws leave out that \
+                 part of the approximation.",
+                counted(*solves, "draw")
             ),
             Self::FailedRows {
                 rows,

@@ -133,7 +133,7 @@ fn a_damaged_or_newer_file_is_refused_by_name() {
         (with("/model/landmark", json!([])), "transforms"),
         (folder.read("d.json"), "not a file that --save-fit wrote"),
         (
-            json!({"format": "bvi-stan fit", "version": 2}).to_string(),
+            json!({"format": "bvi-stan fit", "version":3}).to_string(),
             "newer format",
         ),
     ] {

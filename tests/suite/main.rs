@@ -7,6 +7,8 @@ mod compare;
 mod experiments;
 mod main_job;
 mod mathematics;
+mod multilevel;
+mod polish;
 mod report;
 mod run;
 mod stan;

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use bvi_stan::run::{CsvOptions, Layout, ModelSource, Settings, Start};
+use bvi_stan::run::{CsvOptions, Integration, Layout, ModelSource, Settings, Start};
 use bvi_stan::stan::Engine;
 use clap::builder::{OsStringValueParser, RangedU64ValueParser, TypedValueParser};
 use clap::{Args, ValueEnum, ValueHint};
@@ -56,6 +56,9 @@ pub struct BoostingFlags {
     /// The form of each component's covariance
     #[arg(long, value_enum, default_value_t)]
     pub covariance: CovarianceFlag,
+    /// Which variables to integrate out: auto, none, or names with commas between
+    #[arg(long, value_name = "NAMES", default_value_t)]
+    pub integrate_out: Integration,
     /// The most components in the mixture (the paper's T)
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = count(1, u32::MAX.into()))]
     pub max_components: Option<usize>,
@@ -84,6 +87,9 @@ pub struct DrawFlags {
     /// Correct the draws by Pareto-smoothed importance resampling
     #[arg(long)]
     pub resample: bool,
+    /// Take the draws from exact MCMC that starts from the fit
+    #[arg(long, conflicts_with = "resample")]
+    pub polish: bool,
     /// Which of CmdStan's files to imitate
     #[arg(long, value_enum, default_value_t)]
     pub layout: LayoutFlag,
@@ -119,6 +125,7 @@ impl BoostingFlags {
     pub fn apply(&self, settings: &mut Settings) {
         settings.algorithm = self.algorithm.into();
         settings.covariance = self.covariance.into();
+        settings.integrate_out = self.integrate_out.clone();
         settings.max_components = self.max_components;
         settings.max_time = self.max_seconds;
     }
@@ -130,6 +137,7 @@ impl DrawFlags {
         settings.draws = self.draws;
         settings.seed = self.seed;
         settings.resample = self.resample;
+        settings.polish = self.polish;
     }
 
     pub fn csv(&self) -> CsvOptions {

@@ -2,6 +2,7 @@
 
 mod canvas;
 mod html;
+mod intervals;
 mod marginals;
 pub mod pairs;
 pub mod rounds;
@@ -9,5 +10,6 @@ mod view;
 
 pub use canvas::Colour;
 pub use html::Page;
+pub use intervals::intervals;
 pub use marginals::{MOST_MARGINALS, marginal};
 pub use view::Layer;

@@ -126,7 +126,7 @@ impl<'a> CsvFile<'a> {
         let header = self.header(figures).text();
         (self.out.write_all(header.as_bytes())).map_err(FileError::at(self.path))?;
         if self.options.layout == Layout::Variational {
-            let centres = self.run.fitted.approximation.centres();
+            let centres = self.run.centres()?;
             let row = mean_row(self.run.model(), &centres, self.run.seed())?;
             self.format(&row, figures)?;
         }

@@ -11,6 +11,7 @@ use serde_json::json;
 
 use super::{CMDSTAN_VERSION, Layout};
 use crate::run::Run;
+use crate::run::assessment::Assessment;
 
 /// What the file says about its run.
 pub struct Header<'a> {
@@ -137,11 +138,22 @@ impl Run {
         let data = self.loaded.settings.load.data.as_ref();
         keys.extend(data.map(|path| ("data", path.display().to_string())));
         keys.push(("seed", self.seed().to_string()));
-        let components = approximation.mixture().components().len();
+        let components = approximation.mixture.components().len();
         keys.push(("components", components.to_string()));
-        match &self.fitted.assessment {
-            Some(assessment) => keys.extend(assessment.keys()),
-            None => keys.push(("verdict", "unknown".to_owned())),
+        let assessment = self.fitted.assessment.as_ref();
+        let fit_verdict = assessment.map_or("unknown", |fit| &fit.verdict).to_owned();
+        keys.push((
+            "verdict",
+            self.chains
+                .as_ref()
+                .map_or(fit_verdict.clone(), |chains| chains.verdict.to_string()),
+        ));
+        keys.extend(assessment.into_iter().flat_map(Assessment::keys));
+        keys.push(("route", self.route()));
+        keys.push(("polished", u8::from(self.chains.is_some()).to_string()));
+        if let Some(chains) = &self.chains {
+            keys.push(("fit_verdict", fit_verdict));
+            keys.extend(chains.keys());
         }
         keys
     }

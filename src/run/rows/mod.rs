@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::approximation::Source;
 use crate::stan::{Model, StanError};
 use crate::{FitError, Target};
-pub use sample::{SUMMARY_COLUMNS, Sample, Sampler};
+pub use sample::{Sample, Sampler};
 
 /// The columns before the model's own.
 pub const LEADING_COLUMNS: [&str; 3] = ["lp__", "log_p__", "log_g__"];

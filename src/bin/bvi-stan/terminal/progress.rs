@@ -93,6 +93,20 @@ impl Progress {
                 state.begin("fitting");
             }
             Event::Round(round) => state.round(round),
+            Event::Polishing => state.begin("polishing"),
+            Event::Chains {
+                transitions,
+                r_hat,
+                effective_size,
+                ..
+            } => {
+                let message = || {
+                    format!(
+                        "Chains: {transitions} transitions, R-hat {r_hat:.3}, effective size {effective_size:.0}"
+                    )
+                };
+                state.update(effective_size / (effective_size + 400.0), true, message);
+            }
             Event::AutosaveFailed(error) => {
                 let warning = format!("Warning: {}. The fit goes on.", error.worded(as_flag));
                 match state.shown {

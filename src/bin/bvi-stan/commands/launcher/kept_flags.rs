@@ -18,6 +18,9 @@ pub struct KeptFlags {
     /// Correct the draws by Pareto-smoothed importance resampling
     #[arg(long)]
     pub resample: bool,
+    /// Take the draws from exact MCMC that starts from the fit
+    #[arg(long, conflicts_with = "resample")]
+    pub polish: bool,
 }
 
 impl KeptFlags {
@@ -38,6 +41,7 @@ impl KeptFlags {
         let BoostingFlags {
             algorithm,
             covariance,
+            ref integrate_out,
             max_components,
             max_seconds,
         } = self.boosting;
@@ -55,6 +59,7 @@ impl KeptFlags {
         words.add("threads", text(*threads));
         words.add("algorithm", [spelling(algorithm)]);
         words.add("covariance", [spelling(covariance)]);
+        words.add("integrate-out", [integrate_out.to_string()]);
         words.add("max-components", text(max_components));
         words.add(
             "max-seconds",
@@ -63,6 +68,7 @@ impl KeptFlags {
         words.switch("no-generated-quantities", *no_generated_quantities);
         words.switch("offline", *offline);
         words.switch("resample", self.resample);
+        words.switch("polish", self.polish);
         Ok(words.0)
     }
 }

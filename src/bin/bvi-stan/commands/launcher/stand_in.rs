@@ -70,6 +70,7 @@ fn variational(mut kept: KeptFlags, settings: Settings) -> Result<()> {
             draws: settings.draws.map_or(DEFAULT_DRAWS, |draws| draws as usize),
             seed: settings.seed.map(|seed| stream | u64::from(seed)),
             resample: kept.resample,
+            polish: kept.polish,
             layout: LayoutFlag::Variational,
             sig_figs: settings.sig_figs,
             quiet: settings.refresh == Some(0),

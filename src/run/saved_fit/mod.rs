@@ -1,24 +1,26 @@
 //! The saved fit, as docs/file-formats.md describes it. Every later release must
 //! open what this one writes.
 
+mod stored;
+
 use std::io::{BufWriter, Write};
 use std::path::Path;
-use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
 use super::approximation::{Approximation, Fitted};
-use super::assessment::{Assessment, Real};
+use super::assessment::Assessment;
 use super::state::Loaded;
 use super::{RunError, SavedFitFault, Warning};
 use crate::output::FileError;
 use crate::output::files::WholeFile;
 use crate::stan::Model;
-use crate::{Component, Covariance, Mixture, MixtureError, Round, Target};
+use crate::{Mixture, Round, Target};
+use stored::{StoredComponent, StoredLocals, StoredRound, checksum};
 
 const FORMAT: &str = "bvi-stan fit";
-const VERSION: u64 = 1;
+/// A joint mixture is still written as version 1, which every release reads.
+const VERSION: u64 = 2;
 
 /// What every version has, read first so that a newer file is not called damaged.
 #[derive(Deserialize)]
@@ -37,6 +39,9 @@ struct Contents {
     assessment: Option<Assessment>,
     checksum: String,
     components: Vec<StoredComponent>,
+    /// From version 2. The components are then over the other coordinates.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    locals: Option<StoredLocals>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     rounds: Vec<StoredRound>,
 }
@@ -49,39 +54,9 @@ struct Origin {
     data: String,
     /// `_rng` calls in transformed data make the seed a part of the posterior.
     seed: u32,
-    /// The parameters at the first component's mean. Stan's transforms change between releases,
-    /// and a mixture means nothing under other transforms than its own.
+    /// The parameters at the first component's mean, or at the locals' anchor. Stan's transforms
+    /// change between releases, and a mixture means nothing under other transforms than its own.
     landmark: Vec<f64>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct StoredComponent {
-    weight: f64,
-    mean: Vec<f64>,
-    covariance: StoredCovariance,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum StoredCovariance {
-    Dense {
-        cholesky: Vec<Vec<f64>>,
-    },
-    LowRank {
-        scales: Vec<f64>,
-        directions: Vec<Vec<f64>>,
-        variances: Vec<f64>,
-    },
-}
-
-#[derive(Serialize, Deserialize)]
-struct StoredRound {
-    number: usize,
-    elbo: Real,
-    elbo_se: Real,
-    weights: Vec<f64>,
-    gradients: u64,
-    elapsed: Duration,
 }
 
 /// Replaces `path` in one step, with a file that outlasts a power cut.
@@ -105,12 +80,13 @@ pub fn text(fitted: &Fitted, loaded: &Loaded, rounds: &[Round]) -> String {
 impl Contents {
     fn new(fitted: &Fitted, loaded: &Loaded, rounds: &[Round]) -> Self {
         let (model, approximation) = (&loaded.model, &fitted.approximation);
-        let components = approximation.mixture().components();
+        let components = approximation.mixture.components();
         let components: Vec<_> = components.iter().map(StoredComponent::new).collect();
+        let locals = approximation.locals.as_ref().map(StoredLocals::new);
         let fingerprint = model.fingerprint();
         Self {
             format: FORMAT.to_owned(),
-            version: VERSION,
+            version: if locals.is_some() { VERSION } else { 1 },
             written_by: env!("CARGO_PKG_VERSION").to_owned(),
             model: Origin {
                 name: model.name().to_owned(),
@@ -121,8 +97,9 @@ impl Contents {
             },
             algorithm: fitted.algorithm.clone(),
             assessment: fitted.assessment.clone(),
-            checksum: checksum(&components),
+            checksum: checksum(&components, locals.as_ref()),
             components,
+            locals,
             rounds: rounds.iter().map(StoredRound::new).collect(),
         }
     }
@@ -174,7 +151,7 @@ impl SavedFit {
             _ => {}
         }
         let contents: Contents = serde_json::from_slice(bytes).map_err(|error| damaged(&error))?;
-        if contents.checksum != checksum(&contents.components) {
+        if contents.checksum != checksum(&contents.components, contents.locals.as_ref()) {
             return Err(damaged(&"its components do not match its checksum"));
         }
         let components = contents
@@ -182,11 +159,20 @@ impl SavedFit {
             .into_iter()
             .map(StoredComponent::restore);
         let mixture = components.collect::<Result<_, _>>().and_then(Mixture::new);
+        let mixture = mixture.map_err(|error| damaged(&error))?;
+        let locals = contents.locals.map(|locals| {
+            locals
+                .restore(&mixture)
+                .ok_or_else(|| damaged(&"its locals do not match its components"))
+        });
         Ok(Self {
             name: name.to_owned(),
             origin: contents.model,
             fitted: Fitted {
-                approximation: Approximation::Joint(mixture.map_err(|error| damaged(&error))?),
+                approximation: Approximation {
+                    locals: locals.transpose()?,
+                    mixture,
+                },
                 algorithm: contents.algorithm,
                 assessment: contents.assessment,
             },
@@ -236,93 +222,4 @@ fn landmark(model: &Model, approximation: &Approximation) -> Vec<f64> {
         row.clear();
     }
     row
-}
-
-/// Taken over the numbers and not their text, so that the file may be reformatted.
-fn checksum(components: &[StoredComponent]) -> String {
-    let mut hash = Sha256::new();
-    let mut add = |numbers: &[f64]| {
-        // Adding zero turns -0 into 0, as some JSON tools do.
-        let bytes = numbers.iter().map(|number| (number + 0.0).to_le_bytes());
-        bytes.for_each(|bytes| hash.update(bytes));
-    };
-    for component in components {
-        add(&[component.weight]);
-        add(&component.mean);
-        match &component.covariance {
-            StoredCovariance::Dense { cholesky } => cholesky.iter().for_each(|row| add(row)),
-            StoredCovariance::LowRank {
-                scales,
-                directions,
-                variances,
-            } => {
-                add(scales);
-                directions.iter().for_each(|direction| add(direction));
-                add(variances);
-            }
-        }
-    }
-    format!("{:x}", hash.finalize())
-}
-
-impl StoredComponent {
-    fn new(component: &Component) -> Self {
-        let covariance = match component.covariance() {
-            Covariance::Dense { cholesky } => StoredCovariance::Dense { cholesky },
-            Covariance::LowRank {
-                scales,
-                directions,
-                variances,
-            } => StoredCovariance::LowRank {
-                scales,
-                directions,
-                variances,
-            },
-        };
-        Self {
-            weight: component.weight(),
-            mean: component.mean().to_vec(),
-            covariance,
-        }
-    }
-
-    fn restore(self) -> Result<Component, MixtureError> {
-        let covariance = match self.covariance {
-            StoredCovariance::Dense { cholesky } => Covariance::Dense { cholesky },
-            StoredCovariance::LowRank {
-                scales,
-                directions,
-                variances,
-            } => Covariance::LowRank {
-                scales,
-                directions,
-                variances,
-            },
-        };
-        Component::new(self.weight, self.mean, covariance)
-    }
-}
-
-impl StoredRound {
-    fn new(round: &Round) -> Self {
-        Self {
-            number: round.number,
-            elbo: Real(round.elbo),
-            elbo_se: Real(round.elbo_se),
-            weights: round.weights.clone(),
-            gradients: round.gradients,
-            elapsed: round.elapsed,
-        }
-    }
-
-    fn restore(self) -> Round {
-        Round {
-            number: self.number,
-            elbo: self.elbo.0,
-            elbo_se: self.elbo_se.0,
-            weights: self.weights,
-            gradients: self.gradients,
-            elapsed: self.elapsed,
-        }
-    }
 }
