@@ -16,7 +16,7 @@ from numpy.random import Generator
 from .. import long_nuts
 from ..isolate import isolated
 from ..measure import Array, Reference
-from ..stan import Model
+from ..stan import Model, compiled
 from ..workspace import Case, Record, Workspace
 from . import exact
 
@@ -190,7 +190,8 @@ def _symmetric(
     def truth() -> Reference:
         values, rng = json.loads(data.read_text()), np.random.default_rng(0)
         lean = np.array(values.get("lean", 0))
-        model = Model(program.read_text(), json.dumps(values | {"lean": (0 * lean).tolist()}))
+        upright = json.dumps(values | {"lean": (0 * lean).tolist()})
+        model = Model(compiled(program.read_text()), upright)
         inits = {} if start is None else {"inits": np.array(start, float)}
         chain = model.nuts(seed=1, chains=1, warmup=400, samples=4000, **inits)
         r_hat, ess = long_nuts.convergence(chain.unconstrained)
