@@ -15,6 +15,9 @@ const MAX_VALUES: usize = 4 << 20;
 /// Even a fit that must stop is judged on this many draws.
 const MIN_DRAWS: usize = 128;
 
+/// Those few are enough for a costly target if their log weights have a smaller variance than this.
+const EVEN_WEIGHTS: f64 = 0.025;
+
 /// A fit that must stop may go on drawing for this long.
 const GRACE: Duration = Duration::from_millis(50);
 
@@ -90,7 +93,12 @@ pub fn assess(
     let wanted = blocks_for(draws.min(MAX_VALUES / run.dimension).max(2 * MIN_DRAWS));
     let started = Instant::now();
     let mut blocks = sampler.blocks(0..blocks_for(MIN_DRAWS))?;
-    while blocks.len() < wanted && (run.halted().is_none() || started.elapsed() < GRACE) {
+    let residuals: Vec<f64> = blocks.iter().flat_map(Block::residuals).collect();
+    let is_enough = run.effort.is_costly && mean_and_variance(&residuals).1 < EVEN_WEIGHTS;
+    while !is_enough
+        && blocks.len() < wanted
+        && (run.halted().is_none() || started.elapsed() < GRACE)
+    {
         blocks.extend(sampler.blocks(blocks.len()..wanted.min(3 * blocks.len()))?);
     }
     Ok(summarise(mixture, &blocks))
