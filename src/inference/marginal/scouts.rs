@@ -19,6 +19,10 @@ const NEGLIGIBLE: f64 = 8.0;
 /// A climb that is still negligibly low ends after the first climb's gradients, or this many.
 const LEAST_ALLOWANCE: u64 = 300;
 
+/// The further distances are left out if the first climb, taken once for each, would cost more
+/// gradients than this.
+const PAIRS_WORK: u64 = 1500;
+
 /// The modes that matter, the heaviest first, and whether there is more than one peak of any
 /// height. `cost` is the gradients that the climb to `first` took.
 pub fn scout(
@@ -34,7 +38,8 @@ pub fn scout(
         .map(|&at| is_tame(run, &top, at))
         .collect();
     let mut starts = Vec::new();
-    for distance in DISTANCES {
+    let pairs = (PAIRS_WORK / cost.max(1)).max(1) as usize;
+    for distance in DISTANCES.into_iter().take(pairs) {
         let mut offset = |&is_tame: &bool| {
             let distance = if is_tame {
                 distance

@@ -1,5 +1,6 @@
 //! Laplace's approximation of the globals' marginal: where boosting starts.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
@@ -18,6 +19,10 @@ const TURN: AscentLimits = AscentLimits {
     tolerance: 0.02,
     reach: 3.0,
 };
+
+/// For the same reason a line search can go on in vain. A turn ends after so many solves that come
+/// near the highest without a gain.
+const IDLE_SOLVES: usize = 4;
 
 /// A climb that ends with Newton's step longer than this, in standard deviations, has found no mode.
 /// Nor has one that never ends: it is in the neck of a funnel among the globals.
@@ -101,7 +106,11 @@ impl Start {
     /// The highest point that one turn finds. Each solve starts from the highest before it.
     fn ascend(&self, run: &Run, solver: &Solver, gives_up: GivesUp) -> Option<(Vector, Solution)> {
         let best = Mutex::new(None::<(Vector, Solution)>);
+        let idle = AtomicUsize::new(0);
         let surface = |globals: &[f64], gradient: &mut [f64]| {
+            if idle.load(Relaxed) >= IDLE_SOLVES {
+                return f64::NEG_INFINITY;
+            }
             let mut best = best.lock().unwrap_or_else(PoisonError::into_inner);
             let start = best
                 .as_ref()
@@ -111,6 +120,12 @@ impl Start {
             };
             gradient.copy_from_slice(&found.gradient);
             let height = found.log_density;
+            match best.as_ref().map(|(_, best)| height - best.log_density) {
+                Some(gain) if gain > TURN.tolerance => idle.store(0, Relaxed),
+                Some(gain) if gain > -0.5 => _ = idle.fetch_add(1, Relaxed),
+                _ => {}
+            }
+
             if best
                 .as_ref()
                 .is_none_or(|(_, best)| height > best.log_density)

@@ -16,6 +16,9 @@ const PARALLEL_COLOURS: usize = 64;
 /// The pattern lacks an entry if a whitened product with a random vector is off by this much.
 const MISSING_ENTRY: f64 = 0.02;
 
+/// A partial correlation below this is rounding.
+const ROUNDING: f64 = 1e-7;
+
 /// A crossed design needs a colour for each level of its smaller factor. With one colour for each
 /// factor, a difference gives only the sum of a column's entries towards another factor. But the
 /// globals hardly change the proportions within that sum, so those are measured once.
@@ -94,6 +97,9 @@ impl Given<'_> {
             column().for_each(|(_, i)| totals[colours[i]] = 0.0);
             column().for_each(|(at, i)| totals[colours[i]] += weight(at) * steps[i]);
             for (at, i) in column() {
+                if weight(at) == 0.0 {
+                    continue;
+                }
                 entries[at] = sums[colours[i]][j] * weight(at) / totals[colours[i]];
                 if i != j {
                     sums[colours[j]][i] -= entries[at] * steps[j];
@@ -125,6 +131,7 @@ impl Solver {
         let given = self.given(target, globals);
         let exact = |centre| given.exact_precision(&at.mean, &centre, &at.scales);
         self.proportions = (given.at(&at.mean).and_then(exact))
+            .map(|entries| without_rounding(&self.structure, entries))
             .filter(|entries| sums_cannot_cancel(&self.structure, &colouring, entries))
             .map(|entries| Proportions { colouring, entries });
     }
@@ -175,6 +182,20 @@ impl Solver {
     }
 }
 
+/// The pattern may hold a few false entries, which are zero but for rounding.
+fn without_rounding(structure: &Structure, mut entries: Vec<f64>) -> Vec<f64> {
+    for j in 0..structure.locals.len() {
+        for at in structure.entries(j).skip(1) {
+            let diagonals =
+                entries[structure.starts[j]] * entries[structure.starts[structure.rows[at]]];
+            if entries[at].powi(2) < ROUNDING.powi(2) * diagonals {
+                entries[at] = 0.0;
+            }
+        }
+    }
+    entries
+}
+
 /// Whether the entries that share a column and a colour have one sign.
 fn sums_cannot_cancel(structure: &Structure, colouring: &Colouring, entries: &[f64]) -> bool {
     let mut signs = vec![0.0; colouring.count];
@@ -182,7 +203,7 @@ fn sums_cannot_cancel(structure: &Structure, colouring: &Colouring, entries: &[f
         signs.fill(0.0);
         structure.entries(j).all(|at| {
             let sign = &mut signs[colouring.colours[structure.rows[at]]];
-            std::mem::replace(sign, entries[at]) * entries[at] >= 0.0 && entries[at] != 0.0
+            entries[at] == 0.0 || std::mem::replace(sign, entries[at]) * entries[at] >= 0.0
         })
     })
 }
