@@ -94,6 +94,8 @@ def read_csv(path: Path, names: Sequence[str]) -> tuple[Record, Array]:
             elif columns:
                 # No number is 32 characters long, so the slice keeps every wanted column.
                 rows.append(line[: 32 * width])
+    if str(keys.get("route")).startswith("integrating out "):
+        keys["integrated_out"] = keys["route"].removeprefix("integrating out ")
     if not rows:
         return keys, np.empty((0, len(names)))
     return keys, np.loadtxt(rows[has_mean_row:], delimiter=",", usecols=columns, ndmin=2)
@@ -161,7 +163,8 @@ class Binary:
         # Without its data a run ends as soon as the program is compiled.
         with tempfile.TemporaryDirectory(prefix="bvi-bench-") as folder:
             output = Path(folder) / "output.csv"
-            execute([self.path, "--model", case.program, "--output", output, "--draws", "0"], 10)
+            files: list[str | Path] = ["--model", case.program, "--output", output]
+            execute([self.path, *files, "--draws=0", "--engine=stanli"], 10)
 
     def score(
         self, case: Case, reference: Reference | None, seed: int, flags: Sequence[str] = ()
@@ -179,7 +182,8 @@ class Binary:
             else:
                 keys, draws = read_csv(output, reference.names if reference else [])
                 # Each row's `log_p__` is one more density.
-                record |= keys | {"calls": keys["gradients"] + keys["densities"] + DRAWS}
+                gradients = keys["gradients"] + keys.get("chain_gradients", 0)
+                record |= keys | {"calls": gradients + keys["densities"] + DRAWS}
                 if reference and reference.names:
                     record |= reference.score(draws)
         return record | {"seed": seed, "seconds": run.seconds, "cpu_seconds": run.cpu_seconds}
