@@ -26,7 +26,7 @@ class Fit:
     """An approximation of a posterior, with draws from it. `bvi_stan.fit` makes one.
 
     It pickles whole. Its draws can then be read with no engine, and its other outputs load the
-    model again.
+    model again; if they are polished, its CSV and its report also repeat the chains.
 
     Attributes:
         verdict: "good", "rough" or "poor"; "unknown" for a fit that was saved while it ran.
@@ -61,7 +61,7 @@ class Fit:
     ) -> Fit:
         fit = cls()
         fit._run, results = posterior.start(task, saved, options)
-        fit.diagnostics = {key: _typed(text) for key, text in results["record"]}
+        fit.diagnostics = _diagnostics(results)
         fit.verdict, fit.seed = fit.diagnostics["verdict"], fit.diagnostics["seed"]
         fit.concerns, fit.advice = results["concerns"], results["advice"]
         fit._posterior = posterior
@@ -182,7 +182,8 @@ class Fit:
     def save(self, path: FilePath) -> None:
         """Saves the approximation, for `bvi_stan.load`, `resume=` and the command."""
         self._posterior.check_output("the saved fit", path)
-        self._opened().save(Path(path))
+        run = self._reopen(polish=False)[0] if isinstance(self._run, str) else self._run
+        run.save(Path(path))
 
     def write_csv(
         self,
@@ -227,8 +228,20 @@ class Fit:
 
     def _opened(self) -> _native.Run:
         if isinstance(self._run, str):
-            self._run, _ = self._posterior.start("reopen", self._run, self._options)
+            run, record = self._reopen(polish="chains" in self.diagnostics)
+            # Longer chains would lend their verdict to draws that did not earn it.
+            if record.get("transitions") != self.diagnostics.get("transitions"):
+                raise errors.FitError(
+                    "this fit's chains were cut short, so they cannot be repeated after pickling. "
+                    "Write its CSV and its report first, or polish afresh with draw(polish=True)."
+                )
+            self._run = run
         return self._run
+
+    def _reopen(self, *, polish: bool) -> tuple[_native.Run, dict[str, Any]]:
+        options = {**self._options, "polish": polish}
+        run, results = self._posterior.start("reopen", self._saved(), options)
+        return run, _diagnostics(results)
 
     def _variable(self, name: str) -> Any:
         if name not in self._variables:
@@ -248,6 +261,10 @@ def framed(page: str, title: str) -> str:
         f'<iframe title="{html.escape(title)}" sandbox srcdoc="{html.escape(page)}" '
         'style="width:100%;height:720px;border:0;resize:vertical"></iframe>'
     )
+
+
+def _diagnostics(results: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _typed(text) for key, text in results["record"]}
 
 
 def _typed(text: str) -> Any:

@@ -89,8 +89,10 @@ def fit(
         draws: How many draws to make; 1000 by default.
         seed: Decides every random number. Without it one is drawn, and `Fit.seed` tells which.
         resample: Correct the draws by Pareto-smoothed importance resampling.
+        polish: Take the draws from exact MCMC that starts from the fit.
         algorithm: "boost", or "paper" for the algorithm as published.
         covariance: The form of each component: "auto", "dense", "low-rank" or "diagonal".
+        integrate_out: The variables to integrate out: "auto", "none" or False, or their names.
         max_components: The most components in the mixture.
         max_seconds: Stop fitting after this long, with the best approximation so far.
         init: A radius around zero on the unconstrained scale, or constrained values of some

@@ -33,6 +33,7 @@ class DrawOptions(ModelOptions, total=False):
     draws: int | None
     seed: int | None
     resample: bool | None
+    polish: bool | None
 
 
 class FitOptions(DrawOptions, total=False):
@@ -40,6 +41,7 @@ class FitOptions(DrawOptions, total=False):
 
     algorithm: Literal["boost", "paper"] | None
     covariance: Literal["auto", "dense", "low-rank", "diagonal"] | None
+    integrate_out: bool | str | Sequence[str] | None
     max_components: int | None
     max_seconds: float | None
     init: float | Mapping[str, Any] | FilePath | None

@@ -82,6 +82,7 @@ impl Run {
         let (run, saved, drawn) = outcome.map_err(of_run)?;
 
         let results = PyDict::new(py);
+        results.set_item("record", run.record())?;
         if let Some(drawn) = drawn {
             let saved_to = saved.as_ref().ok().and_then(Option::as_deref);
             let advice = run.advice().iter().map(|a| a.worded(as_argument, saved_to));
@@ -98,7 +99,6 @@ impl Run {
             results.set_item("advice", advice)?;
             results.set_item("concerns", concerns.unwrap_or_default())?;
             results.set_item("warnings", warnings)?;
-            results.set_item("record", run.record())?;
             results.set_item("columns", run.column_names())?;
             results.set_item("rows", Rows(Arc::new(drawn.rows)))?;
         }

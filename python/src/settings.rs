@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use bvi_stan::run::{CsvOptions, Layout, Settings, Start};
+use bvi_stan::run::{CsvOptions, Integration, Layout, Settings, Start};
 use bvi_stan::stan::Engine;
 use bvi_stan::{Algorithm, CovarianceKind};
 use pyo3::exceptions::{PyTypeError, PyValueError};
@@ -71,6 +71,8 @@ impl Options {
             "seed" => run.seed = Some(whole(value, 0, u64::MAX)?),
             "draws" => run.draws = whole(value, 0, most)? as usize,
             "resample" => run.resample = value.extract()?,
+            "polish" => run.polish = value.extract()?,
+            "integrate_out" => run.integrate_out = integration(value)?,
             "algorithm" => run.algorithm = choice(value, &ALGORITHMS)?,
             "covariance" => run.covariance = choice(value, &COVARIANCES)?,
             "max_components" => run.max_components = Some(whole(value, 1, most)? as usize),
@@ -100,6 +102,20 @@ fn choice<T: Copy>(value: &Bound<PyAny>, choices: &[(&str, T)]) -> PyResult<T> {
         let names: Vec<_> = choices.iter().map(|(name, _)| name).collect();
         PyValueError::new_err(format!("expected one of {names:?}"))
     })
+}
+
+fn integration(value: &Bound<PyAny>) -> PyResult<Integration> {
+    let text = match value.extract::<bool>() {
+        Ok(true) => return Ok(Integration::Auto),
+        Ok(false) => return Ok(Integration::Off),
+        Err(_) => value.extract::<String>().or_else(|_| {
+            let names = value.extract::<Vec<String>>();
+            names.map(|names| names.join(","))
+        }),
+    };
+    let expected = r#"expected "auto", "none", a variable's name or a list of names"#;
+    let parsed = text.ok().and_then(|text| text.parse().ok());
+    parsed.ok_or_else(|| PyValueError::new_err(expected))
 }
 
 fn whole(value: &Bound<PyAny>, least: u64, most: u64) -> PyResult<u64> {

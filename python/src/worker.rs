@@ -97,6 +97,12 @@ impl News {
                 let (number, size) = (round.number, round.weights.len());
                 self.status = format!("round {number}, mixture of {size}, ELBO {:.3}", round.elbo);
             }
+            Event::Polishing => self.status = "polishing".into(),
+            Event::Chains {
+                r_hat,
+                effective_size: size,
+                ..
+            } => self.status = format!("polishing, R-hat {r_hat:.3}, effective size {size:.0}"),
             Event::AutosaveFailed(error) => {
                 let error = error.worded(as_argument);
                 self.warnings.push(format!("{error}. The fit goes on."));

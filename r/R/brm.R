@@ -72,7 +72,7 @@ fill <- function(model, flags, show, rename) {
   if (!isTRUE(flags$draws > 0)) {
     fail("`draws` must be a positive number.")
   }
-  if (isFALSE(flags[["generated_quantities"]]) || isTRUE(flags[["no_generated_quantities"]])) {
+  if (isTRUE(flags[["no_generated_quantities"]])) {
     fail("brms needs its generated quantities: the intercepts and correlations are among them.")
   }
   class(model) <- "brmsfit"

@@ -14,11 +14,7 @@ as_flag <- function(name, value) {
   if (!is.atomic(value) || anyNA(value)) {
     fail("`", name, "` must be text, a number, TRUE or FALSE.")
   }
-  switch(name,
-    integrate_out = plain_flag(name, integrated(value)),
-    generated_quantities = plain_flag("no_generated_quantities", isFALSE(value)),
-    plain_flag(name, value)
-  )
+  plain_flag(name, if (name == "integrate_out") integrated(value) else value)
 }
 
 integrated <- function(value) {
@@ -38,8 +34,7 @@ plain_flag <- function(name, value) {
 in_r_terms <- function(text) {
   choices <- "auto|none|dense|low-rank|diagonal|boost|paper|stanli|bridgestan|sample|variational"
   rewrites <- list(
-    c("--no-generated-quantities", "`generated_quantities = FALSE`"),
-    c("--(polish|resample|offline)(?![\\w-])", "`\\1 = TRUE`"),
+    c("(--(?:polish|resample|offline|no-generated-quantities))(?![\\w-])", "`\\1 = TRUE`"),
     c(paste0("(?<![\\w-])--([a-z-]+) (", choices, ")\\b"), "`--\\1 = \"\\2\"`"),
     c("(?<![\\w-])--([a-z-]+) (\\d+(?:\\.\\d+)?)\\b", "`--\\1 = \\2`"),
     c("'(--[a-z-]+)(?: <[^>]*>)?'", "`\\1`"),

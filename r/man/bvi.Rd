@@ -23,7 +23,7 @@ bvi_draw(fit, model = NULL, data = NULL, ..., code = NULL, quiet = FALSE)
 \item{...}{Any flag of the command, with underscores for its dashes: \code{draws = 4000},
   \code{seed = 1}, \code{max_seconds = 60}, \code{polish = TRUE}, \code{save_fit = "fit.json"},
   \code{report = "fit.html"}, \code{integrate_out = c("z_1", "z_2")},
-  \code{generated_quantities = FALSE}. \code{init} may also be a named list, or a function that
+  \code{no_generated_quantities = TRUE}. \code{init} may also be a named list, or a function that
   returns one. Without \code{seed}, one is drawn from R's generator.
   For \code{summary}, measures for \code{\link[posterior]{summarise_draws}}.}
 \item{code}{The text of a Stan program, in place of \code{model}.}

@@ -252,6 +252,45 @@ def test_models_and_fits_travel_between_processes_without_their_files(method, tm
     assert rows(tmp_path / "here.csv") == rows(tmp_path / "there.csv")
 
 
+GROUPS = """data { vector[6] y; } parameters { real mu; vector[6] u; }
+    model { u ~ normal(mu, 1); y ~ normal(u, 1); }"""
+
+
+def fit_groups(**options):
+    return bvi_stan.fit(code=GROUPS, data={"y": range(6)}, seed=1, **options)
+
+
+def test_group_effects_are_integrated_out_by_name_and_survive_pickling():
+    named, listed, joint = (fit_groups(integrate_out=value) for value in ("u", ["u"], False))
+    assert named.diagnostics["route"] == "integrating out 6 of 7 parameters: u"
+    assert "joint" in joint.diagnostics["route"]
+    np.testing.assert_array_equal(listed.draws(), named.draws())
+    np.testing.assert_array_equal(
+        pickle.loads(pickle.dumps(named)).draw(seed=1).draws(), named.draws()
+    )
+    for wrong in ("v", [], 3):
+        with pytest.raises(bvi_stan.OptionError, match="integrate_out="):
+            fit_groups(integrate_out=wrong)
+
+
+def test_polishing_mends_a_fit_whose_csv_then_keeps_its_chains(tmp_path):
+    with pytest.warns(bvi_stan.VerdictWarning):
+        starved = fit_groups(covariance="diagonal", max_components=1)
+    polished = starved.draw(polish=True, seed=2)
+    assert polished.verdict == "good"
+    # mu's variance is 2 / 6, and mean-field's 1 / 6. Four standard errors, at an ESS of 400.
+    assert polished.stan_variable("mu").std() == pytest.approx(3**-0.5, rel=4 / 800**0.5)
+
+    pickled = pickle.dumps(polished)
+    pickle.loads(pickled).write_csv(tmp_path / "out.csv")
+    assert f"bvi_r_hat = {polished.diagnostics['r_hat']}" in (tmp_path / "out.csv").read_text()
+    cut_short = pickle.loads(pickled)
+    cut_short.diagnostics["transitions"] -= 1
+    cut_short.save(tmp_path / "fit.json")
+    with pytest.raises(bvi_stan.FitError, match="cut short"):
+        cut_short.report()
+
+
 def test_compare_sees_a_shift_of_one_sd(tmp_path):
     model = bvi_stan.Model(code=MEAN)
     reference, same, shifted = (

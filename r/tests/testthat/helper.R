@@ -1,3 +1,6 @@
+# With no compiler, a program that stanli refuses cannot set off a download of BridgeStan.
+withr::local_envvar(CXX = "false", .local_envir = testthat::teardown_env())
+
 # With BVI_STAN set, a missing command fails the tests rather than skips them.
 skip_without_command <- function() {
   testthat::skip_if(!nzchar(Sys.getenv("BVI_STAN")) && !nzchar(Sys.which("bvi-stan")), "no command")

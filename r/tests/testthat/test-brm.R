@@ -3,10 +3,7 @@ skip_if_not_installed("brms")
 skip_if_not_installed("lme4")
 
 sleep <- lme4::sleepstudy
-multilevel <- any_verdict(brm(
-  Reaction ~ Days + (Days | Subject),
-  data = sleep, seed = 1, draws = 1000, silent = 2, max_components = 8
-))
+multilevel <- brm(Reaction ~ Days + (Days | Subject), sleep, seed = 1, draws = 1000, silent = 2)
 line <- brm(Reaction ~ Days, sleep, seed = 1, chains = 2, iter = 1000, refresh = 0, sig_figs = 9)
 
 test_that("a regression agrees with least squares", {
@@ -28,8 +25,7 @@ test_that("group effects carry their own subjects' names", {
 
 test_that("brms's methods work, and printing shows the verdict", {
   expect_s3_class(multilevel, "brmsfit")
-  printed <- paste0("Data: sleep .*cor\\(Intercept,Days\\).*verdict: ", verdict(multilevel))
-  expect_output(print(multilevel), printed)
+  expect_output(print(multilevel), "Data: sleep .*cor\\(Intercept,Days\\).*verdict: good")
   expect_equal(dim(brms::posterior_predict(multilevel, ndraws = 5)), c(5, 180))
   expect_s3_class(brms::pp_check(multilevel, ndraws = 5), "ggplot")
   expect_named(brms::conditional_effects(multilevel), "Days")

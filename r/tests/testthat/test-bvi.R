@@ -65,14 +65,28 @@ test_that("a fit is saved and drawn from, in a folder with spaces", {
   expect_equal(posterior::ndraws(drawn$draws), 7)
 })
 
-test_that("a fit that is not good warns, with its concerns and advice", {
+test_that("group effects are integrated out on request, and polishing mends a fit", {
   code <- "
-    parameters { real x; }
-    model { target += log_mix(0.5, normal_lpdf(x | -2, 0.5), normal_lpdf(x | 2, 0.5)); }
+    data { vector[6] y; }
+    parameters { real mu; vector[6] u; }
+    model { u ~ normal(mu, 1); y ~ normal(u, 1); }
+    generated quantities { real twice = 2 * mu; }
   "
+  run <- function(...) bvi(code = code, data = list(y = 1:6), seed = 1, quiet = TRUE, ...)
+  marginal <- run(integrate_out = "u", no_generated_quantities = TRUE)
+  expect_equal(marginal$diagnostics$route, "integrating out 6 of 7 parameters: u")
+  expect_false("twice" %in% colnames(marginal$draws))
+  expect_warning(run(covariance = "diagonal", max_components = 1), class = "bvi_verdict_warning")
+  expect_silent(polished <- run(covariance = "diagonal", max_components = 1, polish = TRUE))
+  # mu's variance is 2 / 6, and mean-field's 1 / 6. Four standard errors, at an ESS of 400.
+  expect_lt(abs(sd(polished$draws[, "mu"]) * sqrt(3) - 1), 4 / sqrt(2 * 400))
+})
+
+test_that("a fit that is not good warns, with its concerns and advice", {
+  code <- "parameters { real x, y; } model { x ~ std_normal(); y ~ normal(x, 0.2); }"
   warned <- expect_warning(
-    fit <- bvi(code = code, max_components = 1, seed = 1, quiet = TRUE),
-    "Why it is not good:\n  - .*What to try:.*`max_components`",
+    fit <- bvi(code = code, covariance = "diagonal", max_components = 1, seed = 1, quiet = TRUE),
+    "Why it is not good:\n  - .*What to try:.*`polish = TRUE`",
     class = "bvi_verdict_warning"
   )
   expect_true(verdict(fit) %in% c("rough", "poor"))

@@ -1,7 +1,7 @@
 test_that("arguments become flags", {
   arguments <- list(
     draws = 1e6, max_seconds = 0.5, seed = "18446744073709551615", polish = TRUE, resample = FALSE,
-    report = NULL, stanc_arg = c("--O1", "--warn-pedantic"), generated_quantities = FALSE,
+    report = NULL, stanc_arg = c("--O1", "--warn-pedantic"), no_generated_quantities = TRUE,
     integrate_out = c("z_1", "z_2")
   )
   expect_equal(as_flags(arguments), c(
@@ -9,7 +9,7 @@ test_that("arguments become flags", {
     "--stanc-arg=--O1", "--stanc-arg=--warn-pedantic", "--no-generated-quantities",
     "--integrate-out=z_1,z_2"
   ))
-  switched <- list(integrate_out = FALSE, generated_quantities = TRUE)
+  switched <- list(integrate_out = FALSE, no_generated_quantities = FALSE)
   expect_equal(as_flags(switched), "--integrate-out=none")
   expect_error(as_flags(list(3)), "needs a name")
   expect_error(as_flags(list(draws = NA)), "`draws` must be")
