@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from .. import long_nuts
 from ..isolate import isolated
@@ -117,7 +118,7 @@ model {
 """
 
 
-def _from_grid(rng: Generator, grid: Array, log_mass: Array, count: int) -> Array:
+def _from_grid(rng: Generator, grid: Array, log_mass: Array, count: int) -> NDArray[np.int64]:
     mass = np.exp(log_mass - log_mass.max())
     return rng.choice(len(grid), count, p=mass / mass.sum())
 
@@ -192,7 +193,7 @@ def _symmetric(
         lean = np.array(values.get("lean", 0))
         upright = json.dumps(values | {"lean": (0 * lean).tolist()})
         model = Model(compiled(program.read_text()), upright)
-        inits = {} if start is None else {"inits": np.array(start, float)}
+        inits: Record = {} if start is None else {"inits": np.array(start, float)}
         chain = model.nuts(seed=1, chains=1, warmup=400, samples=4000, **inits)
         r_hat, ess = long_nuts.convergence(chain.unconstrained)
         copies = max(1, min(25, 2000 // model.dimension))
