@@ -148,12 +148,6 @@ fn a_loop_that_runs_backwards_adds_no_terms() {
 }
 
 #[test]
-fn nested_loops_over_expressions_keep_their_own_elements() {
-    let statements = "for (x in {a, 2.0}) for (y in {3.0, 4.0}) target += x * y;";
-    assert_density("", statements, [17.5, 7.0]);
-}
-
-#[test]
 fn a_name_may_be_used_again_inside_a_branch() {
     let statements = "{ real v = 2 * a; target += v; } if (a > 0) { real v = 3 * a; target += v; }";
     assert_density("", statements, [2.5, 5.0]);

@@ -110,6 +110,11 @@ fn a_valid_program_beyond_stanli_is_refused_by_construct_and_line() {
             "complex numbers",
             &[compile],
         ),
+        (
+            "parameters { real x; } model {\nfor (u in {x, 2}) for (v in {3, x}) target += u * v; }",
+            "nested loops",
+            &[compile],
+        ),
         // stanli itself would leave these columns out and go on.
         (
             "parameters { real x; } generated quantities {\nreal y = von_mises_rng(x, 1); }",

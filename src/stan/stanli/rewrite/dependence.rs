@@ -48,6 +48,8 @@ enum Fact {
     Varies,
     /// It is sometimes given a value that is known at the build.
     Folds,
+    /// Some of its elements are.
+    PartFolds,
     SetInRegion,
     /// Assigned to after its declaration and after transformed data.
     Reassigned,
@@ -77,9 +79,11 @@ impl<'a> Dependence<'a> {
             functions: &outline.functions,
             ..Self::default()
         };
-        // `Folds` is concluded from the absence of other facts, so it is found anew once they stand.
+        // Folding is concluded from the absence of other facts, so it is found anew once they stand.
         for _ in 0..2 {
-            analysis.facts.retain(|&(_, fact)| fact != Fact::Folds);
+            analysis
+                .facts
+                .retain(|&(_, fact)| ![Fact::Folds, Fact::PartFolds].contains(&fact));
             while analysis.learns_from(outline) {}
         }
         analysis
@@ -111,6 +115,11 @@ impl<'a> Dependence<'a> {
         self.has(id, Fact::SetInRegion)
             && self.has(id, Fact::Read)
             && !self.types.get(&id).is_some_and(is_integer)
+    }
+
+    /// Whether elements of this variable are given values that stanli may know at the build.
+    pub fn has_constant_elements(&self, name: &Token) -> bool {
+        self.has(name.start, Fact::PartFolds)
     }
 
     pub fn is_reassigned(&self, token: &Token) -> bool {
@@ -266,6 +275,8 @@ impl<'a> Dependence<'a> {
             // stanli loses track of an array when one of its containers is replaced.
             let is_partial = |t: &&Type| t.array_rank > 0 && (1..t.sizes.len()).contains(&indices);
             let is_lost = !context.interpreted && self.types.get(&id).is_some_and(is_partial);
+            let folds = known < Known::AtRun && !context.in_region;
+            self.note(id, Fact::PartFolds, indices > 0 && folds);
             self.note(id, Fact::Reassigned, !context.interpreted);
             self.note(id, Fact::SetInRegion, context.depth > depth);
             self.note(id, Fact::Varies, context.depth > depth || is_lost);
@@ -326,7 +337,11 @@ impl<'a> Dependence<'a> {
             };
             latest = latest.max(known);
         }
-        let may_skip = ["?", "&", "|"].iter().any(|sign| mentions(tokens, sign));
+        let may_skip = mentions(tokens, "?")
+            || mentions(tokens, "&")
+            || tokens
+                .windows(2)
+                .any(|pair| pair[0].text == "|" && pair[1].text == "|");
         match latest {
             _ if context.interpreted => Known::AtBuild,
             Known::AtRun if may_skip => Known::Either,

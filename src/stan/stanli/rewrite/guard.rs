@@ -6,11 +6,11 @@
 //! | A variable that a region sets is read with the constant that it held before. | Its constants are hidden from stanli. |
 //! | A loop of equal density terms becomes a product, which has integer type, and a negative factor for a range such as `3:1`. | The term stands under a true condition. |
 //! | A `return` in a `while` leaves only the loop, once the function is inlined. | The `while` stands in a `for` of one turn, which the inliner does leave. |
-//! | A draw that is passed to a function is drawn again at each use, and `continue` skips a call in a loop's condition. | The function is not inlined. |
+//! | A draw that is passed to a function is drawn again at each use. A call in the condition of a `while` is skipped by `continue`, or crashes the gradient. | The function is not inlined. |
 //! | A region sets several elements one by one, even if they are read from the same variable. | The value is copied through an array. |
 //! | A local of transformed data stands in for a later variable of its name. | It gets a name of its own. |
 //! | In the interpreter, `n[i] = row` leaves a table of integers as it was. | It becomes `n[i, :] = row`. |
-//! | Nested loops over the elements of expressions share one temporary. | The outer one takes an element at a time. |
+//! | Nested loops over the elements of expressions share one temporary. | None: the program is refused. |
 //! | A region's local crashes the gradient, if stanli has met its name outside a region. | It gets a name of its own, and its statement is a region on every visit. |
 
 use std::borrow::Cow;
@@ -153,9 +153,9 @@ impl<'a> Writer<'a> {
         let may_fold = known < Known::AtRun && !context.in_region;
         match &statement.kind {
             Kind::Declaration {
-                declared,
                 type_tokens,
                 variables,
+                ..
             } => {
                 let mut text = String::new();
                 for (name, value) in variables {
@@ -166,7 +166,10 @@ impl<'a> Writer<'a> {
                         true => "; ".into(),
                         false => format!(" = {}; ", self.spell(value)),
                     };
-                    if may_fold && !(value.is_empty() && declared.sizes.is_empty()) {
+                    // Hiding can slow a loop of regions twentyfold, so it is not done for nothing.
+                    let has_constants =
+                        !value.is_empty() || self.dependence.has_constant_elements(name);
+                    if may_fold && has_constants {
                         text.extend(self.hide(name));
                     }
                 }
@@ -224,22 +227,13 @@ impl<'a> Writer<'a> {
                 self.loops.push((variable.text, may_be_region || !is_plain));
                 let text = self.body(body, known);
                 self.loops.pop();
-                let (name, over) = (self.spell(&[*variable]), self.spell(range));
-                if !(has_temporary(statement) && any_inside(body, &has_temporary)) {
-                    return format!("for ({name} in {over}) {text}");
-                }
-                let changes = |inner: &Statement| match &inner.kind {
-                    Kind::Assignment { target, .. } => mentions(range, target[0].text),
-                    _ => inner.tokens[0].text == "break",
-                };
-                let has_effect = |t: &Token| t.text.ends_with("_rng") || t.text.ends_with("_lp");
-                if any_inside(body, &changes) || range.iter().any(has_effect) {
+                if has_temporary(statement) && body.descendants().into_iter().any(has_temporary) {
                     self.gap = Some("nested loops over the elements of expressions");
                 }
-                self.is_changed = true;
-                let index = format!("bvi_index_{}", variable.start);
                 format!(
-                    "for ({index} in 1:size({over})) for ({name} in segment({over}, {index}, 1)) {text}"
+                    "for ({} in {}) {text}",
+                    self.spell(&[*variable]),
+                    self.spell(range)
                 )
             }
             Kind::While { condition, body } => {
@@ -421,10 +415,6 @@ fn is_count(range: Tokens) -> bool {
 /// Whether it is a loop over the elements of something other than a variable.
 fn has_temporary(statement: &Statement) -> bool {
     matches!(statement.kind, Kind::For { range, .. } if range.len() > 1 && !is_count(range))
-}
-
-fn any_inside(statement: &Statement, test: &dyn Fn(&Statement) -> bool) -> bool {
-    statement.descendants().into_iter().any(test)
 }
 
 /// The variables that `statements` declare at any depth, those of loops included.

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::family;
 use crate::stan::program::outline::{BLOCKS, Block, Kind, Outline, Statement};
-use crate::stan::program::tokens::{Token, Tokens, bracketed, mentions};
+use crate::stan::program::tokens::{Token, Tokens, bracketed};
 
 /// An overload, which nothing calls, of each function that would be inlined wrongly.
 pub fn overloads(outline: &Outline) -> Vec<String> {
@@ -47,11 +47,9 @@ fn collect<'a>(statement: &Statement<'a>, is_for_rows: bool, called: &mut BTreeS
     let unsafely = calls(statement.tokens).filter(|(_, inside)| calls(inside).any(is_unsafe));
     called.extend(unsafely.map(|(name, _)| family(name.text)));
 
-    // A call in a loop's condition is repeated at the end of its body, which `continue` skips.
+    // A call in a loop's condition is copied, locals and all, to the end of the body.
     for inner in statement.descendants() {
-        if let Kind::While { condition, body } = &inner.kind
-            && mentions(body.tokens, "continue")
-        {
+        if let Kind::While { condition, .. } = &inner.kind {
             called.extend(calls(condition).map(|(name, _)| family(name.text)));
         }
     }
