@@ -30,6 +30,20 @@ const CALLS: &[(&str, Truth)] = &[
     ("determinant(A)", |a| -21.0 - a),
     ("determinant(S)", |a| 8.0 - a * a),
     ("log_determinant_spd(S)", |a| (8.0 - a * a).ln()),
+    ("int_step(a - 1) + a", |a| f64::from(a > 1.0) + a),
+    ("log_mix(rho, v)", |a| (0.3 * a.exp() + 0.7 / (E * E)).ln()),
+    ("distance(v, [0, 1]')", |a| a.hypot(3.0)),
+    ("sum(sub_row(A, 2, 1, 2)) + to_array_2d(B)[3, 2]", |a| {
+        a + 4.0
+    }),
+    // Two steps of a random walk that is seen with noise have the covariance [[a + 2, 2], [2, a + 3]].
+    (
+        "gaussian_dlm_obs_lpdf([[1, 0]] | [[1]], [[1]], [a]', [[1]], [0]', [[1]])",
+        |a| {
+            let determinant = (a + 2.0) * (a + 3.0) - 4.0;
+            -(2.0 * PI).ln() - 0.5 * (determinant.ln() + (a + 3.0) / determinant)
+        },
+    ),
     ("trace(A)", |a| 4.0 + a),
     ("trace_quad_form(S, v)", |_| 8.0),
     ("trace_quad_form(S, Gamma)", |a| 4.32 + 0.84 * a),

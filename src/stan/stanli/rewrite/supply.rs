@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::reached;
+use super::{family, reached};
 use crate::stan::program::outline::{Block, Function, Outline};
 use crate::stan::program::tokens::{
     Token, bracketed, spell, spell_with, split_outside_brackets, tokenize,
@@ -29,7 +29,12 @@ pub fn supply(source: &str) -> Cow<'_, str> {
 fn replace(source: &str) -> Option<String> {
     let tokens = tokenize(source);
     let outline = Outline::parse(source, &tokens)?;
-    let is_own = |name: &str| outline.functions.iter().any(|f| f.name == name);
+    let is_own = |name: &str| {
+        outline
+            .functions
+            .iter()
+            .any(|f| family(f.name) == family(name))
+    };
     let library_tokens = tokenize(LIBRARY);
     let library = Outline::parse(LIBRARY, &library_tokens)?;
     let parameters = outline.block(Block::TransformedParameters).iter();
@@ -69,15 +74,20 @@ fn replace(source: &str) -> Option<String> {
         {
             let name = format!("{PREFIX}{}", token.text);
             let count = split_outside_brackets(inside, &[","]).len();
-            let mut overloads = library.functions.iter().filter(|f| f.name == name);
+            // The variate of a density stands before `~` or `|`.
+            let supplies = |f: &&Function| {
+                family(f.name) == family(&name)
+                    && f.arguments.len() == count + usize::from(f.name.ends_with("_lpdf"))
+            };
+            let supplied = library.functions.iter().find(supplies);
             if token.text == "fatal_error" {
                 edits.insert(token.start, "reject".into());
                 edits.insert(rest[0].start, format!("(\"{FATAL}\", "));
             } else if is_own(token.text) && token.text.ends_with("_jacobian") {
                 edits.insert(token.start, format!("{}_lp", token.text));
-            } else if !is_own(token.text) && overloads.any(|f| f.arguments.len() == count) {
+            } else if let Some(function) = supplied.filter(|_| !is_own(token.text)) {
                 edits.insert(token.start, name.clone());
-                wanted.insert(name);
+                wanted.insert(function.name.to_owned());
             }
         }
     }

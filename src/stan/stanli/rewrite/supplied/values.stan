@@ -7,6 +7,16 @@ real bvi_total(row_vector terms) { return sum(terms); }
 real bvi_total(matrix terms) { return sum(terms); }
 real bvi_total(array[] real terms) { return sum(terms); }
 
+int bvi_int_step(real x) { return x > 0; }
+real bvi_log_mix(vector weights, vector log_densities) { return log_sum_exp(log(weights) + log_densities); }
+real bvi_distance(vector x, vector y) { return sqrt(squared_distance(x, y)); }
+real bvi_distance(row_vector x, row_vector y) { return sqrt(squared_distance(x, y)); }
+row_vector bvi_sub_row(matrix A, int i, int j, int n) { return A[i, j:(j + n - 1)]; }
+array[,] real bvi_to_array_2d(matrix A) {
+  array[rows(A), cols(A)] real table;
+  for (i in 1:rows(A)) table[i] = to_array_1d(A[i]);
+  return table;
+}
 real bvi_inc_beta(real a, real b, real x) { return beta_cdf(x | a, b); }
 
 real bvi_norm1(vector x) { return sum(abs(x)); }
@@ -160,4 +170,28 @@ matrix bvi_hmm_hidden_state_prob(matrix log_omega, matrix Gamma, vector rho) {
     smoothed[:, T - back] = smoothed[:, T - back] .* later / dot_product(smoothed[:, T - back], later);
   }
   return smoothed;
+}
+
+// The Kalman filter.
+real bvi_kalman(matrix y, matrix F, matrix G, matrix V, matrix W, vector m0, matrix C0) {
+  vector[rows(G)] m = m0;
+  matrix[rows(G), rows(G)] C = C0;
+  real total = 0;
+  for (t in 1:cols(y)) {
+    matrix[rows(G), rows(G)] R = G * C * G' + W;
+    matrix[rows(y), rows(y)] Q = F' * R * F + V;
+    matrix[rows(y), rows(y)] L = cholesky_decompose(0.5 * (Q + Q'));
+    matrix[rows(y), rows(G)] gain = mdivide_left_tri_low(L, F' * R);
+    vector[rows(y)] surprise = mdivide_left_tri_low(L, y[:, t] - F' * (G * m));
+    total -= 0.5 * dot_self(surprise) + sum(log(diagonal(L)));
+    m = G * m + gain' * surprise;
+    C = R - crossprod(gain);
+  }
+  return total - 0.5 * log(2 * pi()) * rows(y) * cols(y);
+}
+real bvi_gaussian_dlm_obs_lpdf(matrix y, matrix F, matrix G, matrix V, matrix W, vector m0, matrix C0) {
+  return bvi_kalman(y, F, G, V, W, m0, C0);
+}
+real bvi_gaussian_dlm_obs_lpdf(matrix y, matrix F, matrix G, vector V, matrix W, vector m0, matrix C0) {
+  return bvi_kalman(y, F, G, diag_matrix(V), W, m0, C0);
 }
