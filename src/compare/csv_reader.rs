@@ -45,6 +45,9 @@ impl Settings {
     }
 
     pub fn is_approximation(&self) -> bool {
+        if self.get("bvi_polished") == Some("1") {
+            return self.get("bvi_verdict") != Some("good");
+        }
         self.get("bvi_version").is_some()
             || matches!(
                 self.get("method"),

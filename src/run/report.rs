@@ -38,14 +38,14 @@ impl Run {
         self.add_verdict(&mut page, advice);
 
         let failed = |error| RunError::Plot(format!("{error:#}"));
-        add_overview(&mut page, sample).map_err(failed)?;
+        let shown = add_overview(&mut page, sample).map_err(failed)?;
         let rounds = rounds::figures(self.rounds()).map_err(failed)?;
         if !rounds.is_empty() {
             page.heading("Rounds");
             page.figures(&rounds);
         }
         let parameter_count = self.model().parameter_count();
-        add_draws(&mut page, &sample.parameters, parameter_count, word).map_err(failed)?;
+        add_draws(&mut page, &sample.parameters, parameter_count, shown, word).map_err(failed)?;
         Ok(page.finish())
     }
 
@@ -88,7 +88,8 @@ impl Run {
 }
 
 /// What people read of a model with long variables: its short ones, and intervals of the long.
-fn add_overview(page: &mut Page, sample: &Sample) -> Result<()> {
+/// Returns the columns whose densities it has shown.
+fn add_overview<'a>(page: &mut Page, sample: &'a Sample) -> Result<&'a [Column]> {
     let varies =
         |column: &&Column| Marginal::of(&column.values).is_some_and(|it| !it.is_constant());
     let intervals = sample
@@ -97,7 +98,7 @@ fn add_overview(page: &mut Page, sample: &Sample) -> Result<()> {
         .filter_map(|long| intervals(&long.elements, long.length).transpose());
     let intervals = intervals.collect::<Result<Vec<_>>>()?;
     if intervals.is_empty() {
-        return Ok(());
+        return Ok(&[]);
     }
     page.heading("Main quantities");
     let figures = (sample.leading.iter().filter(varies))
@@ -106,13 +107,14 @@ fn add_overview(page: &mut Page, sample: &Sample) -> Result<()> {
     page.heading("Long variables");
     page.caption("Each element's median, with its central 50% and 90% intervals.");
     page.figures(&intervals);
-    Ok(())
+    Ok(&sample.leading)
 }
 
 fn add_draws(
     page: &mut Page,
     columns: &[Column],
     parameter_count: usize,
+    shown: &[Column],
     word: Wording,
 ) -> Result<()> {
     let ranked = pairs::least_gaussian(&columns.iter().collect::<Vec<_>>());
@@ -124,15 +126,14 @@ fn add_draws(
         ));
         return Ok(());
     }
-    let names = || ranked.iter().map(|column| column.name.as_str());
-    let chosen: HashSet<&str> = leaders(names(), MOST_MARGINALS)
-        .into_iter()
-        .map(|i| ranked[i].name.as_str())
-        .collect();
+    let mut names: Vec<&str> = ranked.iter().map(|column| column.name.as_str()).collect();
+    names.retain(|name| shown.iter().all(|column| column.name != *name));
+    let places = leaders(names.iter().copied(), MOST_MARGINALS - shown.len());
+    let chosen: HashSet<&str> = places.into_iter().map(|at| names[at]).collect();
     let mut caption = format!("From {} draws.", ranked[0].values.len());
     if chosen.len() < parameter_count {
         caption += &format!(
-            " {} of the {} parameters are shown: the least Gaussian of each variable",
+            " {} of the {} parameters are shown here: the least Gaussian of each variable",
             chosen.len(),
             parameter_count
         );
