@@ -98,7 +98,7 @@ impl Given<'_> {
             match self.line_search(&point, &centre, &step, squared) {
                 Some((length, reached)) => {
                     (point, centre) = (moved(&point, length, &step), reached);
-                    measure = solver.quadratic || length < 1.0 || !(is_exact || !measure);
+                    measure = solver.quadratic || length < 1.0 || (measure && !is_exact);
                 }
                 None if measure => return None,
                 None => measure = true,

@@ -88,14 +88,14 @@ fn by_variable(
             .cloned()
             .flatten()
     };
-    for variable in others.iter().cloned() {
-        let least = if is_sparse(&variable) { SHORTEST } else { LONG };
+    for variable in &others {
+        let least = if is_sparse(variable) { SHORTEST } else { LONG };
         if (least..=LONGEST_DENSE).contains(&variable.len()) {
             let with_it: Vec<usize> = locals.iter().copied().chain(variable.clone()).collect();
             // Fixed effects are Gaussian too, but cheaper to boost on than to solve for.
             let has_own_scale = |lowest: &Range<usize>| {
                 let is_scale = |at| {
-                    changes_curvature(run, point, at, &variable)
+                    changes_curvature(run, point, at, variable)
                         && !changes_curvature(run, point, at, lowest)
                 };
                 scalars().any(is_scale)
