@@ -6,9 +6,9 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
-use tempfile::NamedTempFile;
 
 use super::StanError;
+use crate::output::files::WholeFile;
 
 /// `$BVI_CACHE_DIR`, else `bvi-stan` in the platform's cache folder. It may not exist yet.
 pub fn folder() -> Result<PathBuf, StanError> {
@@ -40,13 +40,14 @@ pub fn lock(folder: &Path) -> Result<File, StanError> {
 
 /// Writes a file that appears whole or not at all. Its folder must exist.
 pub fn store(path: &Path, mut content: impl Read) -> io::Result<()> {
-    let mut file = NamedTempFile::new_in(path.parent().unwrap_or(path))?;
-    io::copy(&mut content, &mut file)?;
-    #[cfg(unix)]
-    fs::set_permissions(&file, std::os::unix::fs::PermissionsExt::from_mode(0o755))?;
-    file.as_file().sync_all()?;
-    file.persist(path)?;
-    Ok(())
+    let mut whole = WholeFile::create(path)?;
+    io::copy(&mut content, &mut whole)?;
+    if let Some(file) = whole.file() {
+        #[cfg(unix)]
+        file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o755))?;
+        file.sync_all()?;
+    }
+    whole.commit()
 }
 
 /// A SHA-256 over parts whose boundaries count.
