@@ -2,11 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::mixture::{Gaussian, Shape, column};
-use super::numerics::{
-    Ascent, AscentLimits, Matrix, Vector, eigen, from_eigen, maximise, scale_columns, scale_rows,
-    symmetric_part,
-};
+use super::mixture::{Gaussian, column};
+use super::numerics::{Ascent, AscentLimits, Matrix, Vector, maximise, symmetric_part};
 
 /// Returns its value, minus infinity outside its domain, and writes its gradient.
 pub type Surface<'a> = &'a (dyn Fn(&[f64], &mut [f64]) -> f64 + Sync);
@@ -74,23 +71,4 @@ fn hessian_columns<T: Send>(
         )
     };
     (0..dimension).into_par_iter().map(along).collect()
-}
-
-/// The Gaussian at the mean of the dense `frame` whose precision is `curvature`, made positive
-/// definite by taking the size of each eigenvalue.
-pub fn with_curvature(frame: &Gaussian, curvature: &Matrix) -> Option<Gaussian> {
-    let Shape::Dense(dense) = &*frame.shape else {
-        return None;
-    };
-    let repaired = || {
-        // Equilibrated first, or coordinates on small scales would be lost in rounding.
-        let sizes = curvature.diagonal().map(|x| x.abs().max(1e-6).sqrt());
-        let scaled = |matrix, by: &Vector| scale_columns(scale_rows(matrix, by), by.as_slice());
-        let (values, vectors) = eigen(scaled(curvature.clone(), &sizes.map(f64::recip)))?;
-        let floor = 1e-10 * values.amax().max(1.0);
-        let values = values.map(|x| x.abs().max(floor));
-        dense.with_precision(&scaled(from_eigen(&values, &vectors), &sizes))
-    };
-    let shape = Shape::Dense(dense.with_precision(curvature).or_else(repaired)?);
-    Some(Gaussian::new(frame.mean.clone(), shape)).filter(Gaussian::is_finite)
 }

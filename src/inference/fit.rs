@@ -1,20 +1,10 @@
 //! The entry point: checks the options, runs an algorithm and judges its result.
 
 use super::diagnostics::judge;
+use super::mixture::Family;
 use super::numerics::Rng;
-use super::run::{Effort, Family, Progress, Run};
-use super::{
-    Algorithm, CovarianceKind, Fit, FitError, Init, Mixture, Options, Round, Target, boost, paper,
-};
-
-/// [`CovarianceKind::Auto`] is dense up to here. A dense sweep costs `O(d^3)`.
-pub const MAX_AUTO_DENSE_DIMENSION: usize = 256;
-
-/// Refining one dense component holds about this many `d x d` matrices at once.
-const DENSE_MATRICES: u64 = 24;
-
-/// The most that one dense component may need: about 4,700 dimensions.
-const MAX_DENSE_BYTES: u64 = 4 << 30;
+use super::run::{Effort, Progress, Run};
+use super::{Algorithm, Fit, FitError, Init, Mixture, Options, Round, Target, boost, paper};
 
 /// Approximates `target` by a mixture of Gaussians. The [crate] page has an example.
 ///
@@ -44,7 +34,11 @@ pub fn fit_with_effort(
     on_round: &mut dyn FnMut(&Round, &Mixture),
 ) -> Result<(Fit, f64), FitError> {
     check(options, target.dimension())?;
-    let mut run = Run::new(target, family(options, target.dimension())?, options);
+    let mut run = Run::new(
+        target,
+        Family::chosen(options, target.dimension())?,
+        options,
+    );
     run.effort = effort;
     let mut progress = Progress::new(on_round);
     let mut rng = Rng::new(options.seed);
@@ -97,29 +91,4 @@ pub fn check(options: &Options, dimension: usize) -> Result<(), FitError> {
         _ => return Ok(()),
     };
     Err(FitError::InvalidOption(fault))
-}
-
-fn family(options: &Options, dimension: usize) -> Result<Family, FitError> {
-    let invalid = |message: &str| Err(FitError::InvalidOption(message.to_owned()));
-    let resumed_dense = (options.resume.as_ref()).map(|mixture| mixture.gaussian(0).is_dense());
-    let dense = resumed_dense.unwrap_or(dimension <= MAX_AUTO_DENSE_DIMENSION);
-    let family = match (options.covariance, options.algorithm) {
-        (CovarianceKind::LowRank, Algorithm::Paper) => {
-            return invalid("the paper's algorithm has dense and diagonal covariances only");
-        }
-        (CovarianceKind::Auto, _) if dense => Family::Dense,
-        (CovarianceKind::Dense, _) => Family::Dense,
-        (CovarianceKind::Auto | CovarianceKind::LowRank, Algorithm::Boost) => Family::LowRank,
-        (CovarianceKind::Auto | CovarianceKind::Diagonal, _) => Family::Diagonal,
-    };
-    if resumed_dense.is_some_and(|dense| dense != (family == Family::Dense)) {
-        return invalid("a resumed fit keeps its kind of covariance: leave the kind on auto");
-    }
-    let bytes = (dimension as u64)
-        .saturating_pow(2)
-        .saturating_mul(8 * DENSE_MATRICES);
-    if family == Family::Dense && bytes > MAX_DENSE_BYTES {
-        return Err(FitError::TooLarge { dimension, bytes });
-    }
-    Ok(family)
 }

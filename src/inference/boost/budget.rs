@@ -1,19 +1,13 @@
 //! How much a fit may spend. Work is counted, not timed, so that a seed decides the result.
 
 use super::search::MAX_IMAGES;
+use super::settings::Settings;
 use crate::inference::mixture::Gaussian;
-use crate::inference::run::{Family, Run};
+use crate::inference::run::Run;
 use crate::inference::{Mixture, Options, StopReason};
 
+/// More components follow longer ridges and tails. A higher limit raises the work in proportion.
 const DEFAULT_COMPONENTS: usize = 100;
-
-/// The work allowed by default, in gradients. It grows as the square of a higher component limit.
-const DENSE_WORK: f64 = 500_000.0;
-const LOW_RANK_WORK: f64 = 30_000.0;
-
-/// The search for modes may take half as much again, and may well use it all. So its share stops
-/// growing at this multiple.
-const MAX_SEARCH_GENEROSITY: f64 = 4.0;
 
 /// A round holds up to about 250 bytes for each number in the covariances, so 8 GB in all.
 const MAX_COVARIANCE_NUMBERS: usize = 32 << 20;
@@ -23,6 +17,7 @@ pub struct Budget {
     pub components: usize,
     /// The components of the result, mirror images included.
     total_components: usize,
+    /// What the search for modes may spend, apart from `work`.
     pub search_work: u64,
     /// Unlimited if there is a time limit.
     work: u64,
@@ -31,25 +26,18 @@ pub struct Budget {
 impl Budget {
     pub fn new(run: &Run, options: &Options) -> Self {
         let components = options.max_components.unwrap_or(DEFAULT_COMPONENTS);
-        let usual = match run.family {
-            Family::Dense if !run.effort.is_costly => DENSE_WORK,
-            _ => LOW_RANK_WORK,
-        };
-        let generosity = (components as f64 / DEFAULT_COMPONENTS as f64)
-            .powi(2)
-            .max(1.0);
+        let scale = (components as f64 / DEFAULT_COMPONENTS as f64).max(1.0);
+        let work = (Settings::of(run).work as f64 * scale) as u64;
         Self {
             components,
             total_components: options.max_components.unwrap_or(MAX_IMAGES),
-            search_work: (0.5 * usual * generosity.min(MAX_SEARCH_GENEROSITY)) as u64,
-            work: options
-                .max_time
-                .map_or((usual * generosity) as u64, |_| u64::MAX),
+            search_work: work / 2,
+            work: options.max_time.map_or(work, |_| u64::MAX),
         }
     }
 
-    /// Leaves `work` that the search for modes took out of the account.
-    pub fn excuse(&mut self, work: u64) {
+    /// Allows `work` more.
+    pub fn extend(&mut self, work: u64) {
         self.work = self.work.saturating_add(work);
     }
 

@@ -1,34 +1,27 @@
-//! The default algorithm: explore, then grow and refine a mixture until it fits.
-//! `docs/algorithm.md` explains each part.
+//! The default algorithm: a first component, a search for modes, then rounds of boosting.
+//! `docs/algorithm.md` follows the same order.
 
 mod budget;
-mod course;
 mod mirror;
 mod propose;
 mod refine;
+mod reweight;
 mod search;
+mod settings;
 mod start;
+mod stopping;
+#[cfg(test)]
+mod testing;
 
-use super::diagnostics::assess;
+use super::diagnostics::{Assessment, SHIFT, assess, improper};
 use super::numerics::Rng;
 use super::run::{Ending, Progress, Run};
-use super::{FitError, Options, StopReason, runaway};
+use super::{FitError, Mixture, Options, StopReason};
 use budget::Budget;
-use course::{Course, Stage};
-use refine::{Plan, refine};
+use refine::{Schedule, refine};
+use reweight::reweight;
 use search::Modes;
-
-const ROUND: Plan = Plan {
-    sweeps: 10,
-    tolerance: 0.01,
-    draws: 1.0,
-    rate: 1.0,
-    cools: true,
-    support: 1.0,
-};
-
-/// Three quarters of the shift that makes a fit rough.
-const DOUBTFUL_SHIFT: f64 = 0.09;
+use stopping::{Iterate, SINGLE, StoppingRule, assessment_draws};
 
 pub fn fit(
     run: &Run,
@@ -38,74 +31,60 @@ pub fn fit(
 ) -> Result<Ending, FitError> {
     let mut budget = Budget::new(run, options);
     let first = match &options.resume {
-        // A costly target's caller has found its modes already.
-        Some(mixture) if run.effort.is_costly => refine(
-            run,
-            mixture.clone(),
-            Plan {
-                tolerance: 0.1,
-                ..ROUND
-            },
-            rng,
-        ),
         Some(mixture) => start::resume(run, mixture, rng),
         None => start::first_component(run, &options.init, rng)?,
     };
-    let mut overflows = runaway::check(run, &first.mixture)?;
-    let mut course = Course::new(Stage::new(run, first, rng.seed())?);
-    progress.report(run, &course.best.mixture, &course.best.assessment);
+    let mut overflows = improper::check(run, &first.mixture)?;
+    let mut best = Iterate::new(run, first, rng.seed())?;
+    progress.report(run, &best.mixture, &best.assessment);
 
-    let mut modes = Modes::new(run, &course.best.mixture, &course.best.assessment);
-    let first_gap = course.best.assessment.robust.gap;
-    let before_search = run.work();
-    let explored = search::explore(run, &mut modes, first_gap, budget.search_work, rng);
-    budget.excuse(run.work() - before_search);
-    if let Some(originals) = mirror::without_images(&course.best.mixture, modes.group()) {
-        course = Course::new(Stage::new(
-            run,
-            start::resume(run, &originals, rng),
-            rng.seed(),
-        )?);
+    let mut modes = Modes::new(run, &best.mixture, &best.assessment);
+    let (before_search, gap) = (run.work(), best.assessment.robust.gap);
+    let explored = search::explore(run, &mut modes, gap, budget.search_work, rng);
+    budget.extend(run.work() - before_search);
+    if let Some(originals) = mirror::without_images(&best.mixture, modes.group()) {
+        best = Iterate::new(run, start::resume(run, &originals, rng), rng.seed())?;
     }
-    if course.best.mixture.len() == 1
+    if best.mixture.len() == 1
         && let Some(heavier) = modes.start_over()
     {
-        let settled = start::settle(run, heavier, rng);
-        course = Course::new(Stage::new(run, settled, rng.seed())?);
-        progress.report(run, &course.best.mixture, &course.best.assessment);
+        best = Iterate::new(run, start::converge(run, heavier, rng), rng.seed())?;
+        progress.report(run, &best.mixture, &best.assessment);
     }
-
-    if !mirror::is_symmetric(&course.best.mixture, modes.generators()) {
+    if !mirror::is_symmetric(&best.mixture, modes.generators()) {
         budget.reserve_images(modes.group().len());
     }
-    let stop_reason = grow(run, &budget, &mut course, &mut modes, rng, progress)?;
-    let Stage {
+
+    let (best, stop_reason) = grow(run, &budget, best, &mut modes, rng, progress)?;
+    if progress.rounds.len() > 1 {
+        overflows = improper::check(run, &best.mixture)?;
+    }
+
+    let Iterate {
         mut mixture,
         mut assessment,
         ..
-    } = course.best;
-    if progress.rounds.len() > 1 {
-        overflows = runaway::check(run, &mixture)?;
+    } = best;
+    let evidence = assessment.diagnostics;
+    let mut mass_left_out = modes.mass_left_out(&mixture, evidence.log_marginal_likelihood);
+    let mut is_changed = false;
+    if stop_reason != StopReason::Converged
+        && !run.effort.is_costly
+        && let Some(reweighted) = reweight(run, &mixture, &evidence, rng.seed())?
+    {
+        (mixture, is_changed) = (reweighted, true);
     }
-    let log_normaliser = assessment.diagnostics.log_marginal_likelihood;
-    let mut mass_left_out = modes.mass_left_out(&mixture, log_normaliser);
-    let mirrors = !mirror::is_symmetric(&mixture, modes.generators());
-    if mirrors {
-        let images_left_out;
-        (mixture, images_left_out) =
+    if !mirror::is_symmetric(&mixture, modes.generators()) {
+        let (whole, left_out) =
             mirror::symmetrise(&mixture, modes.group(), budget.copies(&mixture));
-        mass_left_out += images_left_out * (1.0 - mass_left_out);
+        (mixture, is_changed) = (whole, true);
+        mass_left_out += left_out * (1.0 - mass_left_out);
     }
-    // The draws that chose and stopped the fit flatter it. A halted fit is not `good` in any case.
-    if mirrors || !matches!(stop_reason, StopReason::TimeLimit | StopReason::Interrupted) {
-        let draws = course::draws_for(run, assessment.robust.gap < course::SINGLE_GAP);
-        assessment = assess(run, &mixture, draws, rng.seed())?;
-        // So few draws are too noisy to grade a shift that is near the verdict's limit.
-        if run.effort.is_costly && assessment.diagnostics.moment_shift > DOUBTFUL_SHIFT {
-            assessment = assess(run, &mixture, 4 * draws, rng.seed())?;
-        }
+    // A fit that is cut short is not `good` in any case, and has no time for more draws.
+    if is_changed || !matches!(stop_reason, StopReason::TimeLimit | StopReason::Interrupted) {
+        assessment = reassess(run, &mixture, &assessment, rng)?;
     }
-    if mirrors {
+    if is_changed {
         progress.report(run, &mixture, &assessment);
     }
     Ok(Ending {
@@ -118,39 +97,54 @@ pub fn fit(
     })
 }
 
-/// The boosting loop: propose, refine, judge. Waiting modes come first.
+/// The boosting loop: propose, refine, assess. Modes that are waiting come first.
 fn grow(
     run: &Run,
     budget: &Budget,
-    course: &mut Course,
+    first: Iterate,
     modes: &mut Modes,
     rng: &mut Rng,
     progress: &mut Progress,
-) -> Result<StopReason, FitError> {
-    let mut last_round_work = 0;
+) -> Result<(Iterate, StopReason), FitError> {
+    let (mut rule, mut last_round_work) = (StoppingRule::new(first), 0);
     loop {
-        let (best, waiting, began) = (&course.best, modes.any_waiting(), run.work());
-        let finished = course.finished(run).filter(|_| !waiting);
+        let (best, waiting, began) = (&rule.best, modes.any_waiting(), run.work());
+        let finished = rule.reason(run).filter(|_| !waiting);
         let spent = budget.spent(&best.mixture, began + last_round_work);
         if let Some(reason) = run.halted().or(finished).or(spent) {
-            return Ok(reason);
+            return Ok((rule.best, reason));
         }
         let (size, room) = (best.mixture.len(), budget.components - best.mixture.len());
         let proposal = if waiting {
             propose::with_modes(best, modes.take_waiting(size.min(room)))
         } else {
-            propose::with_new_components(run, best, room, course.failures, rng)
+            propose::with_new_components(run, best, room, rng)
         };
-        let plan = Plan {
-            draws: course.draws(),
+        let schedule = Schedule {
             support: best.assessment.support,
-            ..ROUND
+            ..Schedule::ROUND
         };
-        match Stage::new(run, refine(run, proposal, plan, rng), rng.seed()) {
-            Err(FitError::NoSupport) => course.failures += 1,
-            stage => course.offer(stage?, waiting),
+        match Iterate::new(run, refine(run, proposal, schedule, rng), rng.seed()) {
+            Err(FitError::NoSupport) => rule.idle_rounds += 1,
+            next => rule.offer(next?, waiting),
         }
-        progress.report(run, &course.best.mixture, &course.best.assessment);
+        progress.report(run, &rule.best.mixture, &rule.best.assessment);
         last_round_work = run.work() - began;
     }
+}
+
+/// The evidence for the verdict. The draws behind `last` chose and stopped the fit, so they flatter it.
+fn reassess(
+    run: &Run,
+    mixture: &Mixture,
+    last: &Assessment,
+    rng: &mut Rng,
+) -> Result<Assessment, FitError> {
+    let draws = assessment_draws(run, last.robust.gap < SINGLE.gap);
+    let fresh = assess(run, mixture, draws, rng.seed())?;
+    // A costly target's few draws are too noisy to grade a shift that is near the verdict's limit.
+    if run.effort.is_costly && fresh.diagnostics.moment_shift > 0.75 * SHIFT.rough {
+        return assess(run, mixture, 4 * draws, rng.seed());
+    }
+    Ok(fresh)
 }

@@ -1,10 +1,11 @@
 //! How close a mixture is to its target, and what to tell the user.
 
 mod assessment;
+pub mod improper;
 mod psis;
 mod shift;
 mod verdict;
 
-pub use assessment::{Assessment, Diagnostics, Peak, Robust, assess};
+pub use assessment::{Assessment, Diagnostics, Peak, assess};
 pub use psis::smooth;
-pub use verdict::{Concern, Verdict, judge};
+pub use verdict::{Concern, INEFFICIENCY, SHIFT, Verdict, judge};

@@ -3,7 +3,8 @@
 use std::fmt;
 
 use crate::inference::StopReason;
-use crate::inference::run::{Ending, Family};
+use crate::inference::mixture::Family;
+use crate::inference::run::Ending;
 
 /// Whether the draws can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -75,18 +76,33 @@ impl fmt::Display for Concern {
 }
 
 /// The values from which a measure makes a fit rough, and poor.
-struct Limits(f64, f64);
+pub struct Limits {
+    pub rough: f64,
+    pub poor: f64,
+}
 
-const GAP: Limits = Limits(0.3, 1.5);
-const SHIFT: Limits = Limits(0.12, 0.35);
+const GAP: Limits = Limits {
+    rough: 0.3,
+    poor: 1.5,
+};
+pub const SHIFT: Limits = Limits {
+    rough: 0.12,
+    poor: 0.35,
+};
 /// Draws for each effective one.
-const INEFFICIENCY: Limits = Limits(4.0, 50.0);
-const MASS_LEFT_OUT: Limits = Limits(0.01, 0.1);
+pub const INEFFICIENCY: Limits = Limits {
+    rough: 4.0,
+    poor: 50.0,
+};
+const MASS_LEFT_OUT: Limits = Limits {
+    rough: 0.01,
+    poor: 0.1,
+};
 
 impl Verdict {
     /// The grade of `value`, given those from which it is rough and poor.
     pub(crate) fn graded(value: f64, (rough, poor): (f64, f64)) -> Self {
-        Limits(rough, poor).grade(value)
+        Limits { rough, poor }.grade(value)
     }
 }
 
@@ -94,8 +110,8 @@ impl Limits {
     /// NaN is poor.
     fn grade(&self, value: f64) -> Verdict {
         match value {
-            _ if value < self.0 => Verdict::Good,
-            _ if value < self.1 => Verdict::Rough,
+            _ if value < self.rough => Verdict::Good,
+            _ if value < self.poor => Verdict::Rough,
             _ => Verdict::Poor,
         }
     }

@@ -6,8 +6,8 @@ use super::conditionals::Conditionals;
 use super::density::Marginal;
 use super::interpolant::Interpolant;
 use super::locals::Locals;
-use crate::inference::evaluator::Evaluator;
 use crate::inference::numerics::Rng;
+use crate::inference::run::Evaluator;
 use crate::inference::{FitError, Target};
 
 /// `p(g, x) = p(g) q(x | g)` must hold at so many draws, to within this much log density.

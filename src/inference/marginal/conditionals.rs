@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::inner::{Conditional, Failure, Solver};
 use super::interpolant::Interpolant;
-use crate::inference::evaluator::Evaluator;
 use crate::inference::numerics::Rng;
+use crate::inference::run::Evaluator;
 use crate::inference::{FitError, Mixture};
 
 /// Interpolation is tried on this many draws, and judged on this many of like distance at a time.

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::inner::{Conditional, Failure, Solver};
 use super::interpolant::Interpolant;
-use crate::inference::evaluator::Evaluator;
+use crate::inference::run::Evaluator;
 use crate::inference::{Target, TargetError};
 
 /// Each solve starts from an interpolant and never from an earlier solve, so that the density is a

@@ -6,8 +6,8 @@ use super::conditionals::Conditionals;
 use super::density::Marginal;
 use super::inner::Failure;
 use super::locals::Locals;
-use crate::inference::evaluator::Evaluator;
 use crate::inference::numerics::{Rng, Vector};
+use crate::inference::run::Evaluator;
 use crate::inference::sampling::OwnedDraw;
 use crate::inference::{Draw, Draws, FitError, Resampling, Target};
 

@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 use super::inner::{Conditional, Failure, Solver};
-use crate::inference::evaluator::Evaluator;
 use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::{Vector, dot};
+use crate::inference::run::Evaluator;
 
 /// The solves lie this many standard deviations from the centre, each way along each axis.
 const OFFSET: f64 = 1.5;

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use super::conditionals::Conditionals;
 use super::inner::{Conditional, Solver};
 use super::structure::Structure;
-use crate::inference::evaluator::Evaluator;
+use crate::inference::run::Evaluator;
 use crate::inference::{FitError, Mixture};
 
 /// The coordinates that a fit integrated out, with their distribution given the others.

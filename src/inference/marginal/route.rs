@@ -4,10 +4,10 @@ use super::drift::Drift;
 use super::fit::{Prepared, Unprepared, boost, prepare, resume};
 use super::locals::Locals;
 use super::structure::{Graph, Structure, candidates, choose_locals, find_pattern};
-use crate::inference::fit::{MAX_AUTO_DENSE_DIMENSION, check};
-use crate::inference::init::{is_valid, valid_point};
+use crate::inference::fit::check;
+use crate::inference::mixture::{Family, MAX_AUTO_DENSE_DIMENSION};
 use crate::inference::numerics::{Rng, Vector};
-use crate::inference::run::{Family, Run};
+use crate::inference::run::{Run, is_valid, valid_point};
 use crate::inference::{
     Algorithm, Concern, CovarianceKind, Fit, FitError, Init, Mixture, Options, Round, Target,
     Verdict, fit_with_progress,

@@ -6,8 +6,8 @@ use std::sync::{Mutex, PoisonError};
 use rayon::prelude::*;
 
 use super::inner::{Conditional, Solution, Solver};
-use crate::inference::climb::{climb, with_curvature};
-use crate::inference::mixture::{Gaussian, column};
+use crate::inference::climb::climb;
+use crate::inference::mixture::{Family, Gaussian, column};
 use crate::inference::numerics::{AscentLimits, Matrix, Vector, symmetric_part};
 use crate::inference::run::Run;
 
@@ -64,7 +64,7 @@ impl Start {
         };
         let scales: Vec<f64> = solver.structure.globals.iter().map(scale).collect();
         Some(Self {
-            frame: Gaussian::independent(globals.into(), scales.into(), true),
+            frame: Family::Dense.independent(globals.into(), scales.into()),
             conditional,
             height: f64::NEG_INFINITY,
         })
@@ -83,7 +83,7 @@ impl Start {
                 return Some(self);
             }
             let curvature = self.curvature(run, solver, &top.gradient)?;
-            self.frame = with_curvature(&self.frame, &curvature)?;
+            self.frame = self.frame.with_curvature(&curvature)?;
             let size = self.frame.dimension();
             let change = (curvature - Matrix::identity(size, size)).amax();
             let distance = self

@@ -7,9 +7,9 @@ use super::inner::{Conditional, Solver};
 use super::interpolant::Interpolant;
 use super::locals::Locals;
 use crate::inference::FitError;
-use crate::inference::evaluator::Evaluator;
 use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::{Rng, dot};
+use crate::inference::run::Evaluator;
 
 /// Polynomials are no guide far out, so `u` enters them as `c tanh(u / c)`, with this `c`.
 const BOUND: f64 = 4.0;

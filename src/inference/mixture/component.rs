@@ -65,7 +65,8 @@ impl Component {
     pub fn covariance(&self) -> Covariance {
         match &*self.gaussian.shape {
             Shape::Dense(dense) => {
-                let rows = columns(&dense.factor_t).enumerate();
+                let transposed = dense.factor.transpose();
+                let rows = columns(&transposed).enumerate();
                 Covariance::Dense {
                     cholesky: rows.map(|(index, row)| row[..=index].to_vec()).collect(),
                 }

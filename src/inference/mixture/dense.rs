@@ -1,25 +1,20 @@
 //! A full covariance `L L'`, held as its Cholesky factor.
 
-use crate::inference::numerics::{Matrix, Vector, eigen, from_eigen, lower_inverse};
+use crate::inference::numerics::{
+    Matrix, Vector, eigen, from_eigen, lower_inverse, lower_product, scale_columns, scale_rows,
+};
 
-/// A lower triangular `L`, with the inverse and transposes that batches are multiplied by.
+/// A lower triangular `L` and its inverse.
 #[derive(Clone, Debug)]
 pub struct Dense {
     pub factor: Matrix,
-    pub factor_t: Matrix,
     pub inverse: Matrix,
-    pub inverse_t: Matrix,
 }
 
 impl Dense {
     pub fn new(factor: Matrix) -> Self {
         let inverse = lower_inverse(&factor);
-        Self {
-            factor_t: factor.transpose(),
-            inverse_t: inverse.transpose(),
-            factor,
-            inverse,
-        }
+        Self { factor, inverse }
     }
 
     pub fn from_scales(scales: &Vector) -> Self {
@@ -34,13 +29,33 @@ impl Dense {
         self.factor.diagonal().iter().map(|x| x.ln()).sum()
     }
 
+    pub fn standard_deviations(&self) -> Vector {
+        self.factor.map(|x| x * x).column_sum().map(f64::sqrt)
+    }
+
     /// The covariance whose precision, in the coordinates that `self` whitens, is `precision`.
     /// `None` unless that is positive definite.
     pub fn with_precision(&self, precision: &Matrix) -> Option<Self> {
         // Factoring in reverse order gives P = R'R with R lower, so L R^-1 is lower too.
         let reversed = reverse(precision).cholesky()?.unpack();
         let root = reverse(&reversed).transpose();
-        Some(Self::new(&self.factor * lower_inverse(&root)))
+        Some(Self::new(lower_product(
+            &self.factor,
+            &lower_inverse(&root),
+        )))
+    }
+
+    /// As [`Self::with_precision`], with each eigenvalue replaced by its size.
+    pub fn with_absolute_precision(&self, precision: &Matrix) -> Option<Self> {
+        self.with_precision(precision).or_else(|| {
+            // Equilibrated first, or coordinates on small scales would be lost in rounding.
+            let sizes = precision.diagonal().map(|x| x.abs().max(1e-6).sqrt());
+            let scaled = |matrix, by: &Vector| scale_columns(scale_rows(matrix, by), by.as_slice());
+            let (values, vectors) = eigen(scaled(precision.clone(), &sizes.map(f64::recip)))?;
+            let floor = 1e-10 * values.amax().max(1.0);
+            let values = values.map(|x| x.abs().max(floor));
+            self.with_precision(&scaled(from_eigen(&values, &vectors), &sizes))
+        })
     }
 
     /// As [`Self::with_precision`], with eigenvalues below `floor` raised to it.

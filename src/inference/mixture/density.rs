@@ -11,10 +11,10 @@ const NEGLIGIBLE_LOG_RATIO: f64 = 30.0;
 const NEGLIGIBLE_SHARE: f64 = 1e-8;
 
 /// How the density at each point of a batch divides among the components that reach it.
-pub struct Shares {
-    pub components: Vec<usize>,
+struct Shares {
+    components: Vec<usize>,
     /// One row a point, one column for each of `components`. Rows sum to 1.
-    pub values: Matrix,
+    values: Matrix,
 }
 
 /// The residual `r = log p - log q` on mirrored draws of one component.
@@ -22,7 +22,8 @@ pub struct Residuals {
     pub values: Vec<f64>,
     /// The gradient of `r` in that component's whitened coordinates.
     pub scores: Matrix,
-    pub shares: Shares,
+    /// How many components reach these draws.
+    pub overlapping: usize,
 }
 
 impl Mixture {
@@ -36,9 +37,9 @@ impl Mixture {
             Vector::from_column_slice(point),
             Matrix::zeros(point.len(), 1),
         );
-        let mut pulls = Matrix::zeros(point.len(), 2);
-        let (log_q, _) = self.add_pulls(&batch, &batch.points(), None, &mut pulls);
-        (log_q[0], -pulls.column(0))
+        let mut total = Matrix::zeros(point.len(), 2);
+        let (log_q, _) = self.subtract_gradient(&batch, &batch.points(), None, &mut total);
+        (log_q[0], -total.column(0))
     }
 
     /// Measures component `own` at the whitened draws `noise`, which come in mirrored pairs.
@@ -56,19 +57,20 @@ impl Mixture {
         let batch = Mirrored::new(gaussian.mean.clone(), gaussian.shape.colour(&halves));
         let points = batch.points();
         let (log_p, mut gradients) = target(&points);
-        let (log_q, shares) = self.add_pulls(&batch, &points, Some((own, noise)), &mut gradients);
-        let own_pulls = scale_columns(noise.clone(), &shares.values.as_slice()[..noise.ncols()]);
+        let (log_q, shares) =
+            self.subtract_gradient(&batch, &points, Some((own, noise)), &mut gradients);
+        let own_terms = scale_columns(noise.clone(), &shares.values.as_slice()[..noise.ncols()]);
         Residuals {
             values: log_p.iter().zip(log_q).map(|(p, q)| p - q).collect(),
-            scores: gaussian.shape.whiten_gradients(gradients) + own_pulls,
-            shares,
+            scores: gaussian.shape.whiten_gradients(gradients) + own_terms,
+            overlapping: shares.components.len(),
         }
     }
 
     /// Adds each component's `share * precision * (x - mean)` to `total`: in all, minus the
     /// gradient of `log q`. A component whose whitened points are `known` is left to the caller,
     /// and comes first in the shares.
-    fn add_pulls(
+    fn subtract_gradient(
         &self,
         batch: &Mirrored,
         points: &Matrix,

@@ -4,9 +4,8 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use super::{Dense, LowRank};
-use crate::inference::numerics::Triangle::{Lower, Upper};
 use crate::inference::numerics::{
-    Matrix, Vector, add_to_columns, squared_lengths, triangular_product,
+    Matrix, Vector, add_to_columns, lower_product, lower_transposed_product, squared_lengths,
 };
 
 /// The square root `A` of a covariance. Coordinates `z` are called whitened.
@@ -20,7 +19,7 @@ impl Shape {
     /// `A z`.
     pub fn colour(&self, noise: &Matrix) -> Matrix {
         match self {
-            Self::Dense(dense) => triangular_product(&dense.factor, Lower, noise),
+            Self::Dense(dense) => lower_product(&dense.factor, noise),
             Self::LowRank(low_rank) => low_rank.colour(noise),
         }
     }
@@ -28,7 +27,7 @@ impl Shape {
     /// `A^-1 x`.
     pub fn whiten(&self, offsets: Matrix) -> Matrix {
         match self {
-            Self::Dense(dense) => triangular_product(&dense.inverse, Lower, &offsets),
+            Self::Dense(dense) => lower_product(&dense.inverse, &offsets),
             Self::LowRank(low_rank) => low_rank.whiten(offsets),
         }
     }
@@ -36,7 +35,7 @@ impl Shape {
     /// `A' g`: gradients with respect to `z` from those with respect to `x`.
     pub fn whiten_gradients(&self, gradients: Matrix) -> Matrix {
         match self {
-            Self::Dense(dense) => triangular_product(&dense.factor_t, Upper, &gradients),
+            Self::Dense(dense) => lower_transposed_product(&dense.factor, &gradients),
             Self::LowRank(low_rank) => low_rank.whiten_gradients(gradients),
         }
     }
@@ -44,7 +43,7 @@ impl Shape {
     /// The inverse of [`Self::whiten_gradients`].
     pub fn colour_gradients(&self, gradients: Matrix) -> Matrix {
         match self {
-            Self::Dense(dense) => triangular_product(&dense.inverse_t, Upper, &gradients),
+            Self::Dense(dense) => lower_transposed_product(&dense.inverse, &gradients),
             Self::LowRank(low_rank) => low_rank.colour_gradients(gradients),
         }
     }
@@ -82,13 +81,7 @@ pub struct Gaussian {
 impl Gaussian {
     pub fn new(mean: Vector, shape: Shape) -> Self {
         let (log_determinant, standard_deviations) = match &shape {
-            Shape::Dense(dense) => {
-                let norms = dense.factor_t.column_iter().map(|row| row.norm());
-                (
-                    dense.log_determinant(),
-                    Vector::from_iterator(mean.len(), norms),
-                )
-            }
+            Shape::Dense(dense) => (dense.log_determinant(), dense.standard_deviations()),
             Shape::LowRank(low_rank) => {
                 (low_rank.log_determinant(), low_rank.standard_deviations())
             }
@@ -99,15 +92,6 @@ impl Gaussian {
             mean,
             standard_deviations,
         }
-    }
-
-    /// Independent coordinates, held as a dense matrix if `dense`.
-    pub fn independent(mean: Vector, scales: Vector, dense: bool) -> Self {
-        let shape = match dense {
-            true => Shape::Dense(Dense::from_scales(&scales)),
-            false => Shape::LowRank(LowRank::diagonal(scales)),
-        };
-        Self::new(mean, shape)
     }
 
     pub fn centred_at(&self, mean: Vector) -> Self {
@@ -122,19 +106,14 @@ impl Gaussian {
         Self::new(self.mean.clone(), self.shape.scaled(factor))
     }
 
-    /// The Gaussian that differs from this one as this one does from `before`.
-    pub fn beyond(&self, before: &Self) -> Option<Self> {
-        let shape = match (&*self.shape, &*before.shape) {
-            (Shape::Dense(now), Shape::Dense(before)) => {
-                Shape::Dense(Dense::new(&now.factor * &before.inverse * &now.factor))
-            }
-            (Shape::LowRank(now), Shape::LowRank(before)) => {
-                let factors = now.scales.component_div(&before.scales);
-                Shape::LowRank(now.rescaled(&factors, now.core.clone())?)
-            }
-            _ => return None,
+    /// The Gaussian at this mean whose precision, in this one's whitened coordinates, is `precision`
+    /// with each eigenvalue replaced by its size. `None` unless the covariance is dense.
+    pub fn with_curvature(&self, precision: &Matrix) -> Option<Self> {
+        let Shape::Dense(dense) = &*self.shape else {
+            return None;
         };
-        Some(Self::new(&self.mean * 2.0 - &before.mean, shape)).filter(Self::is_finite)
+        let shape = Shape::Dense(dense.with_absolute_precision(precision)?);
+        Some(Self::new(self.mean.clone(), shape)).filter(Self::is_finite)
     }
 
     pub fn dimension(&self) -> usize {

@@ -40,7 +40,7 @@ impl LowRank {
         let factor = &self.core.factor;
         let is_diagonal = *factor == factor.upper_triangle();
         match (!is_diagonal)
-            .then(|| eigen(factor * &self.core.factor_t))
+            .then(|| eigen(factor * factor.transpose()))
             .flatten()
         {
             Some((variances, rotation)) => {
@@ -67,12 +67,15 @@ impl LowRank {
     }
 
     pub fn whiten_gradients(&self, gradients: Matrix) -> Matrix {
-        self.correct(scale_rows(gradients, &self.scales), &self.core.factor_t)
+        self.correct(
+            scale_rows(gradients, &self.scales),
+            &self.core.factor.transpose(),
+        )
     }
 
     pub fn colour_gradients(&self, gradients: Matrix) -> Matrix {
         scale_rows(
-            self.correct(gradients, &self.core.inverse_t),
+            self.correct(gradients, &self.core.inverse.transpose()),
             &self.inverse_scales,
         )
     }

@@ -4,16 +4,20 @@ mod clusters;
 mod component;
 mod dense;
 mod density;
+mod family;
 mod gaussian;
+mod image;
 mod low_rank;
 mod mirrored;
+mod step;
 
 pub use component::{Component, Covariance};
 pub use dense::Dense;
-pub use density::Shares;
+pub use family::{Family, MAX_AUTO_DENSE_DIMENSION};
 pub use gaussian::{Gaussian, Shape, column};
 pub use low_rank::LowRank;
 pub use mirrored::Mirrored;
+pub use step::Step;
 
 use super::numerics::Vector;
 

@@ -1,8 +1,8 @@
 //! Matrix helpers. A batch of points is a matrix with one point in each column.
-//!
-//! nalgebra's `*` reaches matrixmultiply's kernels, chosen for the CPU at run time. Its `tr_mul`
-//! and triangular solves do not, so hot code multiplies by stored transposes and inverses.
 
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::linalg::triangular_inverse::invert_lower_triangular;
+use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::{DMatrix, DVector};
 
 pub type Matrix = DMatrix<f64>;
@@ -42,32 +42,45 @@ pub fn squared_lengths(matrix: &Matrix) -> Vec<f64> {
     columns(matrix).map(|column| dot(column, column)).collect()
 }
 
-/// Where the nonzero entries of a triangular matrix are.
-#[derive(Clone, Copy)]
-pub enum Triangle {
-    Lower,
-    Upper,
+fn view(matrix: &Matrix) -> MatRef<'_, f64> {
+    MatRef::from_column_major_slice(matrix.as_slice(), matrix.nrows(), matrix.ncols())
 }
 
-/// `triangular * batch`, in bands of rows that skip most of the zeros.
-pub fn triangular_product(triangular: &Matrix, triangle: Triangle, batch: &Matrix) -> Matrix {
-    let size = triangular.nrows();
-    if size < 64 {
-        return triangular * batch;
-    }
-    let band = size.div_ceil(size / 32).max(size / 6).next_multiple_of(8);
-    let mut product = Matrix::zeros(size, batch.ncols());
-    for start in (0..size).step_by(band) {
-        let rows = start..size.min(start + band);
-        let used = match triangle {
-            Triangle::Lower => 0..rows.end,
-            Triangle::Upper => start..size,
-        };
-        let left = triangular.view_range(rows.clone(), used.clone());
-        product
-            .rows_range_mut(rows)
-            .gemm(1.0, &left, &batch.rows_range(used), 0.0);
-    }
+fn view_mut(matrix: &mut Matrix) -> MatMut<'_, f64> {
+    let (rows, columns) = matrix.shape();
+    MatMut::from_column_major_slice_mut(matrix.as_mut_slice(), rows, columns)
+}
+
+/// `L batch`, for a lower triangular `L`.
+pub fn lower_product(lower: &Matrix, batch: &Matrix) -> Matrix {
+    triangular_product(view(lower), BlockStructure::TriangularLower, batch)
+}
+
+/// `L' batch`, for a lower triangular `L`.
+pub fn lower_transposed_product(lower: &Matrix, batch: &Matrix) -> Matrix {
+    triangular_product(
+        view(lower).transpose(),
+        BlockStructure::TriangularUpper,
+        batch,
+    )
+}
+
+fn triangular_product(left: MatRef<f64>, triangle: BlockStructure, batch: &Matrix) -> Matrix {
+    let (mut product, whole) = (
+        Matrix::zeros(left.nrows(), batch.ncols()),
+        BlockStructure::Rectangular,
+    );
+    matmul(
+        view_mut(&mut product),
+        whole,
+        Accum::Replace,
+        left,
+        triangle,
+        view(batch),
+        whole,
+        1.0,
+        Par::Seq,
+    );
     product
 }
 
@@ -99,23 +112,10 @@ pub fn symmetric_part(matrix: &Matrix) -> Matrix {
     (matrix + matrix.transpose()) * 0.5
 }
 
-/// The inverse of a lower triangular matrix, by halves, so that most of the work is in products.
+/// The inverse of a lower triangular matrix.
 pub fn lower_inverse(lower: &Matrix) -> Matrix {
-    let size = lower.nrows();
-    let mut inverse = Matrix::identity(size, size);
-    if size <= 16 {
-        lower.solve_lower_triangular_unchecked_mut(&mut inverse);
-        return inverse;
-    }
-    let (top, bottom) = (size / 2, size - size / 2);
-    let first = lower_inverse(&lower.view((0, 0), (top, top)).into_owned());
-    let second = lower_inverse(&lower.view((top, top), (bottom, bottom)).into_owned());
-    let corner = -(&second * lower.view((top, 0), (bottom, top)).into_owned() * &first);
-    inverse.view_mut((0, 0), (top, top)).copy_from(&first);
-    inverse.view_mut((top, 0), (bottom, top)).copy_from(&corner);
-    inverse
-        .view_mut((top, top), (bottom, bottom))
-        .copy_from(&second);
+    let mut inverse = Matrix::zeros(lower.nrows(), lower.ncols());
+    invert_lower_triangular(view_mut(&mut inverse), view(lower), Par::Seq);
     inverse
 }
 
@@ -149,17 +149,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_inverse_by_halves_and_the_product_by_bands_are_right() {
-        for size in [1, 16, 17, 75, 131] {
+    fn a_triangle_times_its_inverse_is_the_identity() {
+        for size in [0, 1, 16, 17, 75, 131] {
             let noise = Rng::new(1).normals(size, size).lower_triangle();
             let lower = noise * 0.1 + Matrix::identity(size, size);
             let inverse = lower_inverse(&lower);
             for product in [
-                triangular_product(&lower, Triangle::Lower, &inverse),
-                triangular_product(&lower.transpose(), Triangle::Upper, &inverse.transpose()),
+                lower_product(&lower, &inverse),
+                lower_transposed_product(&lower, &inverse.transpose()),
             ] {
                 assert!(
-                    (product - Matrix::identity(size, size)).amax() < 1e-12,
+                    (product - Matrix::identity(size, size)).norm() < 1e-11,
                     "size {size}"
                 );
             }

@@ -10,9 +10,9 @@ mod statistics;
 pub use lanczos::lanczos;
 pub use lbfgs::{Ascent, AscentEnd, AscentLimits, maximise};
 pub use linalg::{
-    Matrix, Triangle, Vector, add_to_columns, block_width, columns, columns_mut, dot, eigen,
-    from_eigen, lower_inverse, orthonormalise, scale_columns, scale_rows, squared_lengths,
-    symmetric_part, triangular_product,
+    Matrix, Vector, add_to_columns, block_width, columns, columns_mut, dot, eigen, from_eigen,
+    lower_inverse, lower_product, lower_transposed_product, orthonormalise, scale_columns,
+    scale_rows, squared_lengths, symmetric_part,
 };
 pub use random::Rng;
 pub use statistics::{log_add, log_sum_exp, mean_and_variance, median, raise_low_outliers};

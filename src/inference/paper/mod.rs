@@ -1,16 +1,15 @@
 //! Algorithm 2 of Guo, Wang, Fan, Broderick and Dunson (2016), Laplacian gradient boosting.
 //! `docs/algorithm.md` lists where it departs from the text.
 
+mod residual;
 mod weight;
 
-use super::diagnostics::{Assessment, assess};
-use super::init::valid_point;
-use super::mixture::Gaussian;
+use super::diagnostics::{Assessment, assess, improper};
 use super::numerics::{Rng, Vector};
-use super::residual::Residual;
-use super::run::{Ending, Family, Progress, Run};
+use super::run::{Ending, Progress, Run, valid_point};
 use super::sampling::Sampler;
-use super::{FitError, Init, Mixture, Options, StopReason, runaway};
+use super::{FitError, Init, Mixture, Options, StopReason};
+use residual::Residual;
 
 /// `T`, as in the paper's toy examples.
 const DEFAULT_ROUNDS: usize = 30;
@@ -21,9 +20,6 @@ const START_SCALE_PER_RADIUS: f64 = 5.0;
 /// L-BFGS's first step has a random length, up to this many standard deviations. Once the broad
 /// start has lost its weight, only a long step can reach another mode.
 const LONGEST_STRIDE: f64 = 50.0;
-
-/// The stabiliser is `a = exp(-10)`.
-const STABILISER_DEPTH: f64 = 10.0;
 
 /// A mixture with less than this share within the support is too costly to draw from.
 const MIN_SUPPORT: f64 = 0.01;
@@ -54,7 +50,7 @@ pub fn fit(
         progress.report(run, &mixture, &assessment);
     }
     let stop_reason = run.halted().unwrap_or(StopReason::ComponentLimit);
-    let overflows = runaway::check(run, &mixture)?;
+    let overflows = improper::check(run, &mixture)?;
     Ok(Ending {
         assessment: assess(run, &mixture, FINAL_DRAWS, rng.seed())?,
         mixture,
@@ -83,7 +79,7 @@ fn start(run: &Run, options: &Options, rng: &mut Rng) -> Result<(Mixture, Assess
     };
     for narrowing in 0..8 {
         let scales = Vector::repeat(run.dimension, scale * 0.1f64.powi(narrowing));
-        let broad = Gaussian::independent(centre, scales, run.family == Family::Dense);
+        let broad = run.family.independent(centre, scales);
         match assessed(Mixture::single(broad), rng.seed()) {
             Ok(found) if found.1.support >= MIN_SUPPORT => return Ok(found),
             Ok(_) | Err(FitError::NoSupport) => centre = valid.clone(),
@@ -109,7 +105,7 @@ fn grow(
     let frame = mixture
         .gaussian(block.sources[0])
         .centred_at(block.points.column(0).into_owned());
-    let residual = Residual::new(run, mixture, assessment.diagnostics.elbo, STABILISER_DEPTH);
+    let residual = Residual::new(run, mixture, assessment.diagnostics.elbo);
     let Some(component) = residual.laplace_step(&frame, LONGEST_STRIDE.powf(rng.uniform())) else {
         return Ok(None);
     };

@@ -13,9 +13,8 @@ use rand::rngs::StdRng;
 
 use super::mode::Mode;
 use super::strata::State;
-use crate::inference::evaluator::Evaluator;
 use crate::inference::numerics::Rng;
-use crate::inference::run::Run;
+use crate::inference::run::{Evaluator, Run};
 
 /// Short, since a chain starts in the posterior and has only the fit's errors of scale to learn.
 const WARM_UP: u64 = 150;

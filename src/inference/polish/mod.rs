@@ -10,7 +10,8 @@ mod strata;
 
 use rayon::prelude::*;
 
-use super::run::{Family, Run};
+use super::mixture::Family;
+use super::run::Run;
 use super::sampling::OwnedDraw;
 use super::{FitError, Locals, Mixture, Options, StopReason, Target, Verdict};
 use chains::{Advance, Chain, with_chains};

@@ -1,9 +1,9 @@
 //! One mode of a fit, with coordinates in which the target is close to a standard normal there.
 
-use crate::inference::evaluator::Evaluator;
 use crate::inference::marginal::{Collapsed, LocalTransport};
 use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::Rng;
+use crate::inference::run::Evaluator;
 use crate::inference::{FitError, Locals, Mixture};
 
 /// A transition of the globals alone costs many solves and is worth about one independent draw. So

@@ -1,12 +1,8 @@
 //! A symmetry as a linear map, and what it makes of points and Gaussians.
 
 use super::moves::Move;
-use crate::inference::mixture::{Dense, Gaussian, LowRank, Shape};
-use crate::inference::numerics::{Matrix, Rng, Vector, columns_mut, scale_rows};
-
-/// A low-rank image is exact if the map blends no more coordinates than this, as it does those of
-/// a simplex. Each costs a direction.
-const MAX_BLENDED: usize = 32;
+use crate::inference::mixture::Gaussian;
+use crate::inference::numerics::{Matrix, Rng, Vector, columns_mut};
 
 /// An orthogonal map `P` of the coordinates. The default is the identity.
 #[derive(Clone, Debug, Default)]
@@ -25,14 +21,11 @@ impl Symmetry {
 
     /// The distribution of `P x`, with the same kind of covariance.
     pub fn image(&self, gaussian: &Gaussian) -> Gaussian {
-        let shape = match &*gaussian.shape {
-            Shape::Dense(dense) => {
-                let root = self.apply_to_columns(dense.factor.clone());
-                Shape::Dense(factor_of(root.transpose()))
-            }
-            Shape::LowRank(low_rank) => Shape::LowRank(self.low_rank_image(low_rank)),
-        };
-        Gaussian::new(self.apply(gaussian.mean.as_slice()).into(), shape)
+        let mut inverse = self.clone();
+        inverse.moves.reverse();
+        gaussian.image(&|x| self.apply_to_columns(x), &|x| {
+            inverse.apply_to_columns(x)
+        })
     }
 
     /// The group that `generators` generate, the identity first, or `most` of its elements.
@@ -64,39 +57,4 @@ impl Symmetry {
         }
         batch
     }
-
-    /// With `T` the new scales, the image's covariance differs from `T^2` only along `T^-1 P S U`
-    /// and the axes that `P` blends. The new core is the covariance within their span.
-    fn low_rank_image(&self, old: &LowRank) -> LowRank {
-        let dimension = old.scales.len();
-        let mut rng = Rng::new(0);
-        let signs = rng.normals(dimension, 16).map(f64::signum);
-        let spread = self.apply_to_columns(scale_rows(signs, &old.scales));
-        // Exact wherever `P` only permutes and negates, since every column then has the same size.
-        let scales = spread.map(|x| x * x).column_mean().map(f64::sqrt);
-        if old.rank() == 0 {
-            return LowRank::diagonal(scales);
-        }
-        let is_blended = |i: &usize| spread.row(*i).amax() > (1.0 + 1e-9) * scales[*i];
-        let mut blended: Vec<usize> = (0..dimension).filter(is_blended).collect();
-        blended.truncate(MAX_BLENDED);
-        let inverse_scales = scales.map(f64::recip);
-        let moved = self.apply_to_columns(scale_rows(old.basis.clone(), &old.scales));
-        let mut span = scale_rows(moved, &inverse_scales);
-        span.resize_horizontally_mut(old.rank() + blended.len(), 0.0);
-        (blended.iter().zip(old.rank()..)).for_each(|(&axis, column)| span[(axis, column)] = 1.0);
-        let basis = span.qr().q();
-
-        let mut inverse = self.clone();
-        inverse.moves.reverse();
-        let pulled_back = inverse.apply_to_columns(scale_rows(basis.clone(), &inverse_scales));
-        LowRank::new(scales, basis, factor_of(old.whiten_gradients(pulled_back)))
-    }
-}
-
-/// The Cholesky factor of `B' B`, by QR, which does not square the condition number.
-fn factor_of(b: Matrix) -> Dense {
-    let upper = b.qr().unpack_r();
-    let signs = upper.diagonal().map(f64::signum);
-    Dense::new(scale_rows(upper, &signs).transpose())
 }

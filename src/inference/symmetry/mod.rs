@@ -13,8 +13,8 @@ pub use map::Symmetry;
 
 use std::ops::Range;
 
-use super::evaluator::Evaluator;
 use super::numerics::Rng;
+use super::run::Evaluator;
 use moves::Move;
 
 /// Log densities this close are equal: taking them so misplaces under 1% of the mass.

@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::Neighbourhood;
 use super::moves::Move;
 
-/// Asymmetry passes if it is below this share of the pull that a lone Gaussian would exert. More
+/// Asymmetry passes if it is below this share of a lone Gaussian's gradient there. More
 /// admits priors that favour one image more strongly, and sends more moves on to be tried in vain.
 const NEAR: f64 = 0.25;
 
@@ -65,7 +65,7 @@ pub fn label_swaps(around: &Neighbourhood, variables: &[Range<usize>]) -> Vec<(M
 
 /// Sets of coordinates that may change sign together, each independently of the others.
 pub fn sign_flips(around: &Neighbourhood) -> Vec<Vec<usize>> {
-    let flips = |tolerance| Signs { around, tolerance }.flips().unwrap_or_default();
+    let flips = |tolerance| Signs(around).flips(tolerance).unwrap_or_default();
     // Whatever is exactly symmetric is nearly so, and most models fail the looser test at once.
     let near = flips(NEAR);
     if near.is_empty() {
@@ -80,22 +80,22 @@ pub fn sign_flips(around: &Neighbourhood) -> Vec<Vec<usize>> {
     found
 }
 
-struct Signs<'a> {
-    around: &'a Neighbourhood<'a>,
-    tolerance: f64,
-}
+struct Signs<'a>(&'a Neighbourhood<'a>);
 
 impl Signs<'_> {
-    /// A flip's coordinates pull on each other but not on those of another flip. So one seed of
-    /// each is enough to draw the rest out of zero, and a flip is what stays without its seed.
-    fn flips(&self) -> Option<Vec<Vec<usize>>> {
-        let dimension = self.around.centre.len();
-        let suspects = self.unpulled((0..dimension).collect(), &vec![0.0; dimension], false)?;
+    /// Restoring one coordinate of a flip, its seed, changes the gradient of the rest of that flip,
+    /// but not of another that is still at zero. So a flip is what can stay at zero while the seeds
+    /// of all the others are restored. `tolerance` is for the gradient with all of them at zero.
+    fn flips(&self, tolerance: f64) -> Option<Vec<Vec<usize>>> {
+        let dimension = self.0.centre.len();
+        let suspects =
+            self.stationary((0..dimension).collect(), &vec![0.0; dimension], tolerance)?;
         self.furthest(&suspects)?;
         let level = self.gradient(&suspects)?;
         let without = |zeros: &[usize], seed: usize| {
             let rest = zeros.iter().copied().filter(|&i| i != seed).collect();
-            self.unpulled(rest, &level, true)
+            // A lopsided prior adds the same to the gradient throughout, and `level` holds that.
+            self.stationary(rest, &level, EXACT)
         };
         // Each seed, with the coordinates that were still at zero when it was chosen.
         let (mut seeds, mut zeros) = (Vec::new(), suspects);
@@ -115,23 +115,19 @@ impl Signs<'_> {
         (0..seeds.len()).map(flip).collect()
     }
 
-    /// Those of `zeros` that can stay at zero, with the gradient at `level` there. If `seeded`, the
-    /// first pull comes from a single coordinate, so it is judged against the strongest one.
-    fn unpulled(&self, mut zeros: Vec<usize>, level: &[f64], seeded: bool) -> Option<Vec<usize>> {
-        for pass in 0..MAX_PASSES {
+    /// Those of `zeros` that can stay at zero with their gradient within `tolerance` of `level`.
+    fn stationary(
+        &self,
+        mut zeros: Vec<usize>,
+        level: &[f64],
+        tolerance: f64,
+    ) -> Option<Vec<usize>> {
+        for _ in 0..MAX_PASSES {
             let (gradient, count) = (self.gradient(&zeros)?, zeros.len());
-            let pull = |i: usize| {
-                (gradient[i] - level[i]).abs() * self.around.scales[i] / (1.0 + self.distance(i))
-            };
-            let unit = match seeded && pass == 0 {
-                true => zeros
-                    .iter()
-                    .map(|&i| pull(i))
-                    .fold(EXACT, f64::max)
-                    .min(1.0),
-                false => 1.0,
-            };
-            zeros.retain(|&i| pull(i) <= self.tolerance * unit);
+            zeros.retain(|&i| {
+                (gradient[i] - level[i]).abs() * self.0.scales[i]
+                    <= tolerance * (1.0 + self.distance(i))
+            });
             if zeros.len() == count || zeros.is_empty() {
                 break;
             }
@@ -140,14 +136,14 @@ impl Signs<'_> {
     }
 
     fn gradient(&self, zeros: &[usize]) -> Option<Vec<f64>> {
-        let mut point = self.around.centre.to_vec();
+        let mut point = self.0.centre.to_vec();
         zeros.iter().for_each(|&i| point[i] = 0.0);
-        self.around.gradient(&point)
+        self.0.gradient(&point)
     }
 
     /// How far negation moves a coordinate, in standard deviations.
     fn distance(&self, axis: usize) -> f64 {
-        2.0 * self.around.centre[axis].abs() / self.around.scales[axis]
+        2.0 * self.0.centre[axis].abs() / self.0.scales[axis]
     }
 
     fn furthest(&self, axes: &[usize]) -> Option<usize> {

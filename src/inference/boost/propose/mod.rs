@@ -1,43 +1,33 @@
 //! Proposes a larger mixture, for refinement to improve and the ELBO to judge.
 
-mod extend;
 mod split;
 
 use rayon::prelude::*;
 
+use super::refine::base_draws;
+use super::stopping::Iterate;
 use crate::inference::Mixture;
-use crate::inference::boost::course::Stage;
 use crate::inference::diagnostics::Peak;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::Rng;
-use crate::inference::residual::Residual;
 use crate::inference::run::Run;
-use extend::extensions;
 use split::split;
 
-/// A round adds this share of the components that there are, and at least one.
-const GROWTH: f64 = 0.5;
-
-/// A draw at which the posterior exceeds the mixture by this log ratio calls for a component.
+/// A draw at which `log(p / q)` exceeds this gets a component. Lower reaches further into tails,
+/// and leaves fewer splits.
 const MIN_EXCESS: f64 = 1.5;
 
-/// In more dimensions, a component placed at one draw overlaps too little of the rest, and dies.
-/// There, chains of components are extended instead.
-const MAX_PATCH_DIMENSION: usize = 32;
+/// The first weight of such a component: enough to be refined, too little to harm the rest.
+const NEW_WEIGHT: f64 = 0.01;
 
-/// Shallower than the paper's 10, to keep the peak where the posterior still has mass.
-const STABILISER_DEPTH: f64 = 4.0;
-
-const PATCH_WEIGHT: f64 = 0.01;
-
-/// `stage`'s mixture with the given modes, each weighted by its share of the mass.
-pub fn with_modes(stage: &Stage, modes: Vec<(f64, Gaussian)>) -> Mixture {
-    let elbo = stage.assessment.robust.elbo;
+/// `last`'s mixture with the given modes, each weighted by its share of the mass.
+pub fn with_modes(last: &Iterate, modes: Vec<(f64, Gaussian)>) -> Mixture {
+    let elbo = last.assessment.robust.elbo;
     let largest = modes
         .iter()
         .map(|(log_mass, _)| *log_mass)
         .fold(elbo, f64::max);
-    let old = stage
+    let old = last
         .mixture
         .to_parts()
         .into_iter()
@@ -48,42 +38,23 @@ pub fn with_modes(stage: &Stage, modes: Vec<(f64, Gaussian)>) -> Mixture {
     )
 }
 
-/// `stage`'s mixture with more components, `room` at most: some where it is too thin, and splits
-/// of those that fit worst. `failures` counts the rounds running that gained nothing.
-pub fn with_new_components(
-    run: &Run,
-    stage: &Stage,
-    room: usize,
-    failures: usize,
-    rng: &mut Rng,
-) -> Mixture {
-    let mixture = &stage.mixture;
-    let count = ((GROWTH * mixture.len() as f64).ceil() as usize).min(room);
-    let (added, splits) = if run.dimension <= MAX_PATCH_DIMENSION {
-        let patches = patches(run, stage, (count + failures % 2) / 2);
-        let splits = count - patches.len();
-        (patches, splits)
-    } else {
-        let links = extensions(run, stage, (2 * count).min(room), rng);
-        let splits = (count - links.len() / 2).min(room - links.len());
-        (links, splits)
-    };
+/// `last`'s mixture with half as many components again, rounded up, and `room` more at most. Up to
+/// half of them go where the residual is highest. The rest split the components that fit worst.
+pub fn with_new_components(run: &Run, last: &Iterate, room: usize, rng: &mut Rng) -> Mixture {
+    let mixture = &last.mixture;
+    let count = mixture.len().div_ceil(2).min(room);
+    let added = at_highest_residuals(last, count / 2);
 
     let mut parts = mixture.to_parts();
-    let need = |index: &usize| parts[*index].0 * stage.misfits[*index];
+    let need = |index: &usize| parts[*index].0 * last.misfits[*index];
     let mut worst: Vec<usize> = (0..mixture.len()).collect();
     worst.sort_by(|a, b| need(b).total_cmp(&need(a)));
-    worst.truncate(splits);
-    let seed = rng.seed();
-    let halve = |&index: &usize| {
-        split(
-            run,
-            mixture,
-            index,
-            failures > 0,
-            &mut Rng::stream(seed, index),
-        )
-    };
+    worst.truncate(count - added.len());
+    let (draws, seed) = (
+        base_draws(run, mixture, last.assessment.support, rng),
+        rng.seed(),
+    );
+    let halve = |&index: &usize| split(run, mixture, index, &draws, &mut Rng::stream(seed, index));
     let halves: Vec<_> = worst.par_iter().map(halve).collect();
     for (index, halves) in worst.into_iter().zip(halves) {
         if let Some([first, second]) = halves {
@@ -95,31 +66,51 @@ pub fn with_new_components(
     Mixture::from_parts(parts)
 }
 
-/// Components for the draws of highest residual, at most one for each component that gave them:
-/// by the paper's Laplace step where that works, else in the shape of the draw's own component.
-fn patches(run: &Run, stage: &Stage, most: usize) -> Vec<(f64, Gaussian)> {
-    let mut peaks: Vec<&Peak> = Vec::new();
-    for peak in stage
-        .assessment
-        .peaks
-        .iter()
-        .filter(|peak| peak.excess > MIN_EXCESS)
-    {
-        if peaks.len() < most && peaks.iter().all(|chosen| chosen.source != peak.source) {
-            peaks.push(peak);
+/// Components at the draws of highest residual. Each has the covariance of the one that gave its
+/// draw, and none gives two.
+fn at_highest_residuals(last: &Iterate, most: usize) -> Vec<(f64, Gaussian)> {
+    let mut chosen: Vec<&Peak> = Vec::new();
+    for peak in &last.assessment.peaks {
+        let is_new = chosen.iter().all(|other| other.source != peak.source);
+        if peak.excess > MIN_EXCESS && is_new && chosen.len() < most {
+            chosen.push(peak);
         }
     }
-    let log_normaliser = stage.assessment.diagnostics.log_marginal_likelihood;
-    let residual = Residual::new(run, &stage.mixture, log_normaliser, STABILISER_DEPTH);
-    let patch = |peak: &&Peak| {
-        let at_draw = stage
-            .mixture
+    let component = |peak: &Peak| {
+        last.mixture
             .gaussian(peak.source)
-            .centred_at(peak.point.clone());
-        (
-            PATCH_WEIGHT,
-            residual.laplace_step(&at_draw, 1.0).unwrap_or(at_draw),
-        )
+            .centred_at(peak.point.clone())
     };
-    peaks.par_iter().map(patch).collect()
+    chosen
+        .into_iter()
+        .map(|peak| (NEW_WEIGHT, component(peak)))
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inference::boost::testing::{gaussian, iterate, normals, with_run};
+
+    #[test]
+    fn a_mode_joins_with_its_share_of_the_mass() {
+        with_run(
+            &normals(&[(0.8, 0.0, 1.0), (0.2, 50.0, 1.0)]),
+            |run, rng| {
+                let last = iterate(run, &normals(&[(1.0, 0.0, 1.0)]), rng);
+                let grown = with_modes(&last, vec![(0.2f64.ln(), gaussian(&[50.0], &[1.0]))]);
+                assert!((grown.weights()[1] - 0.2).abs() < 1e-9);
+            },
+        );
+    }
+
+    #[test]
+    fn a_component_is_placed_where_the_mixture_is_too_thin() {
+        // log(p / q) = x - 1/2, which passes the threshold at x = 2.
+        with_run(&normals(&[(1.0, 1.0, 1.0)]), |run, rng| {
+            let added = at_highest_residuals(&iterate(run, &normals(&[(1.0, 0.0, 1.0)]), rng), 3);
+            assert_eq!(added.len(), 1);
+            assert!(added[0].1.mean[0] > 2.0);
+        });
+    }
 }

@@ -1,94 +1,112 @@
 //! Divides a component in two, in the way that its residual asks for.
 
 use crate::inference::Mixture;
-use crate::inference::boost::refine::Step;
-use crate::inference::boost::refine::design;
-use crate::inference::boost::refine::{Survey, survey};
-use crate::inference::mixture::{Gaussian, Shape};
-use crate::inference::numerics::{Matrix, Rng, Vector, columns};
-use crate::inference::run::{Family, Run};
+use crate::inference::boost::refine::estimate;
+use crate::inference::mixture::{Family, Gaussian};
+use crate::inference::numerics::{Matrix, Rng, columns};
+use crate::inference::run::Run;
 
 /// The halves lie this many standard deviations to each side, with this variance in that direction.
+/// Further apart they differ sooner, but start from a lower ELBO.
 const OFFSET: f64 = 0.7;
 const VARIANCE: f64 = 0.6;
 
-/// For heavy tails, the halves are concentric, with these multiples of the spread.
-const CORE_SCALE: f64 = 0.7;
-const TAIL_SCALE: f64 = 1.6;
+/// For heavy tails the halves are concentric, with these multiples of the spread.
+const CORE_AND_TAIL: [f64; 2] = [0.7, 1.6];
 
+/// Tails are heavy if a quartic explains this share of the scores' sum of squares.
+const MIN_RADIAL_SHARE: f64 = 0.3;
+
+/// Fewer give a random direction among those that matter.
 const POWER_ITERATIONS: usize = 16;
 
-/// Two Gaussians to share the weight of component `index`. If `vary`, the direction is a random
-/// one among those that matter, for when the best has been tried in vain.
+/// Two Gaussians to share the weight of component `index`, from its scores `s` at the base `draws`.
 pub fn split(
     run: &Run,
     mixture: &Mixture,
     index: usize,
-    vary: bool,
+    draws: &Matrix,
     rng: &mut Rng,
 ) -> Option<[Gaussian; 2]> {
+    if run.halted().is_some() {
+        return None;
+    }
     let gaussian = mixture.gaussian(index);
-    let design = design(mixture, 2.0, rng);
-    let Survey { scores, .. } = survey(run, mixture, index, &design);
-    if !vary && has_heavy_tails(&design, &scores) {
+    let mut scores = estimate(run, mixture, index, draws).scores;
+    if has_heavy_tails(draws, &scores) {
         // In many dimensions the same ratio of scales would leave no overlap.
         let power = (run.dimension as f64).sqrt().recip();
-        let scaled = |by: f64| gaussian.scaled(by.powf(power));
-        return Some([scaled(CORE_SCALE), scaled(TAIL_SCALE)]);
+        return Some(CORE_AND_TAIL.map(|scale| gaussian.scaled(scale.powf(power))));
     }
-    // A restricted covariance leaves a linear part in the scores; sums over pairs cancel it.
-    let scores = match run.family {
-        Family::LowRank => {
-            let pair = |row, pair| scores[(row, 2 * pair)] + scores[(row, 2 * pair + 1)];
-            Matrix::from_fn(run.dimension, scores.ncols() / 2, pair)
-        }
-        Family::Dense | Family::Diagonal => scores,
-    };
+    // Correlations that low rank cannot hold leave a linear part in the scores. Sums of pairs cancel it.
+    if run.family == Family::LowRank {
+        let pair = |row, pair| scores[(row, 2 * pair)] + scores[(row, 2 * pair + 1)];
+        scores = Matrix::from_fn(run.dimension, scores.ncols() / 2, pair);
+    }
     // The top eigenvector of the sum of s s'.
     let mut direction = (&scores * rng.normal_vector(scores.ncols())).try_normalize(0.0)?;
-    for _ in 0..if vary { 1 } else { POWER_ITERATIONS } {
+    for _ in 0..POWER_ITERATIONS {
         direction = (&scores * scores.tr_mul(&direction)).try_normalize(0.0)?;
     }
-    let narrowed = narrowed(run, gaussian, &direction)?;
+    let narrowed = run.family.narrowed(gaussian, &direction, VARIANCE)?;
     let half = |offset: f64| narrowed.centred_at(gaussian.point((&direction * offset).as_slice()));
     Some([half(-OFFSET), half(OFFSET)])
 }
 
-/// Whether most of the scores' energy is explained by a residual that rises as `|z|^4`.
-fn has_heavy_tails(design: &Matrix, scores: &Matrix) -> bool {
-    let (mut product, mut pattern_energy) = (0.0, 0.0);
-    for (z, s) in columns(design).zip(columns(scores)) {
+/// Whether the scores follow a residual that rises as `|z|^4`.
+fn has_heavy_tails(draws: &Matrix, scores: &Matrix) -> bool {
+    let (mut product, mut pattern_squares) = (0.0, 0.0);
+    for (z, s) in columns(draws).zip(columns(scores)) {
         let radius_squared: f64 = z.iter().map(|z| z * z).sum();
         // The pattern (|z|^2 - d - 2) z is orthogonal to every linear one.
         let excess = radius_squared - z.len() as f64 - 2.0;
         product += excess * z.iter().zip(s).map(|(z, s)| z * s).sum::<f64>();
-        pattern_energy += excess * excess * radius_squared;
+        pattern_squares += excess * excess * radius_squared;
     }
-    product > 0.0 && product * product > 0.3 * pattern_energy * scores.norm_squared()
+    product > 0.0 && product * product > MIN_RADIAL_SHARE * pattern_squares * scores.norm_squared()
 }
 
-/// The Gaussian with its variance along the whitened unit vector `direction` cut to [`VARIANCE`].
-fn narrowed(run: &Run, gaussian: &Gaussian, direction: &Vector) -> Option<Gaussian> {
-    let change = 1.0 - VARIANCE.recip();
-    let (gaussian, inside, axes) = match &*gaussian.shape {
-        Shape::Dense(_) => (gaussian.clone(), direction.clone(), Vector::zeros(0)),
-        Shape::LowRank(_) if run.family == Family::Diagonal => (
-            gaussian.clone(),
-            Vector::zeros(0),
-            direction.map(|x| change * x * x),
-        ),
-        Shape::LowRank(low_rank) => {
-            let wider = low_rank.spanning(direction);
-            let inside = wider.basis.tr_mul(direction);
-            let gaussian = Gaussian::new(gaussian.mean.clone(), Shape::LowRank(wider));
-            (gaussian, inside, Vector::zeros(run.dimension))
-        }
-    };
-    let curvature = &inside * inside.transpose() * change;
-    Step {
-        shift: Vector::zeros(run.dimension),
-        curvature,
-        axes,
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inference::boost::refine::base_draws;
+    use crate::inference::boost::testing::{Density, divergence, gaussian, with_target};
+
+    /// The halves of a standard normal in the plane, if `slope` is the residual's gradient.
+    fn halves(slope: fn(&[f64]) -> [f64; 2], check: impl FnOnce([Gaussian; 2])) {
+        let target = Density(2, |x: &[f64], gradient: &mut [f64]| {
+            (0..2).for_each(|i| gradient[i] = slope(x)[i] - x[i]);
+            0.0
+        });
+        with_target(&target, Family::Dense, |run, rng| {
+            let fit = Mixture::single(gaussian(&[0.0; 2], &[1.0, 0.0, 0.0, 1.0]));
+            check(split(run, &fit, 0, &base_draws(run, &fit, 1.0, rng), rng).unwrap());
+        });
     }
-    .apply(&gaussian, 1.0)
+
+    #[test]
+    fn a_skewed_coordinate_is_the_one_divided() {
+        halves(
+            |x| [0.0, 0.1 * (x[1] * x[1] - 1.0)],
+            |halves| {
+                assert!(halves[0].mean[1] * halves[1].mean[1] < 0.0);
+                for half in halves {
+                    let mean = [0.0, OFFSET.copysign(half.mean[1])];
+                    assert!(
+                        divergence(&half, &gaussian(&mean, &[1.0, 0.0, 0.0, VARIANCE.sqrt()]))
+                            < 1e-12
+                    );
+                }
+            },
+        );
+    }
+
+    #[test]
+    fn heavy_tails_get_a_core_and_a_tail() {
+        let quartic = |x: &[f64]| [0, 1].map(|i| 0.1 * (x[0] * x[0] + x[1] * x[1] - 4.0) * x[i]);
+        halves(quartic, |[core, tail]| {
+            assert_eq!(core.mean, tail.mean);
+            assert!(core.standard_deviations.max() < 1.0 && tail.standard_deviations.min() > 1.0);
+        });
+    }
 }

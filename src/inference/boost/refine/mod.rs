@@ -1,133 +1,171 @@
-//! Moves all the components and weights of a mixture uphill in the ELBO, a sweep at a time.
+//! Natural-gradient ascent of the ELBO in all the components and weights of a mixture.
 
-mod climber;
-mod design;
-mod pace;
-mod step;
-mod survey;
+mod base_draws;
+mod estimate;
+mod optimiser;
+mod step_size;
 mod truncation;
 mod weights;
 
-pub use design::{antithetic, design};
-pub use step::Step;
-pub use survey::{Survey, survey};
+pub use base_draws::{antithetic, base_draws};
+pub use estimate::estimate;
 
 use rayon::prelude::*;
 
+use super::settings::Settings;
+use crate::inference::Mixture;
+use crate::inference::diagnostics::improper;
 use crate::inference::numerics::Rng;
 use crate::inference::run::Run;
-use crate::inference::{Mixture, runaway};
-use climber::Climber;
-use survey::Levels;
+use estimate::Moments;
+use optimiser::Optimiser;
 
 /// Steps this small in KL divergence are convergence, however well the mixture fits.
 const NEGLIGIBLE_KL: f64 = 2e-5;
 
-/// A plan that cools shortens its steps over this many sweeps.
-const COOLING_SWEEPS: f64 = 5.0;
+/// Steps shorten over this many last iterations. More average away more noise, and travel less.
+const DECAY_ITERATIONS: f64 = 5.0;
 
-/// Up to here each component has its own draws, so that their noise averages out. In more
-/// dimensions separate noise would push the components apart, and they share one design.
-const MAX_OWN_DESIGN_DIMENSION: usize = 32;
-
-/// A costly target gets no more sweeps than this in a round, on half the draws.
-const COSTLY_SWEEPS: usize = 6;
-
-/// How long and how finely to refine.
+/// How long to refine. More iterations and a lower tolerance gain ELBO for gradients.
 #[derive(Clone, Copy)]
-pub struct Plan {
-    pub sweeps: usize,
-    /// Converged once two sweeps running move by less than this share of the misfit.
+pub struct Schedule {
+    pub iterations: usize,
+    /// Converged once two steps running are below this share of the misfit, in KL divergence.
     pub tolerance: f64,
-    /// Times the least sound number of draws.
-    pub draws: f64,
-    /// The first share of the natural gradient.
-    pub rate: f64,
-    /// Whether the last steps shorten, which averages their noise away.
-    pub cools: bool,
+    /// Whether the last steps shorten.
+    pub decays: bool,
     /// The share of the mixture thought to be within the support.
     pub support: f64,
+}
+
+impl Schedule {
+    /// For a round of boosting. Later rounds carry on what it leaves undone.
+    pub const ROUND: Self = Self {
+        iterations: 10,
+        tolerance: 0.01,
+        decays: true,
+        support: 1.0,
+    };
+
+    /// Enough to tell a promising Gaussian from a hopeless one.
+    pub const TRIAL: Self = Self {
+        iterations: 5,
+        decays: false,
+        ..Self::ROUND
+    };
 }
 
 pub struct Refined {
     pub mixture: Mixture,
     /// As measured just before the last step.
     pub elbo: f64,
-    /// Half the variance of the residual on each component's draws: about its share of the KL
-    /// divergence, before weighting.
+    /// `Var_k[r] / 2` for each component `k`: about its share of the KL divergence, before weighting.
     pub misfits: Vec<f64>,
     /// The KL divergence of the last step, capped at 1 for each component and averaged over them.
     pub moved: f64,
 }
 
-pub fn refine(run: &Run, mut mixture: Mixture, mut plan: Plan, rng: &mut Rng) -> Refined {
-    if run.effort.is_costly {
-        plan.sweeps = plan.sweeps.min(COSTLY_SWEEPS);
-        plan.draws *= 0.5;
+/// The ELBO and misfits of `mixture` as it is.
+pub fn measure(run: &Run, mixture: &Mixture, rng: &mut Rng) -> Refined {
+    let once = Schedule {
+        iterations: 1,
+        ..Schedule::TRIAL
+    };
+    Refined {
+        mixture: mixture.clone(),
+        ..refine(run, mixture.clone(), once, rng)
     }
-    let climber = |gaussian| Climber::new(gaussian, plan.rate);
-    let mut climbers: Vec<Climber> = mixture.gaussians().map(climber).collect();
+}
+
+pub fn refine(run: &Run, mut mixture: Mixture, schedule: Schedule, rng: &mut Rng) -> Refined {
+    let mut optimisers: Vec<Optimiser> = mixture.gaussians().map(Optimiser::new).collect();
     let (mut elbo, mut misfits) = (f64::NEG_INFINITY, vec![0.0; mixture.len()]);
-    let (mut support, mut moved, mut calm_sweeps) = (plan.support, 1.0, 0);
-    for sweep in 0..plan.sweeps {
-        if plan.cools {
-            let ceiling = (plan.sweeps - sweep) as f64 / COOLING_SWEEPS;
-            climbers
-                .iter_mut()
-                .for_each(|climber| climber.pace.cool(ceiling));
-        }
-        // Rejected draws teach nothing, and spoil the design's exact moments.
-        let spare = 1.0 / support.max(0.06) + (20.0 * (1.0 - support)).min(1.0);
-        let seed = rng.seed();
-        let design_for =
-            |index| design(&mixture, plan.draws * spare, &mut Rng::stream(seed, index));
-        let shared = (run.dimension > MAX_OWN_DESIGN_DIMENSION).then(|| design_for(0));
-        let levels: Vec<Levels> = (climbers.par_iter_mut().enumerate().with_max_len(1))
-            .map(|(index, climber)| match &shared {
-                Some(design) => climber.advance(run, &mixture, index, design),
-                None => climber.advance(run, &mixture, index, &design_for(index)),
+    let (mut support, mut moved, mut small_steps) = (schedule.support, 1.0, 0);
+    for left in (1..=schedule.iterations.min(Settings::of(run).max_iterations)).rev() {
+        let ceiling = match schedule.decays {
+            true => (left as f64 / DECAY_ITERATIONS).min(1.0),
+            false => 1.0,
+        };
+        let draws = base_draws(run, &mixture, support, rng);
+        // One iteration of a large mixture can take seconds, so it too may be cut short.
+        let moments: Option<Vec<Moments>> = (optimisers.par_iter_mut().enumerate().with_max_len(1))
+            .map(|(index, optimiser)| {
+                (index == 0 || run.halted().is_none())
+                    .then(|| optimiser.step(run, &mixture, index, &draws, ceiling))
             })
             .collect();
+        let Some(moments) = moments else { break };
 
         let old_weights = mixture.weights();
         let average = |value: &dyn Fn(usize) -> f64| -> f64 {
-            old_weights
-                .iter()
-                .enumerate()
-                .map(|(index, weight)| weight * value(index))
+            (0..old_weights.len())
+                .map(|k| old_weights[k] * value(k))
                 .sum()
         };
-        elbo = weights::elbo(&old_weights, &levels);
-        misfits = levels.iter().map(|level| 0.5 * level.variance).collect();
-        support = 1.0 - average(&|index| 1.0 - levels[index].support);
-        let new_weights = weights::refit(
+        elbo = weights::elbo(&old_weights, &moments);
+        misfits = moments
+            .iter()
+            .map(|moments| 0.5 * moments.variance)
+            .collect();
+        support = 1.0 - average(&|k| 1.0 - moments[k].support);
+        moved = average(&|k| optimisers[k].moved.min(1.0));
+        let misfit = average(&|k| misfits[k].min(1.0));
+        let new_weights = weights::update(
             &old_weights,
-            &levels,
-            average(&|index| climbers[index].pace.rate),
+            &moments,
+            average(&|k| optimisers[k].step_size.rate),
         );
-        moved = average(&|index| climbers[index].moved.min(1.0));
-        let misfit = average(&|index| misfits[index].min(1.0));
-        let gaussians = climbers.iter().map(|climber| climber.gaussian.clone());
+        let gaussians = optimisers
+            .iter()
+            .map(|optimiser| optimiser.gaussian.clone());
         mixture = Mixture::from_parts(new_weights.into_iter().zip(gaussians));
 
-        calm_sweeps = if moved < plan.tolerance * misfit + NEGLIGIBLE_KL {
-            calm_sweeps + 1
-        } else {
-            0
-        };
-        let escaped = mixture
-            .gaussians()
-            .any(|gaussian| runaway::escaped(gaussian).is_some());
-        if calm_sweeps == 2 || escaped || run.halted().is_some() {
+        let is_small = moved < schedule.tolerance * misfit + NEGLIGIBLE_KL;
+        small_steps = if is_small { small_steps + 1 } else { 0 };
+        let escaped = mixture.gaussians().find_map(improper::escaped);
+        if small_steps == 2 || escaped.is_some() || run.halted().is_some() {
             break;
         }
     }
-    let gaussians = climbers.into_iter().map(Climber::into_safe_gaussian);
+    let gaussians = optimisers.into_iter().map(Optimiser::into_safe_gaussian);
     let mixture = Mixture::from_parts(mixture.weights().into_iter().zip(gaussians));
     Refined {
         mixture,
         elbo,
         misfits,
         moved,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inference::boost::testing::{divergence, gaussian, normals, with_run};
+
+    const ONCE: Schedule = Schedule {
+        iterations: 1,
+        ..Schedule::TRIAL
+    };
+
+    #[test]
+    fn one_full_step_reaches_a_gaussian_target() {
+        let p = gaussian(&[0.5, -0.4], &[1.3, 0.0, 0.4, 0.6]);
+        with_run(&Mixture::single(p.clone()), |run, rng| {
+            let start = Mixture::single(gaussian(&[0.0; 2], &[1.0, 0.0, 0.0, 1.0]));
+            assert!(divergence(refine(run, start, ONCE, rng).mixture.gaussian(0), &p) < 1e-12);
+        });
+    }
+
+    #[test]
+    fn one_full_step_gives_separate_modes_their_weights() {
+        with_run(
+            &normals(&[(0.4, -20.0, 1.0), (0.6, 20.0, 2.0)]),
+            |run, rng| {
+                let start = normals(&[(0.5, -20.0, 1.0), (0.5, 20.0, 2.0)]);
+                let refined = refine(run, start, ONCE, rng);
+                assert!((refined.mixture.weights()[0] - 0.4).abs() < 1e-12);
+                assert!((refined.elbo - 0.5 * (0.8f64 * 1.2).ln()).abs() < 1e-12);
+            },
+        );
     }
 }

@@ -1,88 +1,38 @@
-//! Refits the weights on draws already made. It needs no new evaluations.
+//! The weights and the ELBO of a mixture, from each component's mean residual.
 
-use super::survey::Levels;
-use crate::inference::numerics::{columns, mean_and_variance};
+use super::estimate::Moments;
 
-const PASSES: usize = 3;
-
-/// One sweep changes a log weight by at most this, so a new component has time to settle.
+/// One iteration changes a log weight by at most this, so a new component has time to settle.
 const MAX_LOG_CHANGE: f64 = 1.0;
 
-/// The ELBO of the mixture truncated to the support, from each component's mean residual.
-pub fn elbo(weights: &[f64], levels: &[Levels]) -> f64 {
-    let means: Vec<f64> = levels.iter().map(|level| level.mean).collect();
-    let (mean, support) = pooled(weights, levels, &means);
-    mean + support.ln()
+/// The ELBO of the mixture truncated to the support.
+pub fn elbo(weights: &[f64], moments: &[Moments]) -> f64 {
+    let (mut total, mut support) = (0.0, 0.0);
+    for (weight, moments) in weights.iter().zip(moments).filter(|(_, m)| m.support > 0.0) {
+        total += weight * moments.support * moments.mean;
+        support += weight * moments.support;
+    }
+    if support > 0.0 {
+        total / support + f64::ln(support)
+    } else {
+        f64::NEG_INFINITY
+    }
 }
 
-/// The mean of `values`, one a component, within the support; and the mass that is within it.
-fn pooled(weights: &[f64], levels: &[Levels], values: &[f64]) -> (f64, f64) {
-    let masses = weights
+/// A step of exponentiated-gradient ascent: `log w_k += rate * E_k[r]`, not normalised.
+pub fn update(weights: &[f64], moments: &[Moments], rate: f64) -> Vec<f64> {
+    let means: Vec<f64> = moments.iter().map(|moments| moments.mean).collect();
+    // Not the overall mean, which one wild component of tiny weight can drag anywhere.
+    let middle = weighted_median(&means, weights);
+    if !middle.is_finite() {
+        return weights.to_vec();
+    }
+    let factor = |mean: f64| (rate * (mean - middle).clamp(-MAX_LOG_CHANGE, MAX_LOG_CHANGE)).exp();
+    weights
         .iter()
-        .zip(levels)
-        .map(|(weight, level)| weight * level.support);
-    let (total, support) = (masses.zip(values).filter(|(mass, _)| *mass > 0.0))
-        .fold((0.0, 0.0), |(total, support), (mass, value)| {
-            (total + mass * value, support + mass)
-        });
-    (
-        if support > 0.0 {
-            total / support
-        } else {
-            f64::NEG_INFINITY
-        },
-        support,
-    )
-}
-
-/// Exponentiated-gradient ascent of the ELBO, which is concave in the weights: each log weight
-/// gains its component's mean residual. The result is not normalised.
-pub fn refit(weights: &[f64], levels: &[Levels], rate: f64) -> Vec<f64> {
-    let mut changes = vec![0.0f64; weights.len()];
-    let mut means: Vec<f64> = levels.iter().map(|level| level.mean).collect();
-    let changed = |changes: &[f64], rate: f64| -> Vec<f64> {
-        weights
-            .iter()
-            .zip(changes)
-            .map(|(weight, change)| weight * (rate * change).exp())
-            .collect()
-    };
-    for pass in 0..PASSES {
-        if pass > 0 {
-            let factors: Vec<f64> = changes.iter().map(|change| change.exp()).collect();
-            means = levels
-                .iter()
-                .map(|level| reweighted_mean(level, &factors))
-                .collect();
-        }
-        // Not the overall mean, which one wild component of tiny weight can drag anywhere.
-        let current = changed(&changes, 1.0);
-        let middle = weighted_median(&means, &current);
-        if !middle.is_finite() {
-            break;
-        }
-        for (change, mean) in changes.iter_mut().zip(&means) {
-            *change = (*change + mean - middle).clamp(-MAX_LOG_CHANGE, MAX_LOG_CHANGE);
-        }
-    }
-    changed(&changes, rate)
-}
-
-/// A component's mean residual if every weight were multiplied by its factor.
-fn reweighted_mean(level: &Levels, factors: &[f64]) -> f64 {
-    let mut residuals = Vec::with_capacity(level.residuals.len());
-    for block in &level.shares {
-        let start = residuals.len();
-        residuals.resize(start + block.values.nrows(), 0.0);
-        for (&index, shares) in block.components.iter().zip(columns(&block.values)) {
-            let ratios = residuals[start..].iter_mut().zip(shares);
-            ratios.for_each(|(ratio, share)| *ratio += factors[index] * share);
-        }
-    }
-    for (ratio, residual) in residuals.iter_mut().zip(&level.residuals) {
-        *ratio = residual - ratio.ln();
-    }
-    mean_and_variance(&residuals).0
+        .zip(means)
+        .map(|(weight, mean)| weight * factor(mean))
+        .collect()
 }
 
 fn weighted_median(values: &[f64], weights: &[f64]) -> f64 {

@@ -119,7 +119,7 @@ impl Modes {
     }
 
     /// Whether `point` is in the core of a mode whose mass matters.
-    pub fn is_home(&self, point: &[f64]) -> bool {
+    pub fn is_in_main_mode(&self, point: &[f64]) -> bool {
         let weighty = &self.found[..self.count()];
         self.covers(weighty.iter().map(|mode| &mode.gaussian), point)
     }

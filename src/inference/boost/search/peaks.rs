@@ -3,20 +3,27 @@
 use rayon::prelude::*;
 
 use super::modes::{Mode, Modes};
-use crate::inference::boost::refine::{Plan, refine};
-use crate::inference::boost::start::TRIAL;
+use crate::inference::Mixture;
+use crate::inference::boost::refine::{Schedule, measure, refine};
 use crate::inference::boost::start::laplace;
 use crate::inference::climb::DIFFERENCE_STEP;
-use crate::inference::mixture::Gaussian;
+use crate::inference::diagnostics::improper;
+use crate::inference::mixture::{Family, Gaussian};
 use crate::inference::numerics::{Rng, add_to_columns, scale_rows};
 use crate::inference::run::Run;
-use crate::inference::{Mixture, runaway};
 
-/// A mode whose log mass is this far below the heaviest one's is dismissed.
-pub const DISMISSAL: f64 = 12.0;
+/// A mode whose log mass is this far below the heaviest one's is dismissed. The margin over
+/// what matters is for a short refinement's ELBO, which understates the mass.
+pub const NEGLIGIBLE_LOG_MASS: f64 = 12.0;
 
 /// Peaks within this many standard deviations are one.
 const SAME_PEAK: f64 = 0.3;
+
+/// More iterations weigh a mode better, and are spent on every false one too.
+const WEIGHING: Schedule = Schedule {
+    iterations: 8,
+    ..Schedule::TRIAL
+};
 
 /// What a candidate for a mode is.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -50,11 +57,11 @@ pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, kind: Candidate
         if modes.contains(at_peak.mean.as_slice()) {
             continue;
         }
-        let least = modes.heaviest().log_mass - DISMISSAL;
+        let least = modes.heaviest().log_mass - NEGLIGIBLE_LOG_MASS;
         // Deep in the neck of a funnel, rounding makes the mass anything at all.
         if let Some(mode) = mode.filter(|mode| {
             mode.log_mass > least
-                && (mode.gaussian.is_resolved() || runaway::escaped(&mode.gaussian).is_some())
+                && (mode.gaussian.is_resolved() || improper::escaped(&mode.gaussian).is_some())
         }) {
             modes.insert(mode);
         }
@@ -80,20 +87,17 @@ fn fit_peak(
     } else if kind == Candidates::Peaks {
         let height;
         (peak, height) = laplace(run, peak, 3);
-        let is_light = height - peak.log_peak < modes.heaviest().log_mass - DISMISSAL;
+        let is_light = height - peak.log_peak < modes.heaviest().log_mass - NEGLIGIBLE_LOG_MASS;
         if is_light || modes.contains(peak.mean.as_slice()) {
             return (peak, None);
         }
     }
     let alone = Mixture::single(peak.clone());
-    let refined = refine(run, alone.clone(), Plan { sweeps: 8, ..TRIAL }, rng);
+    let refined = refine(run, alone.clone(), WEIGHING, rng);
     // On the shoulder of a known mode, a Gaussian on its own slides into that mode.
     let (gaussian, log_mass) = match modes.contains(refined.mixture.gaussian(0).mean.as_slice()) {
         true if kind == Candidates::Images => return (peak, None),
-        true => (
-            peak.clone(),
-            refine(run, alone, Plan { sweeps: 1, ..TRIAL }, rng).elbo,
-        ),
+        true => (peak.clone(), measure(run, &alone, rng).elbo),
         false => (refined.mixture.gaussian(0).clone(), refined.elbo),
     };
     let height = run.target.density(gaussian.mean.as_slice());
@@ -125,5 +129,5 @@ fn narrowed(run: &Run, peak: Gaussian, rng: &mut Rng) -> Gaussian {
         return peak;
     }
     let scales = scales.zip_map(&precisions, |scale, x| scale / x.max(1.0).sqrt());
-    Gaussian::independent(peak.mean, scales, false)
+    Family::Diagonal.independent(peak.mean, scales)
 }

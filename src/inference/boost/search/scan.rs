@@ -3,7 +3,7 @@
 //! Random starts miss one narrow peak among a thousand, and cannot tell that they have. A grid
 //! that is refined until it resolves the density finds it, in any dimension.
 
-use crate::inference::mixture::Gaussian;
+use crate::inference::mixture::{Family, Gaussian};
 use crate::inference::numerics::{Matrix, Rng, Vector, block_width, columns, median};
 use crate::inference::run::Run;
 
@@ -22,7 +22,7 @@ const MAX_SUSPECTS: usize = 4;
 /// within this. It comes to six or ten points for each peak.
 const RESOLUTION: f64 = 0.5;
 
-/// An interval is not refined if it lies this far below the grid's usual range of log densities.
+/// An interval is not refined if it lies this far below the coarse grid's usual range of log densities.
 const DEPTH: f64 = 20.0;
 
 /// The most points of one scan: enough for about ten thousand peaks.
@@ -47,6 +47,8 @@ pub struct Scan {
     through: Gaussian,
     axis: usize,
     nodes: Vec<Node>,
+    /// The log density below which nothing is refined.
+    floor: f64,
     pub is_resolved: bool,
 }
 
@@ -90,7 +92,7 @@ pub fn rugged_axes(run: &Run, mode: &Gaussian, radius: f64, rng: &mut Rng) -> Ve
 fn beside(mode: &Gaussian, rng: &mut Rng) -> Gaussian {
     let scales = mode.conditional_deviations();
     let signs = rng.normal_vector(mode.dimension()).map(f64::signum);
-    Gaussian::independent(&mode.mean + signs.component_mul(&scales), scales, false)
+    Family::Diagonal.independent(&mode.mean + signs.component_mul(&scales), scales)
 }
 
 /// As `step` goes from 0 to 1 or -1, the point leaves the mean by growing steps and then by even
@@ -132,9 +134,17 @@ impl Scan {
             through,
             axis,
             nodes: Vec::new(),
+            floor: f64::INFINITY,
             is_resolved: false,
         };
         scan.add(run, &positions);
+        let mut heights: Vec<f64> = scan.nodes.iter().map(|node| node.height).collect();
+        heights.retain(|height| height.is_finite());
+        if !heights.is_empty() {
+            let middle = median(&mut heights);
+            heights.iter_mut().for_each(|x| *x = (*x - middle).abs());
+            scan.floor = middle - 3.0 * median(&mut heights) - DEPTH;
+        }
         scan
     }
 
@@ -172,16 +182,7 @@ impl Scan {
 
     /// The middles of the unresolved intervals, and further points beyond the ends that are high.
     fn wanted(&self) -> Vec<f64> {
-        let nodes = &self.nodes;
-        let mut heights: Vec<f64> = nodes.iter().map(|node| node.height).collect();
-        heights.retain(|height| height.is_finite());
-        if heights.is_empty() {
-            return Vec::new();
-        }
-        let middle = median(&mut heights);
-        heights.iter_mut().for_each(|x| *x = (*x - middle).abs());
-        let floor = middle - 3.0 * median(&mut heights) - DEPTH;
-
+        let (nodes, floor) = (&self.nodes, self.floor);
         let width = |i: usize| nodes[i + 1].position - nodes[i].position;
         let is_rough = |i: usize| {
             let (a, b) = (nodes[i], nodes[i + 1]);
@@ -189,7 +190,9 @@ impl Scan {
             error.abs() > RESOLUTION && error.is_finite() && a.height.max(b.height) > floor
         };
         // One interval in a hundred passes by chance, so a rough neighbour of its size counts too.
-        let last = nodes.len() - 1;
+        let Some(last) = nodes.len().checked_sub(1) else {
+            return Vec::new();
+        };
         let is_open = |&i: &usize| {
             let mut nearby = i.saturating_sub(1)..last.min(i + 2);
             width(i) > 1e-3 * self.through.standard_deviations[self.axis]
@@ -225,18 +228,46 @@ impl Scan {
             let [before, at, after] = [index - 1, index, index + 1].map(|i| self.nodes[i].position);
             let mut scales = self.through.standard_deviations.clone();
             scales[self.axis] = 0.1 * (after - before);
-            Gaussian::independent(self.point(at), scales, false)
+            Family::Diagonal.independent(self.point(at), scales)
         })
     }
 
-    /// Whether the highest peak stands out from the exponential tail of the others' heights.
+    /// Whether the highest peak leads the second by more than that leads the median one, or by
+    /// [`CLEAR_LEAD`]. The first suits few peaks and the second many. Noise hardly ever does either.
     pub fn has_outlier(&self) -> bool {
-        let maxima = self.maxima(|node| node.height).into_iter().take(22);
+        let maxima = self.maxima(|node| node.height).into_iter();
         let heights: Vec<f64> = maxima.map(|index| self.nodes[index].height).collect();
-        let [top, tail @ .., threshold] = &heights[..] else {
+        let [top, tail @ .., threshold] = &heights[..heights.len().min(22)] else {
             return true;
         };
-        let excess: f64 = tail.iter().map(|height| height - threshold).sum();
-        (tail.first()).is_none_or(|next| top - next > CLEAR_LEAD * excess / tail.len() as f64)
+        let excess = tail.iter().map(|x| x - threshold).sum::<f64>() / tail.len() as f64;
+        let median = heights[heights.len() / 2];
+        (tail.first()).is_none_or(|next| top - next > (next - median).min(CLEAR_LEAD * excess))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::TAU;
+
+    use super::*;
+    use crate::inference::boost::testing::{Density, gaussian, with_target};
+
+    #[test]
+    fn the_highest_of_many_peaks_is_the_first_start() {
+        // The peaks are at the multiples of 0.02, and 1.5 is the highest by 0.2.
+        let target = Density(1, |x: &[f64], gradient: &mut [f64]| {
+            let (sin, cos) = (50.0 * TAU * x[0]).sin_cos();
+            gradient[0] = -250.0 * TAU * sin - 10.0 * (x[0] - 1.5).signum();
+            5.0 * cos - 10.0 * (x[0] - 1.5).abs()
+        });
+        with_target(&target, Family::Dense, |run, rng| {
+            let mode = gaussian(&[0.0], &[0.0015]);
+            assert_eq!(rugged_axes(run, &mode, 2.0, rng), [0]);
+            let scan = Scan::new(run, &mode, 0, rng);
+            assert!(scan.is_resolved);
+            // The grid has each peak's height only to within the resolution, which spans 3 peaks.
+            assert!((scan.starts().next().unwrap().mean[0] - 1.5).abs() < 0.07);
+        });
     }
 }

@@ -2,44 +2,40 @@
 
 use super::modes::Modes;
 use crate::inference::mixture::Gaussian;
-use crate::inference::numerics::{Matrix, Rng, Vector, mean_and_variance};
+use crate::inference::numerics::{Matrix, Rng, Vector};
 use crate::inference::run::Run;
 
-/// How far from zero, and from the known modes, starts may lie.
-pub struct Range {
-    /// Half-widths of cubes around zero, equally likely.
-    radii: &'static [f64],
-    /// Multiples of a mode's spread, which suit a target in any units.
-    inflations: &'static [f64],
-}
+/// How far from zero, and from the known modes, starts may lie: half-widths of cubes, equally
+/// likely. Wider ones find further modes, by longer climbs.
+pub struct Range(&'static [f64]);
 
 pub const STANS_RADIUS: f64 = 2.0;
-const NEAR: Range = Range {
-    radii: &[1.0, STANS_RADIUS, STANS_RADIUS],
-    inflations: &[3.0, 5.0],
-};
-const MIDDLE: Range = Range {
-    radii: &[1.0, STANS_RADIUS, STANS_RADIUS, 4.0, 6.0],
-    ..NEAR
-};
-const FAR: Range = Range {
-    radii: &[STANS_RADIUS, 6.0, 12.0, 20.0, 20.0, 20.0],
-    inflations: &[3.0, 10.0, 30.0],
-};
+const MIDDLE_RADIUS: f64 = 6.0;
+const FAR_RADIUS: f64 = 20.0;
+const NEAR: Range = Range(&[1.0, STANS_RADIUS, STANS_RADIUS]);
+const MIDDLE: Range = Range(&[1.0, STANS_RADIUS, STANS_RADIUS, 4.0, MIDDLE_RADIUS]);
+const FAR: Range = Range(&[
+    STANS_RADIUS,
+    MIDDLE_RADIUS,
+    12.0,
+    FAR_RADIUS,
+    FAR_RADIUS,
+    FAR_RADIUS,
+]);
 
-/// A target is wild within a radius if, among this many points, one lies this many times further
+/// The share of starts around a known mode. They suit a target in any units, as cubes do not.
+const SHARE_AROUND_MODES: f64 = 0.2;
+
+/// A density falls exponentially within a radius if, among this many points, one lies this many times further
 /// below the top than the median does.
 const PROBES: usize = 16;
-const WILD_RATIO: f64 = 100.0;
-
-/// The shares of its coordinates that a mutation may draw again.
-const MUTATED_SHARES: [f64; 3] = [0.15, 0.3, 0.5];
+const STEEP_RATIO: f64 = 100.0;
 
 impl Range {
     /// Far starts are worth their cost only where the density falls off gently. On the log scale it
     /// does not: `exp(20)` is no place for a mode, and an ODE solver may take seconds there.
     pub fn suited_to(run: &Run, modes: &Modes, rng: &mut Rng) -> Self {
-        let mut is_wild = |radius: f64| {
+        let mut is_steep = |radius: f64| {
             let probes: Vec<Vector> = (0..PROBES)
                 .map(|_| rng.in_cube(run.dimension, radius))
                 .collect();
@@ -49,11 +45,11 @@ impl Range {
                 .map(|log_p| (modes.top() - log_p).max(1.0))
                 .collect();
             drops.sort_by(f64::total_cmp);
-            drops[PROBES - 1] >= WILD_RATIO * drops[PROBES / 2]
+            drops[PROBES - 1] >= STEEP_RATIO * drops[PROBES / 2]
         };
-        if is_wild(STANS_RADIUS) {
+        if is_steep(STANS_RADIUS) {
             NEAR
-        } else if is_wild(6.0) || is_wild(20.0) {
+        } else if is_steep(MIDDLE_RADIUS) || is_steep(FAR_RADIUS) {
             MIDDLE
         } else {
             FAR
@@ -62,40 +58,16 @@ impl Range {
 
     /// How far from zero all the coordinates may be moved at once.
     pub fn safe_radius(&self) -> f64 {
-        self.radii[self.radii.len() - 1].min(6.0)
+        self.0[self.0.len() - 1].min(MIDDLE_RADIUS)
     }
 
-    /// A start that owes nothing to earlier climbs: in a cube, or in the far tails of `mode`.
-    pub fn scattered(&self, mode: &Gaussian, rng: &mut Rng) -> Vector {
-        if rng.uniform() < 0.8 {
-            let radius = self.radii[rng.below(self.radii.len())];
+    /// A start in a cube, or from `mode` with its spread inflated by the cube's width.
+    pub fn draw(&self, mode: &Gaussian, rng: &mut Rng) -> Vector {
+        let radius = self.0[rng.below(self.0.len())];
+        if rng.uniform() < SHARE_AROUND_MODES {
+            mode.point((rng.normal_vector(mode.dimension()) * (2.0 * radius)).as_slice())
+        } else {
             rng.in_cube(mode.dimension(), radius)
-        } else {
-            let inflation = self.inflations[rng.below(self.inflations.len())];
-            mode.point((rng.normal_vector(mode.dimension()) * inflation).as_slice())
         }
     }
-}
-
-/// Modes of a large model often differ in a few coordinates only. So draw some again, scattered or
-/// side by side: from an `other` mode, from Stan's cube, or from the range of all the coordinates.
-pub fn mutated(peak: &Vector, other: &Vector, rng: &mut Rng) -> Vector {
-    let dimension = peak.len();
-    let (centre, variance) = mean_and_variance(peak.as_slice());
-    let share = MUTATED_SHARES[rng.below(MUTATED_SHARES.len())];
-    let (source, first, is_run) = (rng.below(4), rng.below(dimension), rng.uniform() < 0.5);
-    Vector::from_fn(dimension, |axis, _| {
-        let place = (axis + dimension - first) % dimension;
-        let chance = if is_run {
-            place as f64 / dimension as f64
-        } else {
-            rng.uniform()
-        };
-        match source {
-            _ if place > 0 && chance > share => peak[axis],
-            0 if other != peak => other[axis],
-            1 => STANS_RADIUS * (2.0 * rng.uniform() - 1.0),
-            _ => centre + 1.5 * variance.sqrt() * rng.normal(),
-        }
-    })
 }

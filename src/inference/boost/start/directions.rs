@@ -6,10 +6,10 @@ use crate::inference::mixture::{Gaussian, LowRank, Shape};
 use crate::inference::numerics::{Rng, Vector, add_to_columns, lanczos};
 use crate::inference::run::Run;
 
+/// More directions hold more correlations. A draw costs `O(d k)`, and finding each takes 16 gradients.
 const MAX_RANK: usize = 32;
-const LANCZOS_STEPS: usize = 64;
 
-/// The Hessian is averaged over this many antithetic pairs of draws.
+/// The Hessian is averaged over this many antithetic pairs of draws. More are less local, and cost more.
 const PAIRS: usize = 4;
 
 /// A direction is kept if its standard deviation is off by this much on the log scale.
@@ -46,7 +46,7 @@ pub fn renew_directions(run: &Run, gaussian: &Gaussian, rng: &mut Rng) -> Option
                 / DIFFERENCE_STEP
         })
     };
-    let steps = LANCZOS_STEPS.min(run.dimension);
+    let steps = (2 * MAX_RANK).min(run.dimension);
     let (precisions, vectors) = lanczos(product, || rng.normal_vector(run.dimension), steps)?;
 
     let variances = precisions.map(|x| {
@@ -68,4 +68,33 @@ pub fn renew_directions(run: &Run, gaussian: &Gaussian, rng: &mut Rng) -> Option
     );
     let shape = Shape::LowRank(LowRank::from_spectrum(scales.clone(), basis, &variances));
     Some(Gaussian::new(gaussian.mean.clone(), shape)).filter(Gaussian::is_finite)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inference::boost::testing::{Density, with_target};
+    use crate::inference::mixture::Family;
+
+    #[test]
+    fn the_one_direction_in_which_a_diagonal_is_wrong_is_found() {
+        // The precision is I - 0.99 u u' with u = (1, ..., 1) / 10, so each variance is 1 + 99 / 100.
+        let target = Density(100, |x: &[f64], gradient: &mut [f64]| {
+            let shared = 0.0099 * x.iter().sum::<f64>();
+            (gradient.iter_mut().zip(x)).for_each(|(slope, x)| *slope = shared - x);
+            0.5 * gradient
+                .iter()
+                .zip(x)
+                .map(|(slope, x)| slope * x)
+                .sum::<f64>()
+        });
+        with_target(&target, Family::LowRank, |run, rng| {
+            let diagonal = run
+                .family
+                .independent(Vector::zeros(100), Vector::repeat(100, 1.0));
+            let found = renew_directions(run, &diagonal, rng).unwrap();
+            assert_eq!(found.shape.rank(), 1);
+            assert!(found.standard_deviations.add_scalar(-1.99f64.sqrt()).amax() < 1e-6);
+        });
+    }
 }

@@ -1,35 +1,52 @@
-//! A dense Gaussian at a mode, by turns of L-BFGS and whitening by the Hessian.
+//! A dense Gaussian at a mode, by passes of L-BFGS and whitening by the Hessian.
 
-use crate::inference::climb::{climb, curvature, with_curvature};
+use crate::inference::climb::{climb, curvature};
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{AscentLimits, Matrix};
 use crate::inference::run::Run;
 
-const TURN: AscentLimits = AscentLimits {
+/// Short, since a new Hessian speeds the climb more than further iterations do.
+const PASS: AscentLimits = AscentLimits {
     iterations: 25,
     tolerance: 1e-4,
     reach: 10.0,
 };
 
-/// Climbs from the mean of `frame` and returns the Laplace approximation with the log density at
-/// its mean. Each turn measures the curvature in the coordinates that the last one whitened, so
-/// the target's units do not matter. Where there is no mode, it ends wherever the turns run out.
-pub fn laplace(run: &Run, mut frame: Gaussian, turns: usize) -> (Gaussian, f64) {
+/// Climbs from the mean of `gaussian` and repasses the Laplace approximation with the log density at
+/// its mean. Each pass measures the curvature in the coordinates that the last one whitened, so
+/// bad scaling costs only passes. Where there is no mode, it ends wherever the passes run out.
+pub fn laplace(run: &Run, mut gaussian: Gaussian, passes: usize) -> (Gaussian, f64) {
     let surface = |point: &[f64], gradient: &mut [f64]| run.target.gradient(point, gradient);
     let mut height = f64::NEG_INFINITY;
-    for _ in 0..turns {
-        let ascent = climb(&surface, &frame, TURN, |_, _| run.halted().is_some());
+    for _ in 0..passes {
+        let ascent = climb(&surface, &gaussian, PASS, |_, _| run.halted().is_some());
         let gain = ascent.value - std::mem::replace(&mut height, ascent.value);
-        frame.mean = ascent.point;
-        let curvature = curvature(&surface, &frame);
-        let Some(whitened) = with_curvature(&frame, &curvature) else {
+        gaussian.mean = ascent.point;
+        let curvature = curvature(&surface, &gaussian);
+        let Some(whitened) = gaussian.with_curvature(&curvature) else {
             break;
         };
-        frame = whitened;
+        gaussian = whitened;
         let change = (curvature - Matrix::identity(run.dimension, run.dimension)).amax();
         if (gain < 0.1 && change < 0.5) || run.halted().is_some() {
             break;
         }
     }
-    (frame, height)
+    (gaussian, height)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inference::Mixture;
+    use crate::inference::boost::testing::{divergence, gaussian, with_run};
+
+    #[test]
+    fn a_badly_scaled_gaussian_is_its_own_approximation() {
+        let p = gaussian(&[300.0, 0.5], &[1e3, 0.0, 1e-2, 1e-3]);
+        with_run(&Mixture::single(p.clone()), |run, _| {
+            let (found, height) = laplace(run, gaussian(&[0.0; 2], &[1.0, 0.0, 0.0, 1.0]), 10);
+            assert!(divergence(&found, &p) < 1e-3 && p.log_peak - height < 1e-3);
+        });
+    }
 }

@@ -5,19 +5,21 @@ use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{
     AscentEnd, AscentLimits, Matrix, Rng, Vector, add_to_columns, columns, maximise, scale_rows,
 };
-use crate::inference::run::{Family, Run};
+use crate::inference::run::Run;
 
+/// More pairs overfit less, and each evaluation costs them all.
 const PAIRS: usize = 8;
 
-/// Each turn starts afresh in units of the scales that the last one found.
-const TURNS: usize = 16;
-const TURN: AscentLimits = AscentLimits {
+/// Each pass starts afresh in units of the scales that the last one found. More passes
+/// reach worse scalings.
+const PASSES: usize = 16;
+const PASS: AscentLimits = AscentLimits {
     iterations: 20,
     tolerance: 1e-3,
     reach: 3.0,
 };
 
-/// A turn changes a log scale by less than this. Far from the optimum, L-BFGS would otherwise
+/// A pass changes a log scale by less than this. Far from the optimum, L-BFGS would otherwise
 /// trade a little entropy for a scale so small that it never recovers.
 const MAX_LOG_GROWTH: f64 = 3.0;
 
@@ -27,11 +29,11 @@ const START_SCALES: [f64; 5] = [0.1, 1e-2, 1e-3, 1e-5, 1e-8];
 /// Climbs from the valid point `mean`.
 pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
     let dimension = run.dimension;
-    let design = antithetic(dimension, PAIRS, false, rng);
+    let draws = antithetic(dimension, PAIRS, false, rng);
     let fits = |scale: &f64| {
         let log_p = run
             .target
-            .densities(&add_to_columns(&design * *scale, 1.0, &mean));
+            .densities(&add_to_columns(&draws * *scale, 1.0, &mean));
         log_p.iter().all(|value| value.is_finite())
     };
     let mut scales = Vector::repeat(
@@ -39,7 +41,7 @@ pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
         START_SCALES.into_iter().find(fits).unwrap_or(0.1),
     );
     let mut reached = f64::NEG_INFINITY;
-    for _ in 0..TURNS {
+    for _ in 0..PASSES {
         // A change is the mean's, in units of the scales, then that of the log scales.
         let changed = |change: &[f64]| {
             let (shift, log_growth) = change.split_at(dimension);
@@ -53,7 +55,7 @@ pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
         };
         let mut objective = |change: &[f64], gradient: &mut [f64]| {
             let (mean, new_scales) = changed(change);
-            let value = elbo(run, &design, &mean, &new_scales, gradient);
+            let value = elbo(run, &draws, &mean, &new_scales, gradient);
             gradient
                 .iter_mut()
                 .zip(&scales)
@@ -64,7 +66,7 @@ pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
             });
             value
         };
-        let ascent = maximise(&mut objective, 2 * dimension, TURN, &mut |_, _| {
+        let ascent = maximise(&mut objective, 2 * dimension, PASS, &mut |_, _| {
             run.halted().is_some()
         });
         (mean, scales) = changed(ascent.point.as_slice());
@@ -75,7 +77,7 @@ pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
             break;
         }
     }
-    Gaussian::independent(mean, scales, run.family == Family::Dense)
+    run.family.independent(mean, scales)
 }
 
 /// From -1 to 1.
@@ -85,12 +87,12 @@ fn squashed(log_growth: f64) -> f64 {
 }
 
 /// The ELBO up to a constant, with its gradient by the mean and then by the log scales.
-fn elbo(run: &Run, design: &Matrix, mean: &Vector, scales: &Vector, gradient: &mut [f64]) -> f64 {
-    let offsets = scale_rows(design.clone(), scales);
+fn elbo(run: &Run, draws: &Matrix, mean: &Vector, scales: &Vector, gradient: &mut [f64]) -> f64 {
+    let offsets = scale_rows(draws.clone(), scales);
     let (log_p, slopes) = run
         .target
         .gradients(&add_to_columns(offsets.clone(), 1.0, mean));
-    let share = 1.0 / design.ncols() as f64;
+    let share = 1.0 / draws.ncols() as f64;
     let (by_mean, by_log_scale) = gradient.split_at_mut(mean.len());
     by_mean.fill(0.0);
     by_log_scale.fill(1.0);
@@ -106,5 +108,22 @@ fn elbo(run: &Run, design: &Matrix, mean: &Vector, scales: &Vector, gradient: &m
         value
     } else {
         f64::NEG_INFINITY
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inference::Mixture;
+    use crate::inference::boost::testing::{divergence, gaussian, with_run};
+
+    #[test]
+    fn independent_coordinates_are_matched_on_any_scale() {
+        let p = gaussian(&[30.0, -1.0], &[50.0, 0.0, 0.0, 0.01]);
+        with_run(&Mixture::single(p.clone()), |run, rng| {
+            assert!(
+                divergence(&mean_field(run, Vector::zeros(2), rng), &p) < 10.0 * PASS.tolerance
+            );
+        });
     }
 }

@@ -6,44 +6,34 @@ mod mean_field;
 
 pub use laplace::laplace;
 
-use crate::inference::boost::course::SINGLE_GAP;
-use crate::inference::boost::refine::{Plan, Refined, refine};
-use crate::inference::init::{is_valid, valid_point};
-use crate::inference::mixture::Gaussian;
+use super::refine::{Refined, Schedule, measure, refine};
+use super::stopping::SINGLE;
+use crate::inference::mixture::{Family, Gaussian};
 use crate::inference::numerics::{Rng, Vector};
-use crate::inference::run::{Family, Run};
+use crate::inference::run::{Run, is_valid, valid_point};
 use crate::inference::{FitError, Init, Mixture};
 use directions::renew_directions;
 use mean_field::mean_field;
 
-const LAPLACE_TURNS: usize = 10;
+/// Each pass mends more of a bad scaling. Where there is no mode, all are spent in vain.
+const LAPLACE_PASSES: usize = 10;
 
-/// A Laplace start needs no rival if it fits this well and has come to rest. Deep in the neck of a
-/// funnel it fits well too, but keeps moving.
-const SOUND_MOVEMENT: f64 = 0.05;
+/// A Laplace start needs no rival if its misfit and its last step are below these. Higher limits
+/// save the mean-field start, but pass the neck of a funnel, which fits well and keeps moving.
 const SOUND_MISFIT: f64 = 0.3;
+const SOUND_MOVEMENT: f64 = 0.05;
 
-/// Enough to tell a promising start from a hopeless one.
-pub const TRIAL: Plan = Plan {
-    sweeps: 5,
-    tolerance: 0.01,
-    draws: 1.0,
-    rate: 1.0,
-    cools: false,
-    support: 1.0,
-};
-
-const SETTLE: Plan = Plan {
-    sweeps: 80,
+/// The first component may be the only one, so it is refined until it stops.
+const FIRST: Schedule = Schedule {
+    iterations: usize::MAX,
     tolerance: 0.003,
-    cools: true,
-    ..TRIAL
+    ..Schedule::ROUND
 };
 
-/// Low-rank directions are chosen up to this many times, each followed by this many sweeps, while
-/// the misfit is at least this.
+/// Low-rank directions are chosen up to this many times, each followed by this many iterations,
+/// while the misfit is at least this. Each time costs about 2,000 gradients.
 const RENEWALS: usize = 4;
-const RENEWAL_SWEEPS: usize = 20;
+const RENEWAL_ITERATIONS: usize = 20;
 const RENEWAL_MISFIT: f64 = 2.0;
 
 /// Badly scaled regressions want a start at the mode, and hierarchical models, which have no
@@ -52,31 +42,38 @@ pub fn first_component(run: &Run, init: &Init, rng: &mut Rng) -> Result<Refined,
     let point = valid_point(run, init, rng)?;
     let mut best = None;
     if run.family == Family::Dense {
-        let frame = Gaussian::independent(point.clone(), Vector::repeat(run.dimension, 1.0), true);
-        let (at_mode, _) = laplace(run, frame, LAPLACE_TURNS);
-        best = Some(refine(run, Mixture::single(at_mode), TRIAL, rng));
+        let unit = Family::Dense.independent(point.clone(), Vector::repeat(run.dimension, 1.0));
+        let (at_mode, _) = laplace(run, unit, LAPLACE_PASSES);
+        best = Some(refine(run, Mixture::single(at_mode), Schedule::TRIAL, rng));
     }
     let best = match best {
         Some(best) if best.misfits[0] < SOUND_MISFIT && best.moved < SOUND_MOVEMENT => best,
         best => {
             let diagonal = mean_field(run, towards_zero(run, init, point), rng);
-            let rival = refine(run, Mixture::single(diagonal), TRIAL, rng);
+            let rival = refine(run, Mixture::single(diagonal), Schedule::TRIAL, rng);
             best.filter(|best| best.elbo > rival.elbo).unwrap_or(rival)
         }
     };
-    Ok(settle(run, best.mixture.gaussian(0).clone(), rng))
+    Ok(converge(run, best.mixture.gaussian(0).clone(), rng))
 }
 
 /// Measures a resumed mixture. A lone component may have been stopped anywhere on its way, so unless
 /// it fits well, a start from its mean competes with it.
 pub fn resume(run: &Run, mixture: &Mixture, rng: &mut Rng) -> Refined {
-    let inspection = Plan {
-        sweeps: 1,
-        rate: 0.0,
-        ..TRIAL
-    };
-    let old = refine(run, mixture.clone(), inspection, rng);
-    if mixture.len() > 1 || old.misfits[0] < SINGLE_GAP || run.halted().is_some() {
+    // A costly target's caller brings a Laplace approximation of each mode, which needs few steps.
+    if run.effort.is_costly {
+        return refine(
+            run,
+            mixture.clone(),
+            Schedule {
+                tolerance: 0.1,
+                ..Schedule::ROUND
+            },
+            rng,
+        );
+    }
+    let old = measure(run, mixture, rng);
+    if mixture.len() > 1 || old.misfits[0] < SINGLE.gap || run.halted().is_some() {
         return old;
     }
     let new = first_component(run, &Init::Point(mixture.mean()), rng);
@@ -91,18 +88,18 @@ fn towards_zero(run: &Run, init: &Init, point: Vector) -> Vector {
 }
 
 /// Refines one component to convergence.
-pub fn settle(run: &Run, gaussian: Gaussian, rng: &mut Rng) -> Refined {
+pub fn converge(run: &Run, gaussian: Gaussian, rng: &mut Rng) -> Refined {
     if run.family != Family::LowRank {
-        return refine(run, Mixture::single(gaussian), SETTLE, rng);
+        return refine(run, Mixture::single(gaussian), FIRST, rng);
     }
     let mut renewed = |old: &Gaussian| {
         let gaussian = renew_directions(run, old, rng).unwrap_or_else(|| old.clone());
         refine(
             run,
             Mixture::single(gaussian),
-            Plan {
-                sweeps: RENEWAL_SWEEPS,
-                ..SETTLE
+            Schedule {
+                iterations: RENEWAL_ITERATIONS,
+                ..FIRST
             },
             rng,
         )

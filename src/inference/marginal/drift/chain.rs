@@ -6,9 +6,9 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use crate::inference::evaluator::Evaluator;
 use crate::inference::marginal::inner::{Conditional, Solver};
 use crate::inference::numerics::{Rng, Vector};
+use crate::inference::run::Evaluator;
 
 /// Each is a quarter turn, after which a Gaussian has forgotten its start. A tail that is longer
 /// than the approximation's takes several to fill.

@@ -2,11 +2,11 @@
 
 use super::chain::{Chain, End};
 use crate::inference::Mixture;
-use crate::inference::evaluator::Evaluator;
 use crate::inference::marginal::conditionals::Conditionals;
 use crate::inference::marginal::interpolant::Interpolant;
 use crate::inference::mixture::column;
 use crate::inference::numerics::{Rng, Vector};
+use crate::inference::run::Evaluator;
 
 /// An interpolant of a pair's own spans this share of the posterior's spread.
 const OWN_SPREAD: f64 = 0.2;

@@ -3,9 +3,9 @@
 use rayon::prelude::*;
 
 use super::{Conditional, Evaluation, Given, Solver};
-use crate::inference::evaluator::Evaluator;
 use crate::inference::marginal::structure::{Colouring, Structure};
 use crate::inference::numerics::Rng;
+use crate::inference::run::Evaluator;
 
 /// The step of a difference, in standard deviations. A quadratic needs no small step.
 const STEP: f64 = 1e-5;

@@ -14,8 +14,8 @@ pub use factor::Pattern;
 use std::f64::consts::TAU;
 
 use super::structure::{Colouring, Structure};
-use crate::inference::evaluator::Evaluator;
 use crate::inference::numerics::Rng;
+use crate::inference::run::Evaluator;
 use factor::Analysis;
 use hessian::Proportions;
 use newton::Mode;

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::{Concern, Diagnostics, Evaluations, Mixture, Verdict};
+use crate::inference::{Concern, Diagnostics, Evaluations, Mixture, Verdict};
 
 /// A finished approximation, with the evidence on how good it is.
 #[derive(Clone, Debug)]

@@ -5,11 +5,11 @@ use std::ops::RangeInclusive;
 
 use rayon::prelude::*;
 
-use super::mixture::Gaussian;
-use super::numerics::Vector;
-use super::run::Run;
-use super::sampling::Sampler;
-use super::{FitError, Mixture};
+use crate::inference::mixture::Gaussian;
+use crate::inference::numerics::Vector;
+use crate::inference::run::Run;
+use crate::inference::sampling::Sampler;
+use crate::inference::{FitError, Mixture};
 
 /// No mean or standard deviation of a proper posterior is taken to be this large.
 const MAX_SIZE: f64 = 1e30;
@@ -22,7 +22,7 @@ const MAX_LOW_RANK_ELONGATION: f64 = 1e6;
 /// The neck of a funnel is as elongated, but by being narrow. A ridge must be this long as well.
 const MIN_RIDGE_LENGTH: f64 = 1e3;
 
-/// A lighter component may have strayed for want of a pull, and proves nothing.
+/// A lighter component may have drifted off because its gradient is all noise, and proves nothing.
 const MIN_WEIGHT: f64 = 0.01;
 
 /// How many coordinates are followed outwards, by each of two rankings.

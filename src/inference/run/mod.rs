@@ -1,19 +1,17 @@
 //! What the parts of one fit share: the target, the clock and the record of rounds.
 
+mod evaluator;
+mod init;
+
+pub use evaluator::{Evaluations, Evaluator};
+pub use init::{is_valid, valid_point};
+
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use super::diagnostics::Assessment;
-use super::evaluator::Evaluator;
+use super::mixture::Family;
 use super::{Mixture, Options, Round, StopReason, Target};
-
-/// The form of the components, once [`CovarianceKind::Auto`](super::CovarianceKind) is decided.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Family {
-    Dense,
-    LowRank,
-    Diagonal,
-}
 
 /// How much boosting may ask of the target.
 #[derive(Clone, Copy)]

@@ -6,8 +6,8 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 
-use super::numerics::Matrix;
-use super::{FitError, Target, TargetError};
+use crate::inference::numerics::Matrix;
+use crate::inference::{FitError, Target, TargetError};
 
 /// How often the target was called, and how often it refused.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

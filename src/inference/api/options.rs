@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use super::Mixture;
+use crate::inference::Mixture;
 
 /// Settings of a fit. Start from the default and change fields.
 ///

@@ -1,8 +1,8 @@
 //! Finds a point at which the target can be evaluated.
 
-use super::numerics::{Rng, Vector};
-use super::run::Run;
-use super::{FitError, Init};
+use super::Run;
+use crate::inference::numerics::{Rng, Vector};
+use crate::inference::{FitError, Init};
 
 /// Multiples of the radius, in the order tried. Smaller ones find a support near zero, larger
 /// ones a support far from it.

@@ -1,11 +1,9 @@
 //! The natural-gradient step of one component, in its own whitened coordinates.
 
-use super::survey::Survey;
-use super::truncation::{MIN_SUPPORT, truncated_step};
-use crate::inference::mixture::{Dense, Gaussian, Shape, column};
+use super::{Dense, Family, Gaussian, Shape, column};
 use crate::inference::numerics::{Matrix, Vector, columns, symmetric_part};
 
-/// One step at most doubles a standard deviation.
+/// One step at most doubles a standard deviation. Less would widen faster, and overshoot on noise.
 const MIN_PRECISION: f64 = 0.25;
 
 /// A change of a component. With `s` the whitened gradient of the residual at the draw `z`, the
@@ -21,35 +19,23 @@ pub struct Step {
 }
 
 impl Step {
-    /// `None` if too few draws are within the support to tell.
-    pub fn natural(gaussian: &Gaussian, design: &Matrix, survey: &Survey) -> Option<Self> {
-        let support = survey.levels.support;
-        if support < MIN_SUPPORT || support * (design.ncols() as f64) < 4.0 {
-            return None;
-        }
-        Some(match support < 1.0 {
-            true => truncated_step(gaussian, design, survey)?,
-            false => Self::from_moments(gaussian, design, &survey.scores),
-        })
-    }
-
-    pub fn from_moments(gaussian: &Gaussian, design: &Matrix, scores: &Matrix) -> Self {
-        let count = design.ncols() as f64;
-        let slope = |scores: &Matrix, design: &Matrix| {
-            symmetric_part(&(scores * design.transpose())) / count
-        };
+    /// The natural gradient, from the `scores` at the base `draws`.
+    pub fn from_moments(gaussian: &Gaussian, draws: &Matrix, scores: &Matrix) -> Self {
+        let count = draws.ncols() as f64;
+        let slope =
+            |scores: &Matrix, draws: &Matrix| symmetric_part(&(scores * draws.transpose())) / count;
         let (curvature, axes) = match &*gaussian.shape {
-            Shape::Dense(_) => (slope(scores, design), Vector::zeros(0)),
+            Shape::Dense(_) => (slope(scores, draws), Vector::zeros(0)),
             Shape::LowRank(low_rank) => {
                 let mut axes = Vector::zeros(gaussian.dimension());
-                for (score, draw) in columns(scores).zip(columns(design)) {
+                for (score, draw) in columns(scores).zip(columns(draws)) {
                     let products = score.iter().zip(draw).map(|(s, z)| s * z);
                     axes.as_mut_slice()
                         .iter_mut()
                         .zip(products)
                         .for_each(|(sum, x)| *sum += x);
                 }
-                let inside = slope(&low_rank.coordinates(scores), &low_rank.coordinates(design));
+                let inside = slope(&low_rank.coordinates(scores), &low_rank.coordinates(draws));
                 (inside, axes.component_mul(&low_rank.freedom()) / count)
             }
         };
@@ -80,8 +66,8 @@ impl Step {
             + 0.5 * (self.curvature.dot(&other.curvature) + self.axes.dot(&other.axes))
     }
 
-    /// The component after this step, its mean moving by at most `reach` standard deviations.
-    pub fn apply(&self, gaussian: &Gaussian, reach: f64) -> Option<Gaussian> {
+    /// The component after this step, its mean moving by at most `radius` standard deviations.
+    pub fn apply(&self, gaussian: &Gaussian, radius: f64) -> Option<Gaussian> {
         let size = self.curvature.nrows();
         let precision = Matrix::identity(size, size) - &self.curvature;
         let reshaped = |old: &Dense| old.with_floored_precision(precision, MIN_PRECISION);
@@ -97,7 +83,43 @@ impl Step {
         // Newton's step: the new covariance times the gradient.
         let shift = column(self.shift.as_slice());
         let whitened = shape.whiten_gradients(gaussian.shape.colour_gradients(shift));
-        let offset = shape.colour(&(&whitened * (reach / whitened.norm()).min(1.0)));
+        let offset = shape.colour(&(&whitened * (radius / whitened.norm()).min(1.0)));
         Some(Gaussian::new(&gaussian.mean + offset.column(0), shape)).filter(Gaussian::is_finite)
+    }
+}
+
+impl Family {
+    /// `gaussian` with its variance along the whitened unit vector `direction` multiplied by
+    /// `variance`, as nearly as the family allows. A low-rank covariance gains that direction.
+    pub fn narrowed(
+        self,
+        gaussian: &Gaussian,
+        direction: &Vector,
+        variance: f64,
+    ) -> Option<Gaussian> {
+        let (change, zeros) = (1.0 - variance.recip(), Vector::zeros(direction.len()));
+        let (gaussian, inside, axes) = match &*gaussian.shape {
+            Shape::Dense(_) => (gaussian.clone(), direction.clone(), Vector::zeros(0)),
+            Shape::LowRank(low_rank) if self == Self::Diagonal => (
+                gaussian.clone(),
+                Vector::zeros(low_rank.rank()),
+                direction.map(|x| change * x * x),
+            ),
+            Shape::LowRank(low_rank) => {
+                let wider = low_rank.spanning(direction);
+                let inside = wider.basis.tr_mul(direction);
+                (
+                    Gaussian::new(gaussian.mean.clone(), Shape::LowRank(wider)),
+                    inside,
+                    zeros.clone(),
+                )
+            }
+        };
+        let step = Step {
+            shift: zeros,
+            curvature: &inside * inside.transpose() * change,
+            axes,
+        };
+        step.apply(&gaussian, 1.0)
     }
 }

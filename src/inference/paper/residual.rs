@@ -1,10 +1,13 @@
 //! The paper's Laplace step: a new component at a peak of the stabilised residual.
 
-use super::Mixture;
-use super::climb::{climb, curvature, diagonal_curvature};
-use super::mixture::{Gaussian, Shape};
-use super::numerics::{AscentLimits, log_add};
-use super::run::Run;
+use crate::inference::Mixture;
+use crate::inference::climb::{climb, curvature, diagonal_curvature};
+use crate::inference::mixture::{Family, Gaussian, Shape};
+use crate::inference::numerics::{AscentLimits, log_add};
+use crate::inference::run::Run;
+
+/// The stabiliser is `a = exp(-10)`.
+const STABILISER_DEPTH: f64 = 10.0;
 
 const LIMITS: AscentLimits = AscentLimits {
     iterations: 100,
@@ -22,8 +25,8 @@ pub struct Residual<'a> {
 }
 
 impl<'a> Residual<'a> {
-    /// `a` is `exp(-depth)` times the density at a typical draw of the mixture's highest component.
-    pub fn new(run: &'a Run<'a>, mixture: &'a Mixture, log_normaliser: f64, depth: f64) -> Self {
+    /// `a` is `exp(-10)` times the density at a typical draw of the mixture's highest component.
+    pub fn new(run: &'a Run<'a>, mixture: &'a Mixture, log_normaliser: f64) -> Self {
         let log_peak = (mixture.parts())
             .map(|(weight, gaussian)| weight.ln() + gaussian.log_peak)
             .fold(f64::NEG_INFINITY, f64::max);
@@ -31,7 +34,7 @@ impl<'a> Residual<'a> {
             run,
             mixture,
             log_normaliser,
-            log_a: log_peak - 0.5 * run.dimension as f64 - depth,
+            log_a: log_peak - 0.5 * run.dimension as f64 - STABILISER_DEPTH,
         }
     }
 
@@ -69,12 +72,12 @@ impl<'a> Residual<'a> {
                 Gaussian::new(frame.mean, Shape::Dense(shape))
             }
             Shape::LowRank(_) => {
-                let axes = Gaussian::independent(frame.mean, frame.standard_deviations, false);
+                let axes = Family::Diagonal.independent(frame.mean, frame.standard_deviations);
                 let precisions = diagonal_curvature(&surface, &axes) * 2.0;
                 let scales = axes
                     .standard_deviations
                     .zip_map(&precisions, |sd, p| sd / p.sqrt());
-                Gaussian::independent(axes.mean, scales, false)
+                Family::Diagonal.independent(axes.mean, scales)
             }
         };
         Some(component).filter(Gaussian::is_finite)

@@ -1,0 +1,103 @@
+//! The residual `r = log p - log q` and its gradient, on the draws of one component.
+
+use rayon::prelude::*;
+
+use crate::inference::Mixture;
+use crate::inference::numerics::{
+    Matrix, block_width, mean_and_variance, median, raise_low_outliers, squared_lengths,
+};
+use crate::inference::run::Run;
+
+/// A score is clipped to this many times one more than the median length. Lower biases the step,
+/// and higher lets one draw on a steep wall wreck a component.
+const CLIP_FACTOR: f64 = 10.0;
+
+/// The moments of `r` under one component, within the support.
+#[derive(Clone, Copy)]
+pub struct Moments {
+    pub mean: f64,
+    pub variance: f64,
+    /// The share of the draws within the support.
+    pub support: f64,
+}
+
+pub struct Estimate {
+    /// `r` at each draw; minus infinity outside the support.
+    pub residuals: Vec<f64>,
+    /// `s = A' grad r` at each draw; zero outside the support.
+    pub scores: Matrix,
+    pub moments: Moments,
+}
+
+impl Estimate {
+    /// A cautious standard error of the mean of `r`, which counts a pair as one draw.
+    pub fn standard_error(&self) -> f64 {
+        let inside = self.moments.support * self.residuals.len() as f64;
+        (2.0 * self.moments.variance / inside.max(1.0)).sqrt()
+    }
+}
+
+/// Evaluates component `index` at the base `draws`.
+pub fn estimate(run: &Run, mixture: &Mixture, index: usize, draws: &Matrix) -> Estimate {
+    let (dimension, count) = draws.shape();
+    let mut scores = Matrix::zeros(dimension, count);
+    let chunk = dimension * block_width(dimension);
+    let blocks =
+        (draws.as_slice().par_chunks(chunk)).zip(scores.as_mut_slice().par_chunks_mut(chunk));
+    let residuals: Vec<Vec<f64>> = (blocks.with_max_len(1))
+        .map(|(noise, scores)| {
+            let noise = Matrix::from_column_slice(dimension, noise.len() / dimension, noise);
+            let found = mixture.residuals(index, &noise, |points| run.target.gradients(points));
+            scores.copy_from_slice(found.scores.as_slice());
+            let products = found.overlapping + 2;
+            run.count_flops(products * mixture.gaussian(index).flops() * noise.ncols());
+            found.values
+        })
+        .collect();
+    let mut residuals = residuals.concat();
+    clip(&mut scores, &mut residuals);
+    raise_low_outliers(&mut residuals);
+    let (mean, variance) = mean_and_variance(&residuals);
+    let support = residuals.iter().filter(|r| r.is_finite()).count() as f64 / count as f64;
+    Estimate {
+        residuals,
+        scores,
+        moments: Moments {
+            mean,
+            variance,
+            support,
+        },
+    }
+}
+
+/// Zeroes the scores outside the support and cuts outlying ones short.
+fn clip(scores: &mut Matrix, residuals: &mut [f64]) {
+    let lengths: Vec<f64> = squared_lengths(scores).into_iter().map(f64::sqrt).collect();
+    let limit = CLIP_FACTOR * (median(&mut lengths.clone()) + 1.0);
+    for ((mut score, length), residual) in scores.column_iter_mut().zip(lengths).zip(residuals) {
+        if !(length.is_finite() && residual.is_finite()) {
+            *residual = f64::NEG_INFINITY;
+            score.fill(0.0);
+        } else if length > limit {
+            score *= limit / length;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inference::boost::refine::base_draws;
+    use crate::inference::boost::testing::{divergence, gaussian, with_run};
+
+    #[test]
+    fn the_mean_residual_of_two_gaussians_is_minus_their_divergence() {
+        let p = gaussian(&[0.3, -0.2], &[1.1, 0.0, 0.3, 0.9]);
+        let q = gaussian(&[0.0; 2], &[1.0, 0.0, 0.0, 1.0]);
+        with_run(&Mixture::single(p.clone()), |run, rng| {
+            let fit = Mixture::single(q.clone());
+            let found = estimate(run, &fit, 0, &base_draws(run, &fit, 1.0, rng)).moments;
+            assert!((found.mean + divergence(&q, &p)).abs() < 1e-12);
+        });
+    }
+}

@@ -1,0 +1,104 @@
+//! Natural-gradient ascent of one component, which undoes a step that loses ELBO.
+
+use super::estimate::{Estimate, Moments, estimate};
+use super::step_size::StepSize;
+use super::truncation::{LOW_SUPPORT, truncated_gradient};
+use crate::inference::Mixture;
+use crate::inference::mixture::{Gaussian, Step};
+use crate::inference::numerics::{Matrix, Vector};
+use crate::inference::run::Run;
+
+/// A step is undone if it loses this many standard errors, and this much more for what the other
+/// components' steps may have changed. Less would undo sound steps.
+const UNDO_ERRORS: f64 = 4.0;
+const UNDO_SLACK: f64 = 0.5;
+
+/// A component with too few draws in the support shrinks by this factor. Lower recovers sooner,
+/// and has further to grow back.
+const SHRINKAGE: f64 = 0.3;
+
+pub struct Optimiser {
+    pub gaussian: Gaussian,
+    pub step_size: StepSize,
+    /// Where it was before its last step, and the least `E[r] + log w` that justifies the step.
+    fallback: Option<(Gaussian, f64)>,
+    /// A point within the support, once a draw has found one.
+    inside: Vector,
+    /// The share of its last draws within the support.
+    support: f64,
+    /// The KL divergence of the last step; infinite if it was a step back.
+    pub moved: f64,
+}
+
+impl Optimiser {
+    pub fn new(gaussian: &Gaussian) -> Self {
+        Self {
+            gaussian: gaussian.clone(),
+            step_size: StepSize::new(gaussian.dimension()),
+            fallback: None,
+            inside: gaussian.mean.clone(),
+            support: 1.0,
+            moved: 0.0,
+        }
+    }
+
+    /// Evaluates component `index` of `mixture`, which is this one, and steps on or back.
+    /// `ceiling` is the highest rate.
+    pub fn step(
+        &mut self,
+        run: &Run,
+        mixture: &Mixture,
+        index: usize,
+        draws: &Matrix,
+        ceiling: f64,
+    ) -> Moments {
+        let found = estimate(run, mixture, index, draws);
+        let objective = found.moments.mean + mixture.components()[index].weight().ln();
+        let gradient = natural_gradient(&self.gaussian, draws, &found);
+        if let Some(draw) = found.residuals.iter().position(|r| r.is_finite()) {
+            self.inside = self.gaussian.point(draws.column(draw).as_slice());
+        }
+        self.moved = f64::INFINITY;
+        match (self.fallback.take(), gradient) {
+            (Some((before, least)), gradient) if gradient.is_none() || objective < least => {
+                self.gaussian = before;
+                self.step_size.backtrack();
+            }
+            (_, Some(gradient)) => {
+                let radius = self.step_size.radius;
+                let step = self.step_size.next(gradient, ceiling);
+                if let Some(next) = step.apply(&self.gaussian, radius) {
+                    self.moved = 0.5 * step.dot(step);
+                    let least = objective - UNDO_ERRORS * found.standard_error() - UNDO_SLACK;
+                    self.fallback = Some((std::mem::replace(&mut self.gaussian, next), least));
+                } else {
+                    self.step_size.backtrack();
+                }
+            }
+            (_, None) => {
+                self.gaussian = self
+                    .gaussian
+                    .scaled(SHRINKAGE)
+                    .centred_at(self.inside.clone());
+            }
+        }
+        self.support = found.moments.support;
+        found.moments
+    }
+
+    /// Nothing has checked the last step, and near a boundary it may have left the support.
+    pub fn into_safe_gaussian(self) -> Gaussian {
+        match self.fallback {
+            Some((before, _)) if self.support < LOW_SUPPORT => before,
+            _ => self.gaussian,
+        }
+    }
+}
+
+/// `None` if too few draws are within the support to tell.
+fn natural_gradient(gaussian: &Gaussian, draws: &Matrix, found: &Estimate) -> Option<Step> {
+    match found.moments.support < 1.0 {
+        true => truncated_gradient(gaussian, draws, found),
+        false => Some(Step::from_moments(gaussian, draws, &found.scores)),
+    }
+}

@@ -1,0 +1,70 @@
+//! Targets with closed forms, for the tests of single steps.
+
+use super::refine::measure;
+use super::stopping::Iterate;
+use crate::inference::mixture::{Dense, Family, Gaussian, Shape};
+use crate::inference::numerics::{Matrix, Rng, Vector};
+use crate::inference::run::Run;
+use crate::inference::{Mixture, Options, Target, TargetError};
+
+/// A log density that writes its gradient.
+pub struct Density<F>(pub usize, pub F);
+
+impl<F: Fn(&[f64], &mut [f64]) -> f64 + Sync> Target for Density<F> {
+    fn dimension(&self) -> usize {
+        self.0
+    }
+
+    fn log_density_gradient(&self, x: &[f64], gradient: &mut [f64]) -> Result<f64, TargetError> {
+        Ok(self.1(x, gradient))
+    }
+}
+
+/// Runs `test` on a dense fit of the normalised density `mixture`.
+pub fn with_run(mixture: &Mixture, test: impl FnOnce(&Run, &mut Rng)) {
+    let log_p = |x: &[f64], gradient: &mut [f64]| {
+        let (value, slope) = mixture.log_density_gradient(x);
+        gradient.copy_from_slice(slope.as_slice());
+        value
+    };
+    with_target(&Density(mixture.dimension(), log_p), Family::Dense, test);
+}
+
+pub fn with_target(target: &dyn Target, family: Family, test: impl FnOnce(&Run, &mut Rng)) {
+    test(
+        &Run::new(target, family, &Options::default()),
+        &mut Rng::new(1),
+    );
+}
+
+/// A mixture on the line, from each component's weight, mean and standard deviation.
+pub fn normals(parts: &[(f64, f64, f64)]) -> Mixture {
+    Mixture::from_parts(
+        parts
+            .iter()
+            .map(|&(weight, mean, sd)| (weight, gaussian(&[mean], &[sd]))),
+    )
+}
+
+/// `factor` is a lower triangular matrix, row by row.
+pub fn gaussian(mean: &[f64], factor: &[f64]) -> Gaussian {
+    let factor = Matrix::from_row_slice(mean.len(), mean.len(), factor);
+    Gaussian::new(
+        Vector::from_column_slice(mean),
+        Shape::Dense(Dense::new(factor)),
+    )
+}
+
+/// `KL(q, p)`.
+pub fn divergence(q: &Gaussian, p: &Gaussian) -> f64 {
+    let dimension = q.dimension();
+    let root = p
+        .shape
+        .whiten(q.shape.colour(&Matrix::identity(dimension, dimension)));
+    let offset = p.whitened(&Matrix::from_columns(std::slice::from_ref(&q.mean)));
+    0.5 * (root.norm_squared() + offset.norm_squared() - dimension as f64) + q.log_peak - p.log_peak
+}
+
+pub fn iterate(run: &Run, mixture: &Mixture, rng: &mut Rng) -> Iterate {
+    Iterate::new(run, measure(run, mixture, rng), rng.seed()).unwrap()
+}

@@ -1,0 +1,59 @@
+//! The choice among dense, low-rank and diagonal covariances.
+
+use super::{Dense, Gaussian, LowRank, Shape};
+use crate::inference::numerics::Vector;
+use crate::inference::{Algorithm, CovarianceKind, FitError, Options};
+
+/// [`CovarianceKind::Auto`] is dense up to here. A dense step costs `O(d^3)`.
+pub const MAX_AUTO_DENSE_DIMENSION: usize = 256;
+
+/// Refining one dense component holds about this many `d x d` matrices at once.
+const DENSE_MATRICES: u64 = 24;
+
+/// The most that one dense component may need: about 4,700 dimensions.
+const MAX_DENSE_BYTES: u64 = 4 << 30;
+
+/// The form of the components, once [`CovarianceKind::Auto`] is decided.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    Dense,
+    LowRank,
+    Diagonal,
+}
+
+impl Family {
+    /// The family that `options` ask for, if it suits their algorithm and fits in memory.
+    pub fn chosen(options: &Options, dimension: usize) -> Result<Self, FitError> {
+        let invalid = |message: &str| Err(FitError::InvalidOption(message.to_owned()));
+        let resumed_dense = (options.resume.as_ref()).map(|mixture| mixture.gaussian(0).is_dense());
+        let dense = resumed_dense.unwrap_or(dimension <= MAX_AUTO_DENSE_DIMENSION);
+        let family = match (options.covariance, options.algorithm) {
+            (CovarianceKind::LowRank, Algorithm::Paper) => {
+                return invalid("the paper's algorithm has dense and diagonal covariances only");
+            }
+            (CovarianceKind::Auto, _) if dense => Self::Dense,
+            (CovarianceKind::Dense, _) => Self::Dense,
+            (CovarianceKind::Auto | CovarianceKind::LowRank, Algorithm::Boost) => Self::LowRank,
+            (CovarianceKind::Auto | CovarianceKind::Diagonal, _) => Self::Diagonal,
+        };
+        if resumed_dense.is_some_and(|dense| dense != (family == Self::Dense)) {
+            return invalid("a resumed fit keeps its kind of covariance: leave the kind on auto");
+        }
+        let bytes = (dimension as u64)
+            .saturating_pow(2)
+            .saturating_mul(8 * DENSE_MATRICES);
+        if family == Self::Dense && bytes > MAX_DENSE_BYTES {
+            return Err(FitError::TooLarge { dimension, bytes });
+        }
+        Ok(family)
+    }
+
+    /// The member with independent coordinates and these standard deviations.
+    pub fn independent(self, mean: Vector, scales: Vector) -> Gaussian {
+        let shape = match self {
+            Self::Dense => Shape::Dense(Dense::from_scales(&scales)),
+            Self::LowRank | Self::Diagonal => Shape::LowRank(LowRank::diagonal(scales)),
+        };
+        Gaussian::new(mean, shape)
+    }
+}
