@@ -15,7 +15,8 @@ const MAX_VALUES: usize = 4 << 20;
 /// Even a fit that must stop is judged on this many draws.
 const MIN_DRAWS: usize = 128;
 
-/// Those few are enough for a costly target if their log weights have a smaller variance than this.
+/// Those few are enough for one Gaussian on a costly target, if their log weights have a smaller
+/// variance than this. A mixture has its faults in tails that so few draws would miss.
 const EVEN_WEIGHTS: f64 = 0.025;
 
 /// A fit that must stop may go on drawing for this long.
@@ -94,7 +95,9 @@ pub fn assess(
     let started = Instant::now();
     let mut blocks = sampler.blocks(0..blocks_for(MIN_DRAWS))?;
     let residuals: Vec<f64> = blocks.iter().flat_map(Block::residuals).collect();
-    let is_enough = run.effort.is_costly && mean_and_variance(&residuals).1 < EVEN_WEIGHTS;
+    let is_enough = run.effort.is_costly
+        && mixture.len() == 1
+        && mean_and_variance(&residuals).1 < EVEN_WEIGHTS;
     while !is_enough
         && blocks.len() < wanted
         && (run.halted().is_none() || started.elapsed() < GRACE)

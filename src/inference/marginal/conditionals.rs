@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::inner::{Conditional, Failure, Solver};
 use super::interpolant::Interpolant;
-use crate::inference::numerics::Rng;
+use crate::inference::numerics::{Rng, median};
 use crate::inference::run::Evaluator;
 use crate::inference::{FitError, Mixture};
 
@@ -24,7 +24,9 @@ pub struct Conditionals {
     /// One for each mode of the globals.
     pub interpolants: Vec<Interpolant>,
     /// They stand in for a solve if no whitened global is further out than this.
-    pub reach: f64,
+    reach: f64,
+    /// The median log ratio of the marginal to the mixture.
+    pub typical_log_weight: f64,
 }
 
 impl Conditionals {
@@ -43,46 +45,67 @@ impl Conditionals {
             solver,
             interpolants,
             reach: 0.0,
+            typical_log_weight: 0.0,
         };
         let trial = |number| built.trial(target, mixture, Rng::stream(0, number));
-        let mut trials: Vec<(f64, f64)> = (0..TRIALS).into_par_iter().map(trial).collect();
-        trials.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let is_accurate = |near: &&[(f64, f64)]| {
-            near.iter().map(|trial| trial.1).sum::<f64>() < MAX_INTERPOLATION_ERROR * WINDOW as f64
+        let mut trials: Vec<Trial> = (0..TRIALS).into_par_iter().map(trial).collect();
+        trials.sort_by(|a, b| a.distance.total_cmp(&b.distance));
+        let is_accurate = |near: &&[Trial]| {
+            near.iter().map(|trial| trial.error).sum::<f64>()
+                < MAX_INTERPOLATION_ERROR * WINDOW as f64
         };
         let furthest = trials.windows(WINDOW).take_while(is_accurate).last();
-        built.reach = furthest.map_or(0.0, |near| near[WINDOW - 1].0);
+        built.reach = furthest.map_or(0.0, |near| near[WINDOW - 1].distance);
+        built.typical_log_weight = median(&mut Vec::from_iter(
+            trials.iter().map(|trial| trial.log_weight),
+        ));
         Ok(built)
     }
 
-    /// How far out one draw of the globals is, and the error of interpolating there.
-    fn trial(&self, target: &Evaluator, mixture: &Mixture, mut rng: Rng) -> (f64, f64) {
+    fn trial(&self, target: &Evaluator, mixture: &Mixture, mut rng: Rng) -> Trial {
         let (globals, pattern) = (mixture.draw(&mut rng), self.solver.pattern());
         let nearest = Interpolant::nearest(&self.interpolants, globals.as_slice());
         let (u, noise) = (
             nearest.whitened(globals.as_slice()),
             rng.normal_vector(pattern.size()),
         );
-        let error = self
-            .at(target, globals.as_slice())
-            .map_or(f64::INFINITY, |exact| {
-                let guess = nearest.at(&u);
-                let [one, other] = [&exact, &guess]
-                    .map(|conditional| conditional.place(pattern, noise.as_slice()).locals);
-                exact.squared_distance(pattern, &one, &other).sqrt()
-            });
-        (furthest(&u), error)
+        let mut trial = Trial {
+            distance: furthest(&u),
+            error: f64::INFINITY,
+            log_weight: f64::NEG_INFINITY,
+        };
+        if let Ok((exact, Some(log_marginal))) = self.at(target, globals.as_slice()) {
+            let [one, other] = [&exact, &nearest.at(&u)]
+                .map(|conditional| conditional.place(pattern, noise.as_slice()).locals);
+            trial.error = exact.squared_distance(pattern, &one, &other).sqrt();
+            trial.log_weight = log_marginal - mixture.log_density(globals.as_slice());
+        }
+        trial
     }
 
-    pub fn at(&self, target: &Evaluator, globals: &[f64]) -> Result<Conditional, Failure> {
+    /// The conditional, and the marginal's log density if that took a solve.
+    pub fn at(
+        &self,
+        target: &Evaluator,
+        globals: &[f64],
+    ) -> Result<(Conditional, Option<f64>), Failure> {
         let nearest = Interpolant::nearest(&self.interpolants, globals);
         let u = nearest.whitened(globals);
         if furthest(&u) < self.reach {
-            return Ok(nearest.at(&u));
+            return Ok((nearest.at(&u), None));
         }
-        let solve = |start: &Conditional| self.solver.conditional(target, globals, start);
-        solve(&nearest.start(&self.solver, globals)).or_else(|_| solve(&nearest.centre))
+        let solve = |start: &Conditional| self.solver.integral(target, globals, start);
+        let (conditional, log_marginal) =
+            solve(&nearest.start(&self.solver, globals)).or_else(|_| solve(&nearest.centre))?;
+        Ok((conditional, Some(log_marginal)))
     }
+}
+
+/// One draw of the globals: how far out it is, the error of interpolating there, and its weight.
+struct Trial {
+    distance: f64,
+    error: f64,
+    log_weight: f64,
 }
 
 fn furthest(u: &[f64]) -> f64 {

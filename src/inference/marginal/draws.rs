@@ -14,6 +14,11 @@ use crate::inference::{Draw, Draws, FitError, Resampling, Target};
 /// Drawing gives up if a row is refused this often.
 const MAX_TRIES: usize = 1000;
 
+/// A solve gives a draw's importance weight for nothing. Draws with less than this are thinned until
+/// they have it (rejection control: Liu, Chen and Wong, 1998). That trims the tails in which the
+/// mixture overshoots: on the log scale of a standard deviation, a few such draws spoil its moments.
+const LEAST_LOG_WEIGHT: f64 = -1.0;
+
 /// Row `i` depends on the seed and on `i` alone.
 pub struct LocalDraws<'a> {
     target: Evaluator<'a>,
@@ -83,7 +88,7 @@ impl<'a> LocalDraws<'a> {
         let overall = self.conditionals.at(&self.target, &globals).ok();
         let modes = self.conditionals.interpolants.iter();
         (overall
-            .map(|conditional| structure.join(&globals, &conditional.mean))
+            .map(|(conditional, _)| structure.join(&globals, &conditional.mean))
             .into_iter())
         .chain(modes.map(|mode| structure.join(mode.frame.mean.as_slice(), &mode.centre.mean)))
         .collect()
@@ -114,20 +119,29 @@ impl<'a> LocalDraws<'a> {
                 Some((chosen, _)) => chosen[row].clone(),
                 None => mixture.draw(&mut rng),
             };
-            let conditional = match self.conditionals.at(target, globals.as_slice()) {
-                Ok(conditional) => conditional,
+            let (conditional, log_marginal) = match self.conditionals.at(target, globals.as_slice())
+            {
+                Ok(found) => found,
                 Err(failure) => {
                     failures += usize::from(failure == Failure::NoMode);
                     continue;
                 }
             };
+            let mut log_q = mixture.log_density(globals.as_slice());
+            if let Some(log_marginal) = log_marginal.filter(|_| self.resampled.is_none()) {
+                let log_weight = log_marginal - log_q - self.conditionals.typical_log_weight;
+                let log_kept = (log_weight - LEAST_LOG_WEIGHT).min(0.0);
+                if rng.uniform().ln() > log_kept {
+                    continue;
+                }
+                log_q += log_kept;
+            }
             let noise = rng.normal_vector(solver.pattern().size());
             let placed = conditional.place(solver.pattern(), noise.as_slice());
             let point = solver.structure.join(globals.as_slice(), &placed.locals);
             let log_p = target.density(&point);
             if log_p.is_finite() {
-                let log_q =
-                    mixture.log_density(globals.as_slice()) + placed.log_density(noise.as_slice());
+                log_q += placed.log_density(noise.as_slice());
                 return Ok((
                     OwnedDraw {
                         point,

@@ -37,7 +37,7 @@ impl Pair {
     ) -> Option<Self> {
         let (solver, globals) = (&*conditionals.solver, mixture.draw(&mut rng));
         let globals = globals.as_slice();
-        let conditional = &conditionals.at(target, globals).ok()?;
+        let conditional = &conditionals.at(target, globals).ok()?.0;
         let chain = Chain {
             target,
             solver,

@@ -171,14 +171,23 @@ impl Solver {
         globals: &[f64],
         start: &Conditional,
     ) -> Result<Conditional, Failure> {
-        match self.quadratic {
-            true => Ok(Conditional::new(
-                self.given(target, globals).mode(start)?,
-                &[],
-                None,
-            )),
-            false => Ok(self.solve(target, globals, start, 0)?.conditional),
+        Ok(self.integral(target, globals, start)?.0)
+    }
+
+    /// That, and [`Solution::log_density`].
+    pub fn integral(
+        &self,
+        target: &Evaluator,
+        globals: &[f64],
+        start: &Conditional,
+    ) -> Result<(Conditional, f64), Failure> {
+        if !self.quadratic {
+            let solution = self.solve(target, globals, start, 0)?;
+            return Ok((solution.conditional, solution.log_density));
         }
+        let mode = self.given(target, globals).mode(start)?;
+        let log_density = laplace(&mode);
+        Ok((Conditional::new(mode, &[], None), log_density))
     }
 }
 
