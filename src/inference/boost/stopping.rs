@@ -31,9 +31,9 @@ const MIXTURE: Tolerance = Tolerance {
 /// the first number to the second.
 const CHANGE: (f64, f64) = (0.04, 0.2);
 
-/// A costly target's gap must be below this for each coordinate, since among few coordinates one
-/// marginal may bear it all.
-const COSTLY_GAP: f64 = 0.008;
+/// A costly target's gap must be below this times the square of its dimension. Among few coordinates
+/// one marginal bears all of the gap, and a round is cheap.
+const COSTLY_GAP: f64 = 0.0015;
 
 /// A shift that so many components leave is due to a gradient that is only roughly the density's.
 const COSTLY_COMPONENTS: usize = 5;
@@ -126,7 +126,7 @@ impl StoppingRule {
         let (gap, shift) = (evidence.robust.gap, evidence.clear_shift);
         let is_close = match self.best.mixture.len() {
             components if run.effort.is_costly => {
-                gap < SINGLE.gap.min(COSTLY_GAP * run.dimension as f64)
+                gap < SINGLE.gap.min(COSTLY_GAP * run.dimension.pow(2) as f64)
                     && (shift < SINGLE.shift || components >= COSTLY_COMPONENTS)
             }
             1 => gap < SINGLE.gap && shift < SINGLE.shift,
