@@ -60,6 +60,16 @@ fn a_condition_sees_what_an_earlier_branch_set() {
 }
 
 #[test]
+fn a_condition_sees_what_an_earlier_loop_set() {
+    let statements = "real v = a; int k = 0; while (k < 4) { k += 1; v = 1.5; }
+        if (a > 0) v += a; if (v > 1.7) target += 3 * a;";
+    assert_density("", statements, [1.5, 3.0]);
+    let statements = "int n = 0; real v = 9; for (i in 1:3) { v = a; n += bernoulli_rng(0.5); }
+        real y = 0; if (v < 1) y = 2;";
+    assert_eq!(generated("", statements, 0.5)[0], 2.0);
+}
+
+#[test]
 fn a_statement_may_begin_with_an_array() {
     let statements = r#"profile("p") { {} {1.5, 0.5} ~ normal(a, 1); }"#;
     assert_density("", statements, [-0.5, 1.0]);
@@ -96,6 +106,8 @@ fn a_slice_is_read_before_it_is_overwritten() {
         );
         assert_density("", &statements, [0.5, 1.0]);
     }
+    let function = "real f() { vector[3] v = [1, 2, 7]'; v[2:3] = v[1:2]; return v[3]; }";
+    assert_density(function, "if (a > 0) target += a * f();", [1.0, 2.0]);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Which values stanli knows while it builds a model, and which only when the model runs.
 //!
-//! It unrolls `for` loops and decides each condition that it can. Every `while`, and every
+//! It unrolls `for` loops and decides each condition that it can. Nearly every `while`, and every
 //! statement with a condition that it cannot decide, becomes what it calls a run-time region.
 //! Variables, loops and functions are identified here by the offset of their names in the source.
 
@@ -41,7 +41,7 @@ pub struct Context {
     pub function: Option<usize>,
 }
 
-/// What holds of a variable, of a branch, of a loop's exits, or of a function's result.
+/// What holds of a variable, of a statement, of a loop's exits, or of a function's result.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Fact {
     /// It may depend on parameters, on random numbers or on a region.
@@ -56,7 +56,7 @@ enum Fact {
     Read,
     Called,
     ReturnsFromLoop,
-    /// Of a branch: its condition may not be known at the build.
+    /// Of a branch or an assignment to an integer: its outcome may not be known at the build.
     Undecided,
 }
 
@@ -111,10 +111,12 @@ impl<'a> Dependence<'a> {
 
     /// Whether stanli might read a value of this variable that a region has since replaced.
     pub fn may_go_stale(&self, id: usize) -> bool {
-        let is_integer = |t: &&Type| t.keyword == "int" && t.array_rank == 0;
-        self.has(id, Fact::SetInRegion)
-            && self.has(id, Fact::Read)
-            && !self.types.get(&id).is_some_and(is_integer)
+        self.has(id, Fact::SetInRegion) && self.has(id, Fact::Read) && !self.is_integer(id)
+    }
+
+    fn is_integer(&self, id: usize) -> bool {
+        let declared = self.types.get(&id);
+        declared.is_some_and(|t| t.keyword == "int" && t.array_rank == 0)
     }
 
     /// Whether elements of this variable are given values that stanli may know at the build.
@@ -229,10 +231,11 @@ impl<'a> Dependence<'a> {
             }
             Kind::While { condition, .. } => {
                 self.expression(condition, context);
+                // A loop that only counts may be run at the build after all.
                 let known = if context.interpreted {
                     Known::AtBuild
                 } else {
-                    Known::AtRun
+                    Known::Either
                 };
                 self.visit_children(statement, context.looping(statement, known));
                 known
@@ -247,7 +250,7 @@ impl<'a> Dependence<'a> {
         (self.statements).insert(statement.tokens[0].start, (context, known));
     }
 
-    /// In rows, stanli may make a region of a statement for a branch inside it.
+    /// In rows, stanli may make a region of a statement for an undecided one inside it.
     fn by_contents(&self, statement: &Statement, context: Context) -> Known {
         let is_undecided = |inner: &&Statement| self.has(inner.tokens[0].start, Fact::Undecided);
         match context.for_rows && statement.descendants()[1..].iter().any(is_undecided) {
@@ -275,6 +278,8 @@ impl<'a> Dependence<'a> {
             // stanli loses track of an array when one of its containers is replaced.
             let is_partial = |t: &&Type| t.array_rank > 0 && (1..t.sizes.len()).contains(&indices);
             let is_lost = !context.interpreted && self.types.get(&id).is_some_and(is_partial);
+            let is_undecided = known > Known::AtBuild && self.is_integer(id);
+            self.note(target[0].start, Fact::Undecided, is_undecided);
             let folds = known < Known::AtRun && !context.in_region;
             self.note(id, Fact::PartFolds, indices > 0 && folds);
             self.note(id, Fact::Reassigned, !context.interpreted);

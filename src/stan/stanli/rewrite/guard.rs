@@ -178,7 +178,8 @@ impl<'a> Writer<'a> {
             Kind::Assignment { target, value } => {
                 let may_be_in_region = context.depth > 0 || context.function.is_some();
                 let (into, from) = (self.target(target), self.spell(value));
-                if may_be_in_region && known > Known::AtBuild && self.may_overlap(target, value) {
+                let may_be_own = known > Known::AtBuild || mentions(value, target[0].text);
+                if may_be_in_region && may_be_own && self.may_overlap(target, value) {
                     self.is_changed = true;
                     return format!("{into} = {{{from}}}[1];");
                 }
