@@ -18,7 +18,7 @@ use super::numerics::Rng;
 use super::run::{Ending, Progress, Run};
 use super::{FitError, Mixture, Options, StopReason};
 use budget::Budget;
-use refine::{Schedule, refine};
+use refine::{Schedule, measure, refine};
 use reweight::reweight;
 use search::Modes;
 use stopping::{Iterate, SINGLE, StoppingRule, assessment_draws};
@@ -122,11 +122,20 @@ fn grow(
         };
         let schedule = Schedule {
             support: best.assessment.support,
+            draws: rule.draws(),
             ..Schedule::ROUND
         };
-        match Iterate::new(run, refine(run, proposal, schedule, rng), rng.seed()) {
-            Err(FitError::NoSupport) => rule.idle_rounds += 1,
-            next => rule.offer(next?, waiting),
+        let mut offer = |refined, seed| match Iterate::new(run, refined, seed) {
+            Err(FitError::NoSupport) => {
+                rule.idle_rounds += 1;
+                Ok(false)
+            }
+            next => next.map(|next| rule.offer(next, waiting)),
+        };
+        let is_kept = offer(refine(run, proposal.clone(), schedule, rng), rng.seed())?;
+        // Modes are offered only once, and must not be lost to a noisy refinement.
+        if waiting && !is_kept && run.halted().is_none() {
+            offer(measure(run, &proposal, rng), rng.seed())?;
         }
         progress.report(run, &rule.best.mixture, &rule.best.assessment);
         last_round_work = run.work() - began;

@@ -38,6 +38,10 @@ const COSTLY_GAP: f64 = 0.0015;
 /// A shift that so many components leave is due to a gradient that is only roughly the density's.
 const COSTLY_COMPONENTS: usize = 5;
 
+/// Only noise makes refinement lose ELBO, so each round that has multiplies the later rounds' base
+/// draws by the first number, up to the second. Without that, fits of thin rings stall.
+const EXTRA_DRAWS: (f64, f64) = (1.5, 4.0);
+
 /// The draws for an assessment. Half will do for one Gaussian, whose faults are gross ones, and
 /// for weights that are known to be even. A costly target has none to spare.
 pub fn assessment_draws(run: &Run, is_easy: bool) -> usize {
@@ -84,6 +88,8 @@ pub struct StoppingRule {
     pub best: Iterate,
     /// Rounds running that have not gained two standard errors of ELBO.
     pub idle_rounds: usize,
+    /// Rounds that have lost ELBO.
+    losses: i32,
     /// The ELBO at the last such gain. Small gains add up against it.
     reference_elbo: f64,
     /// How far the last round that was kept moved a marginal, in standard deviations.
@@ -98,20 +104,25 @@ impl StoppingRule {
             reference_elbo: first.assessment.robust.elbo,
             best: first,
             idle_rounds: 0,
+            losses: 0,
             change: f64::INFINITY,
             gain: 0.0,
         }
     }
 
-    /// Keeps `next` unless its ELBO is two standard errors lower. A round that adds modes is never idle.
-    pub fn offer(&mut self, next: Iterate, adds_modes: bool) {
+    /// Keeps `next` unless its ELBO is two standard errors lower, and says whether it did. A round
+    /// that adds modes is never idle.
+    pub fn offer(&mut self, next: Iterate, adds_modes: bool) -> bool {
         let (old, new) = (self.best.assessment.robust, next.assessment.robust);
         // The cap keeps a wild mixture from passing on the strength of its own noise.
         let margin = 2.0 * old.elbo_se.hypot(new.elbo_se.min(2.0 * old.elbo_se));
-        if new.elbo > old.elbo - margin {
+        let is_kept = new.elbo > old.elbo - margin;
+        if is_kept {
             self.change = largest_change(&self.best.mixture, &next.mixture);
             self.gain = if adds_modes { 0.0 } else { new.elbo - old.elbo };
             self.best = next;
+        } else {
+            self.losses += 1;
         }
         let elbo = self.best.assessment.robust.elbo;
         if elbo > self.reference_elbo + margin || adds_modes {
@@ -119,6 +130,12 @@ impl StoppingRule {
         } else {
             self.idle_rounds += 1;
         }
+        is_kept
+    }
+
+    /// The multiple of the usual base draws for the next round. An idle round may be noise too.
+    pub fn draws(&self) -> f64 {
+        (EXTRA_DRAWS.0.powi(self.losses) + 0.5 * self.idle_rounds as f64).min(EXTRA_DRAWS.1)
     }
 
     pub fn reason(&self, run: &Run) -> Option<StopReason> {
@@ -172,12 +189,12 @@ mod tests {
             rule.offer(at(1.0), false);
             for _ in 0..Settings::of(run).patience {
                 assert_eq!(rule.reason(run), None);
-                rule.offer(at(2.0), false);
+                assert!(!rule.offer(at(2.0), false));
             }
             assert_eq!(rule.reason(run), Some(StopReason::Stalled));
             let best = rule.best.assessment.diagnostics;
             assert!((best.elbo + 0.5).abs() < 4.0 * best.elbo_se);
-            assert_eq!(rule.change, 2.0);
+            assert_eq!((rule.change, rule.draws()), (2.0, EXTRA_DRAWS.1));
         });
     }
 }

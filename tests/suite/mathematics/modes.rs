@@ -53,7 +53,7 @@ fn sinusoid(times: Range<f64>, dimension: usize) -> impl Target {
 fn one_narrow_peak_among_many_is_found_in_any_dimension() {
     for (times, dimension) in [(0.0..800.0, 3), (-400.0..400.0, 3), (0.0..100.0, 300)] {
         let target = sinusoid(times.clone(), dimension);
-        for seed in 1..=3 {
+        for seed in 1..=6 {
             let fit = fit(&target, &options(seed)).unwrap();
             let is_true = |x: &[f64]| {
                 (1.0 / (1.0 + (-x[0]).exp()) - 0.31).abs() < 0.5 / (times.end - times.start)

@@ -51,7 +51,7 @@ pub fn with_new_components(run: &Run, last: &Iterate, room: usize, rng: &mut Rng
     worst.sort_by(|a, b| need(b).total_cmp(&need(a)));
     worst.truncate(count - added.len());
     let (draws, seed) = (
-        base_draws(run, mixture, last.assessment.support, rng),
+        base_draws(run, mixture, last.assessment.support.recip(), rng),
         rng.seed(),
     );
     let halve = |&index: &usize| split(run, mixture, index, &draws, &mut Rng::stream(seed, index));

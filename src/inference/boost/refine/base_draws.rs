@@ -12,12 +12,12 @@ const SMALL_MIXTURE: usize = 3;
 /// Pairs beyond the rank of a covariance, so that its curvature is more than just determined.
 const SPARE_PAIRS: usize = 4;
 
-/// Draws that the target will reject are made up for, by at most this factor.
+/// The most that the usual number is multiplied by. More serves a smaller support.
 const MAX_OVERSAMPLING: f64 = 16.0;
 
-/// The draws of one iteration, for a `mixture` with the share `support` of its mass in the support.
+/// The draws of one iteration: `multiple` times the usual number, to make up for rejections or noise.
 /// All components share them: in many dimensions, separate noise would push the components apart.
-pub fn base_draws(run: &Run, mixture: &Mixture, support: f64, rng: &mut Rng) -> Matrix {
+pub fn base_draws(run: &Run, mixture: &Mixture, multiple: f64, rng: &mut Rng) -> Matrix {
     let settings = Settings::of(run);
     let pairs = match mixture.len() {
         ..=SMALL_MIXTURE => settings.small_mixture_pairs,
@@ -27,7 +27,7 @@ pub fn base_draws(run: &Run, mixture: &Mixture, support: f64, rng: &mut Rng) -> 
         .gaussians()
         .map(|gaussian| gaussian.shape.rank())
         .fold(0, usize::max);
-    let pairs = pairs.max(rank + SPARE_PAIRS) as f64 * support.recip().clamp(1.0, MAX_OVERSAMPLING);
+    let pairs = pairs.max(rank + SPARE_PAIRS) as f64 * multiple.clamp(1.0, MAX_OVERSAMPLING);
     antithetic(
         run.dimension,
         pairs as usize,

@@ -36,6 +36,8 @@ pub struct Schedule {
     pub decays: bool,
     /// The share of the mixture thought to be within the support.
     pub support: f64,
+    /// The multiple of the usual number of base draws.
+    pub draws: f64,
 }
 
 impl Schedule {
@@ -45,6 +47,7 @@ impl Schedule {
         tolerance: 0.01,
         decays: true,
         support: 1.0,
+        draws: 1.0,
     };
 
     /// Enough to tell a promising Gaussian from a hopeless one.
@@ -86,7 +89,12 @@ pub fn refine(run: &Run, mut mixture: Mixture, schedule: Schedule, rng: &mut Rng
             true => (left as f64 / DECAY_ITERATIONS).min(1.0),
             false => 1.0,
         };
-        let draws = base_draws(run, &mixture, support, rng);
+        let draws = base_draws(
+            run,
+            &mixture,
+            schedule.draws / support.max(f64::EPSILON),
+            rng,
+        );
         // One iteration of a large mixture can take seconds, so it too may be cut short.
         let moments: Option<Vec<Moments>> = (optimisers.par_iter_mut().enumerate().with_max_len(1))
             .map(|(index, optimiser)| {

@@ -120,6 +120,7 @@ fn scan_rugged_axes(run: &Run, modes: &mut Modes, range: &Range, rng: &mut Rng) 
     if axes.is_empty() {
         return None;
     }
+    modes.expect_narrow_peaks();
     let is_cut = || run.is_past_half_time() || run.halted().is_some();
     for _ in 0..SCAN_PASSES {
         let (before, mut conclusive) = (modes.heaviest().log_mass, true);

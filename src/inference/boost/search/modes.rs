@@ -17,6 +17,10 @@ const UNCOVERED: f64 = 2.5;
 /// A peak is nothing new unless it exceeds the first fit by this log ratio.
 const EXPLAINED: f64 = 0.5;
 
+/// Among narrow peaks, one this many standard deviations from a mode is another mode. It may differ
+/// in a few coordinates only, and lie well within the `sqrt(d)` of a typical draw.
+const RUGGED_RADIUS: f64 = 4.0;
+
 /// Exact symmetries are followed to this many images: those of six labels fit. Each costs time in
 /// every step of a climb.
 pub const MAX_IMAGES: usize = 1000;
@@ -39,6 +43,8 @@ pub struct Modes {
     /// Further places where a climb learns nothing new.
     dismissed: Vec<Gaussian>,
     top: f64,
+    /// The Mahalanobis distance within which a point belongs to a mode.
+    radius: f64,
     /// The fit that the search began from, and its log normaliser.
     first: (Mixture, f64),
     symmetries: Symmetries,
@@ -55,6 +61,7 @@ impl Modes {
             found: Vec::new(),
             dismissed: Vec::new(),
             top: f64::NEG_INFINITY,
+            radius: (run.dimension as f64).sqrt(),
             first: (
                 mixture.clone(),
                 evidence.diagnostics.log_marginal_likelihood,
@@ -73,6 +80,11 @@ impl Modes {
             });
         }
         modes
+    }
+
+    /// Tells modes apart more finely, once a coordinate is known to have many peaks.
+    pub fn expect_narrow_peaks(&mut self) {
+        self.radius = self.radius.min(RUGGED_RADIUS);
     }
 
     /// The highest log density at the centre of a mode.
@@ -125,7 +137,7 @@ impl Modes {
     }
 
     fn covers<'a>(&self, known: impl Iterator<Item = &'a Gaussian> + Clone, point: &[f64]) -> bool {
-        let radius = (point.len() as f64).sqrt();
+        let radius = self.radius;
         (self.images(point)).any(|x| known.clone().any(|gaussian| gaussian.is_near(&x, radius)))
     }
 
