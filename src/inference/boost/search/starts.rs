@@ -10,13 +10,13 @@ use crate::inference::run::Run;
 pub struct Range(&'static [f64]);
 
 pub const STANS_RADIUS: f64 = 2.0;
-const MIDDLE_RADIUS: f64 = 6.0;
+const PROBE_RADIUS: f64 = 6.0;
 const FAR_RADIUS: f64 = 20.0;
 const NEAR: Range = Range(&[1.0, STANS_RADIUS, STANS_RADIUS]);
-const MIDDLE: Range = Range(&[1.0, STANS_RADIUS, STANS_RADIUS, 4.0, MIDDLE_RADIUS]);
+const MIDDLE: Range = Range(&[1.0, STANS_RADIUS, STANS_RADIUS, 4.0, 4.0]);
 const FAR: Range = Range(&[
     STANS_RADIUS,
-    MIDDLE_RADIUS,
+    PROBE_RADIUS,
     12.0,
     FAR_RADIUS,
     FAR_RADIUS,
@@ -49,7 +49,7 @@ impl Range {
         };
         if is_steep(STANS_RADIUS) {
             NEAR
-        } else if is_steep(MIDDLE_RADIUS) || is_steep(FAR_RADIUS) {
+        } else if is_steep(PROBE_RADIUS) || is_steep(FAR_RADIUS) {
             MIDDLE
         } else {
             FAR
@@ -58,7 +58,7 @@ impl Range {
 
     /// How far from zero all the coordinates may be moved at once.
     pub fn safe_radius(&self) -> f64 {
-        self.0[self.0.len() - 1].min(MIDDLE_RADIUS)
+        self.0[self.0.len() - 1].min(PROBE_RADIUS)
     }
 
     /// A start in a cube, or from `mode` with its spread inflated by the cube's width.
