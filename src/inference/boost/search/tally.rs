@@ -31,8 +31,8 @@ const HITS_PER_MAXIMUM: usize = 3;
 /// If that holds of this many lesser maxima, the target is rugged.
 const RUGGED_MAXIMA: usize = 10;
 
-/// A rugged target needs this many hits since the last great find. A mode with a basin a tenth of
-/// theirs is then missed with probability `exp(-6.4)`. Under an eighth as many confirm nothing.
+/// A rugged or symmetric target needs this many hits. A mode with a basin a tenth of the known
+/// ones' is then missed with probability `exp(-6.4)`. Under an eighth as many confirm nothing.
 const HITS: usize = 64;
 
 pub struct Tally {
@@ -99,6 +99,9 @@ impl Tally {
             parts >= 1
         } else if self.is_rugged {
             self.hits >= HITS && (count == 1 || parts >= PARTS / 3)
+        } else if modes.group().len() > 1 && self.hits < HITS {
+            // A model with labels or signs has poor local optima too, such as two clusters merged.
+            false
         } else if is_multimodal {
             self.climbs >= CLIMBS_PER_MODE * count || parts >= count as u64
         } else if self.has_small_basins() || (self.is_small && self.hits < HITS / 8) {
