@@ -102,6 +102,10 @@ fn more_budget(fit: &Fit, settings: &Settings) -> Option<Advice> {
         StopReason::ComponentLimit => Some(Advice::MoreComponents(limit)),
         StopReason::TimeLimit => Some(Advice::MoreTime),
         StopReason::Interrupted => Some(Advice::RunToEnd),
+        // Mirror images are added after boosting has ended, as far as the limit leaves room.
+        _ if settings.max_components.is_some() && fit.concerns.contains(&Concern::ModeLeftOut) => {
+            Some(Advice::MoreComponents(limit))
+        }
         _ => None,
     }
 }

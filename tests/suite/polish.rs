@@ -108,7 +108,14 @@ fn chains_that_get_no_time_leave_the_fit_with_a_warning() {
 fn following_the_advice_on_a_setting_makes_the_fit_good() {
     let correlated =
         "parameters { vector[6] x; } model { x ~ normal(0, 10); x[2:6] ~ normal(x[1:5], 0.01); }";
+    let mirrored = "parameters { real x; } model { target += normal_lpdf(x^2 | 100, 1); }";
     for (program, flags, advice, remedy) in [
+        (
+            mirrored,
+            "--max-components 1",
+            "Raise --max-components",
+            "--max-components 50",
+        ),
         (
             SKEWED,
             "--algorithm paper",
