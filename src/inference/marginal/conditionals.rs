@@ -25,6 +25,8 @@ pub struct Conditionals {
     pub interpolants: Vec<Interpolant>,
     /// They stand in for a solve if no whitened global is further out than this.
     reach: f64,
+    /// The same with the mean corrected by one gradient, which suits only Gaussian locals.
+    corrected_reach: f64,
     /// The median log ratio of the marginal to the mixture.
     pub typical_log_weight: f64,
 }
@@ -45,17 +47,20 @@ impl Conditionals {
             solver,
             interpolants,
             reach: 0.0,
+            corrected_reach: 0.0,
             typical_log_weight: 0.0,
         };
         let trial = |number| built.trial(target, mixture, Rng::stream(0, number));
         let mut trials: Vec<Trial> = (0..TRIALS).into_par_iter().map(trial).collect();
         trials.sort_by(|a, b| a.distance.total_cmp(&b.distance));
-        let is_accurate = |near: &&[Trial]| {
-            near.iter().map(|trial| trial.error).sum::<f64>()
-                < MAX_INTERPOLATION_ERROR * WINDOW as f64
-        };
-        let furthest = trials.windows(WINDOW).take_while(is_accurate).last();
-        built.reach = furthest.map_or(0.0, |near| near[WINDOW - 1].distance);
+        [built.reach, built.corrected_reach] = [0, 1].map(|kind| {
+            let is_accurate = |near: &&[Trial]| {
+                near.iter().map(|trial| trial.errors[kind]).sum::<f64>()
+                    < MAX_INTERPOLATION_ERROR * WINDOW as f64
+            };
+            let furthest = trials.windows(WINDOW).take_while(is_accurate).last();
+            furthest.map_or(0.0, |near| near[WINDOW - 1].distance)
+        });
         built.typical_log_weight = median(&mut Vec::from_iter(
             trials.iter().map(|trial| trial.log_weight),
         ));
@@ -71,13 +76,25 @@ impl Conditionals {
         );
         let mut trial = Trial {
             distance: furthest(&u),
-            error: f64::INFINITY,
+            errors: [f64::INFINITY; 2],
             log_weight: f64::NEG_INFINITY,
         };
         if let Ok((exact, Some(log_marginal))) = self.at(target, globals.as_slice()) {
-            let [one, other] = [&exact, &nearest.at(&u)]
-                .map(|conditional| conditional.place(pattern, noise.as_slice()).locals);
-            trial.error = exact.squared_distance(pattern, &one, &other).sqrt();
+            let place =
+                |conditional: &Conditional| conditional.place(pattern, noise.as_slice()).locals;
+            let error = |guess: Conditional| {
+                exact
+                    .squared_distance(pattern, &place(&exact), &place(&guess))
+                    .sqrt()
+            };
+            let corrected = self.solver.quadratic.then(|| {
+                self.solver
+                    .recentred(target, globals.as_slice(), nearest.at(&u))
+            });
+            trial.errors = [
+                error(nearest.at(&u)),
+                corrected.flatten().map_or(f64::INFINITY, error),
+            ];
             trial.log_weight = log_marginal - mixture.log_density(globals.as_slice());
         }
         trial
@@ -94,6 +111,11 @@ impl Conditionals {
         if furthest(&u) < self.reach {
             return Ok((nearest.at(&u), None));
         }
+        if furthest(&u) < self.corrected_reach
+            && let Some(corrected) = self.solver.recentred(target, globals, nearest.at(&u))
+        {
+            return Ok((corrected, None));
+        }
         let solve = |start: &Conditional| self.solver.integral(target, globals, start);
         let (conditional, log_marginal) =
             solve(&nearest.start(&self.solver, globals)).or_else(|_| solve(&nearest.centre))?;
@@ -104,7 +126,8 @@ impl Conditionals {
 /// One draw of the globals: how far out it is, the error of interpolating there, and its weight.
 struct Trial {
     distance: f64,
-    error: f64,
+    /// Without and with the correction.
+    errors: [f64; 2],
     log_weight: f64,
 }
 

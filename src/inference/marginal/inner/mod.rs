@@ -174,7 +174,22 @@ impl Solver {
         Ok(self.integral(target, globals, start)?.0)
     }
 
-    /// That, and [`Solution::log_density`].
+    /// One step of Newton's method with the factor of `guess`, which takes one gradient.
+    pub fn recentred(
+        &self,
+        target: &Evaluator,
+        globals: &[f64],
+        mut guess: Conditional,
+    ) -> Option<Conditional> {
+        let mut step = self.given(target, globals).at(&guess.mean)?.by_locals;
+        self.pattern().solve_lower(&guess.lower, &mut step);
+        (step.iter_mut().zip(&guess.scales)).for_each(|(slope, scale)| *slope *= scale * scale);
+        self.pattern().solve_upper(&guess.lower, &mut step);
+        guess.mean = moved(&guess.mean, 1.0, &step);
+        Some(guess)
+    }
+
+    /// [`Self::conditional`] and [`Solution::log_density`].
     pub fn integral(
         &self,
         target: &Evaluator,
