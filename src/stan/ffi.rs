@@ -27,6 +27,16 @@ pub fn open(path: &Path) -> Result<&'static StanLibrary, BridgeStanError> {
     Ok(library)
 }
 
+/// faer's kernels leave the upper halves of the vector registers in use, and until those are
+/// cleared a model's SSE code can run at half its speed.
+pub fn clear_vector_state() {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx") {
+        // SAFETY: the processor has AVX.
+        unsafe { std::arch::x86_64::_mm256_zeroupper() }
+    }
+}
+
 extern "C" fn on_print(text: *const c_char, length: usize) {
     if !text.is_null() {
         // SAFETY: BridgeStan passes `length` readable bytes that outlive the call.

@@ -274,12 +274,14 @@ impl Target for Model {
         point: &[f64],
         gradient: &mut [f64],
     ) -> Result<f64, TargetError> {
+        super::ffi::clear_vector_state();
         self.instance
             .log_density_gradient(point, self.is_proportional(), true, gradient)
             .map_err(|error| self.explain(error))
     }
 
     fn log_density(&self, point: &[f64]) -> Result<f64, TargetError> {
+        super::ffi::clear_vector_state();
         self.instance
             .log_density(point, self.is_proportional(), true)
             .map_err(|error| self.explain(error))
