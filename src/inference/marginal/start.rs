@@ -11,6 +11,7 @@ use crate::inference::mixture::{Family, Gaussian, column};
 use crate::inference::numerics::{AscentLimits, Matrix, Vector, symmetric_part};
 use crate::inference::run::Run;
 
+/// More turns reach a mode from further off, and waste more on a marginal that has none.
 const TURNS: usize = 12;
 
 /// The marginal's gradient is only roughly that of its value, so the tolerance is loose.

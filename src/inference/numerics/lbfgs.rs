@@ -8,6 +8,7 @@ use argmin::solver::quasinewton::LBFGS;
 use super::Vector;
 use super::line_search::{SearchState, WolfeSearch};
 
+/// More past steps learn the curvature better, at `O(d)` arithmetic for each.
 const HISTORY: usize = 7;
 
 /// When an ascent ends.

@@ -16,6 +16,7 @@ pub type SearchState = IterState<Vec<f64>, Vec<f64>, (), (), (), f64>;
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 const CURVATURE: f64 = 0.9;
 
+/// How much a step that is too short grows. More crosses a plain sooner, and overshoots further.
 const GROWTH: f64 = 4.0;
 const MAX_TRIALS: usize = 30;
 

@@ -9,6 +9,7 @@ use crate::inference::run::Run;
 /// The stabiliser is `a = exp(-10)`.
 const STABILISER_DEPTH: f64 = 10.0;
 
+/// A longer climb places a component more exactly, at a gradient for each step.
 const LIMITS: AscentLimits = AscentLimits {
     iterations: 100,
     tolerance: 1e-8,

@@ -15,6 +15,7 @@ const INITIAL_STEP: f64 = 0.1;
 /// One clipped step looks like convergence and is not. This many running at one end are.
 const CLIPPED_STEPS: usize = 5;
 
+/// Ends a descent whose noise keeps it above the tolerance. More buys a finer weight with densities.
 const MAX_STEPS: usize = 400;
 
 /// The `alpha` that minimises KL((1 - alpha) q + alpha h, p).

@@ -9,6 +9,7 @@ use crate::inference::run::Run;
 /// likely. Wider ones find further modes, by longer climbs.
 pub struct Range(&'static [f64]);
 
+/// Stan's own starts lie within this distance of zero, so models are written to bear it.
 pub const STANS_RADIUS: f64 = 2.0;
 const PROBE_RADIUS: f64 = 6.0;
 const FAR_RADIUS: f64 = 20.0;

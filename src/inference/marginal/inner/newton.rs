@@ -4,6 +4,7 @@ use super::factor::Factor;
 use super::{Conditional, Evaluation, Failure, Given, moved};
 use crate::inference::numerics::dot;
 
+/// More steps rescue a solve from a far start, and waste more where the locals have no mode.
 const MAX_STEPS: usize = 40;
 const MAX_HALVINGS: usize = 20;
 
