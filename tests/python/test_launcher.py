@@ -85,7 +85,7 @@ def test_flags_and_awkward_relative_paths_are_kept(tmp_path, monkeypatch):
 
 def test_a_poor_verdict_counts_as_not_converged(tmp_path):
     (tmp_path / "funnel.stan").write_text(FUNNEL)
-    model = launcher(tmp_path, tmp_path / "funnel.stan", "--max-components", 1)
+    model = launcher(tmp_path, tmp_path / "funnel.stan", "--max-components=1", "--covariance=dense")
     with pytest.raises(RuntimeError, match="may not have converged"):
         model.variational(seed=1)
     fit = model.variational(seed=1, require_converged=False)
