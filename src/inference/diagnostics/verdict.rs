@@ -99,16 +99,9 @@ const MASS_LEFT_OUT: Limits = Limits {
     poor: 0.1,
 };
 
-impl Verdict {
-    /// The grade of `value`, given those from which it is rough and poor.
-    pub(crate) fn graded(value: f64, (rough, poor): (f64, f64)) -> Self {
-        Limits { rough, poor }.grade(value)
-    }
-}
-
 impl Limits {
     /// NaN is poor.
-    fn grade(&self, value: f64) -> Verdict {
+    pub fn grade(&self, value: f64) -> Verdict {
         match value {
             _ if value < self.rough => Verdict::Good,
             _ if value < self.poor => Verdict::Rough,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::inner::{Conditional, Failure, Solver};
-use super::interpolant::Interpolant;
+use super::interpolant::{Interpolant, furthest};
 use crate::inference::numerics::{Rng, median};
 use crate::inference::run::Evaluator;
 use crate::inference::{FitError, Mixture};
@@ -129,10 +129,6 @@ struct Trial {
     /// Without and with the correction.
     errors: [f64; 2],
     log_weight: f64,
-}
-
-fn furthest(u: &[f64]) -> f64 {
-    u.iter().fold(0.0, |most, u| u.abs().max(most))
 }
 
 /// One around each mode of `mixture` at which the locals can be solved for.

@@ -11,13 +11,17 @@ use super::route::{MultilevelFit, OnRound};
 use super::scouts::scout;
 use super::start::Start;
 use super::structure::{Structure, is_quadratic};
+use crate::inference::diagnostics::Limits;
 use crate::inference::fit::fit_with_effort;
 use crate::inference::numerics::Rng;
 use crate::inference::run::{Effort, Run};
 use crate::inference::{Concern, Fit, FitError, Mixture, Options, Round, StopReason, Verdict};
 
 /// The share of the globals' draws without a solution from which a fit is rough, and poor.
-const FAILURE_LIMITS: (f64, f64) = (0.01, 0.1);
+const FAILURE_LIMITS: Limits = Limits {
+    rough: 0.01,
+    poor: 0.1,
+};
 
 /// Another mode of the locals matters if it is within this much log density of the first, for
 /// each local that differs.
@@ -159,9 +163,7 @@ pub fn boost(
     };
     let options = Options {
         resume: Some(locals.mixture().clone()),
-        max_time: options
-            .max_time
-            .map(|limit| limit.saturating_sub(run.elapsed())),
+        max_time: run.time_left(),
         ..options.clone()
     };
     let (mut fit, support) =
@@ -198,20 +200,14 @@ pub fn boost(
         drift = drift::measure(run, conditionals, &fit.mixture, rng.seed());
     }
     match drift {
-        Some(drift) => fit.note(
-            Concern::ChainsDrift,
-            Verdict::graded(drift.size, drift::LIMITS),
-        ),
+        Some(drift) => fit.note(Concern::ChainsDrift, drift::LIMITS.grade(drift.size)),
         None => {
             fit.stop_reason = run.halted().unwrap_or(fit.stop_reason);
             fit.note(Concern::BudgetEnded, Verdict::Rough);
         }
     }
     if failed_solves > 0 {
-        fit.note(
-            Concern::SolvesFailed,
-            Verdict::graded(1.0 - support, FAILURE_LIMITS),
-        );
+        fit.note(Concern::SolvesFailed, FAILURE_LIMITS.grade(1.0 - support));
     }
     run.target.health()?;
     Ok(MultilevelFit {

@@ -142,7 +142,7 @@ impl Interpolant {
             return Cow::Borrowed(&self.centre);
         }
         let mut u = self.whitened(globals);
-        let share = (MAX_EXTRAPOLATION / u.iter().fold(0.0, |most, u| u.abs().max(most))).min(1.0);
+        let share = (MAX_EXTRAPOLATION / furthest(&u)).min(1.0);
         u.iter_mut().for_each(|u| *u *= share);
         Cow::Owned(self.at(&u))
     }
@@ -164,4 +164,9 @@ impl Interpolant {
         }
         slopes
     }
+}
+
+/// How far out the furthest of the whitened globals `u` is.
+pub fn furthest(u: &[f64]) -> f64 {
+    u.iter().fold(0.0, |most, u| u.abs().max(most))
 }

@@ -106,9 +106,7 @@ fn joint(
 ) -> Result<MultilevelFit, FitError> {
     run.target.health()?;
     let options = Options {
-        max_time: options
-            .max_time
-            .map(|limit| limit.saturating_sub(run.elapsed())),
+        max_time: run.time_left(),
         ..options.clone()
     };
     let mut fit = fit_with_progress(target, &options, |round, mixture| {

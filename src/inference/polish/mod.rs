@@ -10,6 +10,7 @@ mod strata;
 
 use rayon::prelude::*;
 
+use super::diagnostics::Limits;
 use super::mixture::Family;
 use super::run::Run;
 use super::sampling::OwnedDraw;
@@ -38,9 +39,19 @@ const MAX_GRADIENTS: u64 = 2_000_000;
 
 /// The values from which a measure makes the draws rough, and poor. R-hat is the largest over all
 /// coordinates, so its limit is above the 1.01 that is usual for a single one.
-const R_HAT: (f64, f64) = (1.02, 1.1);
-const EFFECTIVE_SIZE: (f64, f64) = (400.0, 100.0);
-const DIVERGENT_SHARE: (f64, f64) = (0.002, 0.05);
+const R_HAT: Limits = Limits {
+    rough: 1.02,
+    poor: 1.1,
+};
+/// Negated, since more is better.
+const EFFECTIVE_SIZE: Limits = Limits {
+    rough: -400.0,
+    poor: -100.0,
+};
+const DIVERGENT_SHARE: Limits = Limits {
+    rough: 0.002,
+    poor: 0.05,
+};
 
 /// What the chains say of themselves.
 #[derive(Clone, Copy, Debug)]
@@ -61,15 +72,9 @@ impl Evidence {
     /// The grades of R-hat, the effective sample size and the divergences.
     pub fn grades(&self) -> [Verdict; 3] {
         [
-            Verdict::graded(self.r_hat.0, R_HAT),
-            Verdict::graded(
-                -self.effective_size.0,
-                (-EFFECTIVE_SIZE.0, -EFFECTIVE_SIZE.1),
-            ),
-            Verdict::graded(
-                self.divergences as f64 / self.transitions as f64,
-                DIVERGENT_SHARE,
-            ),
+            R_HAT.grade(self.r_hat.0),
+            EFFECTIVE_SIZE.grade(-self.effective_size.0),
+            DIVERGENT_SHARE.grade(self.divergences as f64 / self.transitions as f64),
         ]
     }
 }

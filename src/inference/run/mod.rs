@@ -85,6 +85,11 @@ impl<'a> Run<'a> {
         outcome
     }
 
+    pub fn time_left(&self) -> Option<Duration> {
+        self.max_time
+            .map(|limit| limit.saturating_sub(self.elapsed()))
+    }
+
     pub fn elapsed(&self) -> Duration {
         self.started.elapsed()
     }

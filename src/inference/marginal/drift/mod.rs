@@ -11,16 +11,18 @@ mod sums;
 use rayon::prelude::*;
 
 use super::conditionals::Conditionals;
-
 use crate::inference::Mixture;
-
+use crate::inference::diagnostics::Limits;
 use crate::inference::numerics::Rng;
 use crate::inference::run::Run;
 use pair::{Method, Pair};
 use sums::Sums;
 
 /// The drift from which a fit is rough, and poor. The draws' own noise adds about 0.04.
-pub const LIMITS: (f64, f64) = (0.1, 0.35);
+pub const LIMITS: Limits = Limits {
+    rough: 0.1,
+    poor: 0.35,
+};
 
 /// Pairs of chains are run a batch at a time, until the drift is clearly on one side of the limit.
 const BATCH: usize = 8;
@@ -97,12 +99,13 @@ pub fn measure(
             } else {
                 size
             };
-            let is_clear = at_most < LIMITS.0 || size > LIMITS.0 + 2.0 * drift.standard_error;
+            let is_clear =
+                at_most < LIMITS.rough || size > LIMITS.rough + 2.0 * drift.standard_error;
             // Doubt that remains counts against the fit, though it cannot make it poor.
             let doubt = if is_clear {
                 0.0
             } else {
-                (at_most - drift.standard_error).min(LIMITS.0)
+                (at_most - drift.standard_error).min(LIMITS.rough)
             };
             found = Some(Drift {
                 size: size.max(doubt),

@@ -18,6 +18,7 @@ use crate::inference::numerics::Rng;
 use crate::inference::run::Evaluator;
 use factor::Analysis;
 use hessian::Proportions;
+use leaves::Leaf;
 use newton::Mode;
 
 /// Why there is no solution at some value of the globals.
@@ -141,7 +142,7 @@ impl Solver {
         let given = self.given(target, globals);
         let mode = given.mode(start)?;
         let leaves = given.leaves(&mode).ok_or(Failure::NoMode)?;
-        Ok(laplace(&mode) + leaves.iter().map(|leaf| leaf.log_ratio).sum::<f64>())
+        Ok(log_integral(&mode, &leaves))
     }
 
     /// Solves from `start`. `signs` seeds the probes of a tall elimination tree.
@@ -158,7 +159,7 @@ impl Solver {
         let expected = given.expectations(&mode, &leaves, &mut Rng::new(signs));
         let (gradient, shift) = expected.ok_or(Failure::NoMode)?;
         Ok(Solution {
-            log_density: laplace(&mode) + leaves.iter().map(|leaf| leaf.log_ratio).sum::<f64>(),
+            log_density: log_integral(&mode, &leaves),
             gradient,
             conditional: Conditional::new(mode, &leaves, Some(shift)),
         })
@@ -201,13 +202,14 @@ impl Solver {
             return Ok((solution.conditional, solution.log_density));
         }
         let mode = self.given(target, globals).mode(start)?;
-        let log_density = laplace(&mode);
+        let log_density = log_integral(&mode, &[]);
         Ok((Conditional::new(mode, &[], None), log_density))
     }
 }
 
-/// Laplace's approximation of the log integral: `f(m) - log det(H / 2 pi) / 2`.
-fn laplace(mode: &Mode) -> f64 {
+/// Laplace's approximation, `f(m) - log det(H / 2 pi) / 2`, with the leaves' corrections.
+fn log_integral(mode: &Mode, leaves: &[Leaf]) -> f64 {
     let log_scales: f64 = mode.factor.scales.iter().map(|scale| scale.ln()).sum();
-    mode.height + log_scales + 0.5 * mode.point.len() as f64 * TAU.ln()
+    let laplace = mode.height + log_scales + 0.5 * mode.point.len() as f64 * TAU.ln();
+    laplace + leaves.iter().map(|leaf| leaf.log_ratio).sum::<f64>()
 }
