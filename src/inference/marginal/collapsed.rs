@@ -26,13 +26,12 @@ impl<'a> Collapsed<'a> {
             let globals = locals.mixture().draw(&mut rng);
             let start =
                 &Interpolant::nearest(&conditionals.interpolants, globals.as_slice()).centre;
-            let solution = solver.solve(target, globals.as_slice(), start, 0).ok()?;
+            let (conditional, log_marginal) =
+                solver.integral(target, globals.as_slice(), start).ok()?;
             let noise = rng.normal_vector(solver.pattern().size());
-            let placed = solution
-                .conditional
-                .place(solver.pattern(), noise.as_slice());
+            let placed = conditional.place(solver.pattern(), noise.as_slice());
             let log_p = target.density(&solver.structure.join(globals.as_slice(), &placed.locals));
-            Some(log_p - solution.log_density - placed.log_density(noise.as_slice()))
+            Some(log_p - log_marginal - placed.log_density(noise.as_slice()))
         };
         let is_exact = solver.quadratic
             && (0..TRIALS).all(|_| error().is_some_and(|error| error.abs() < TOLERANCE));

@@ -82,17 +82,18 @@ impl Conditionals {
         if let Ok((exact, Some(log_marginal))) = self.at(target, globals.as_slice()) {
             let place =
                 |conditional: &Conditional| conditional.place(pattern, noise.as_slice()).locals;
+            let (placed, guess) = (place(&exact), nearest.at(&u));
             let error = |guess: Conditional| {
                 exact
-                    .squared_distance(pattern, &place(&exact), &place(&guess))
+                    .squared_distance(pattern, &placed, &place(&guess))
                     .sqrt()
             };
             let corrected = self.solver.quadratic.then(|| {
                 self.solver
-                    .recentred(target, globals.as_slice(), nearest.at(&u))
+                    .recentred(target, globals.as_slice(), guess.clone())
             });
             trial.errors = [
-                error(nearest.at(&u)),
+                error(guess),
                 corrected.flatten().map_or(f64::INFINITY, error),
             ];
             trial.log_weight = log_marginal - mixture.log_density(globals.as_slice());

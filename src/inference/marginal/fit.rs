@@ -232,6 +232,9 @@ fn has_rival_mode(
     known: &Conditional,
     rng: &mut Rng,
 ) -> bool {
+    if solver.quadratic {
+        return false;
+    }
     let mode_from = |start: Vec<f64>| {
         solver
             .mode(
@@ -241,7 +244,7 @@ fn has_rival_mode(
             )
             .ok()
     };
-    let Some((mode, height)) = mode_from(known.mode()).filter(|_| !solver.quadratic) else {
+    let Some((mode, height)) = mode_from(known.mode()) else {
         return false;
     };
     let scatter = rng.in_cube(mode.len(), 1.0);
