@@ -3,7 +3,7 @@
 use super::diagnostics::judge;
 use super::mixture::Family;
 use super::numerics::Rng;
-use super::run::{Effort, Progress, Run};
+use super::run::{Progress, Run, Settings};
 use super::{Algorithm, Fit, FitError, Init, Mixture, Options, Round, Target, boost, paper};
 
 /// Approximates `target` by a mixture of Gaussians. The [crate] page has an example.
@@ -23,14 +23,14 @@ pub fn fit_with_progress(
     options: &Options,
     mut on_round: impl FnMut(&Round, &Mixture),
 ) -> Result<Fit, FitError> {
-    Ok(fit_with_effort(target, options, Effort::FULL, &mut on_round)?.0)
+    Ok(fit_with_settings(target, options, None, &mut on_round)?.0)
 }
 
-/// Also returns the share of the mixture that is within the target's support.
-pub fn fit_with_effort(
+/// `settings` replace the covariance's own. Also returns the share of the mixture that is within the target's support.
+pub fn fit_with_settings(
     target: &dyn Target,
     options: &Options,
-    effort: Effort,
+    settings: Option<Settings>,
     on_round: &mut dyn FnMut(&Round, &Mixture),
 ) -> Result<(Fit, f64), FitError> {
     check(options, target.dimension())?;
@@ -39,7 +39,7 @@ pub fn fit_with_effort(
         Family::chosen(options, target.dimension())?,
         options,
     );
-    run.effort = effort;
+    run.settings = settings.unwrap_or(run.settings);
     let mut progress = Progress::new(on_round);
     let mut rng = Rng::new(options.seed);
     let ending = match options.algorithm {

@@ -1,7 +1,6 @@
 //! How much a fit may spend. Work is counted, not timed, so that a seed decides the result.
 
 use super::search::MAX_IMAGES;
-use super::settings::Settings;
 use crate::inference::mixture::Gaussian;
 use crate::inference::run::Run;
 use crate::inference::{Mixture, Options, StopReason};
@@ -27,7 +26,7 @@ impl Budget {
     pub fn new(run: &Run, options: &Options) -> Self {
         let components = options.max_components.unwrap_or(DEFAULT_COMPONENTS);
         let scale = (components as f64 / DEFAULT_COMPONENTS as f64).max(1.0);
-        let work = (Settings::of(run).work as f64 * scale) as u64;
+        let work = (run.settings.work as f64 * scale) as u64;
         Self {
             components,
             total_components: options.max_components.unwrap_or(MAX_IMAGES),

@@ -7,13 +7,12 @@ mod propose;
 mod refine;
 mod reweight;
 mod search;
-mod settings;
 mod start;
 mod stopping;
 #[cfg(test)]
 mod testing;
 
-use super::diagnostics::{Assessment, SHIFT, assess, improper};
+use super::diagnostics::{Assessment, assess, improper};
 use super::numerics::Rng;
 use super::run::{Ending, Progress, Run};
 use super::{FitError, Mixture, Options, StopReason};
@@ -69,7 +68,7 @@ pub fn fit(
     let mut mass_left_out = modes.mass_left_out(&mixture, evidence.log_marginal_likelihood);
     let mut is_changed = false;
     if stop_reason != StopReason::Converged
-        && !run.effort.is_costly
+        && run.settings.shortcuts.is_none()
         && let Some(reweighted) = reweight(run, &mixture, &evidence, rng.seed())?
     {
         (mixture, is_changed) = (reweighted, true);
@@ -151,9 +150,10 @@ fn reassess(
 ) -> Result<Assessment, FitError> {
     let draws = assessment_draws(run, last.robust.gap < SINGLE.gap);
     let fresh = assess(run, mixture, draws, rng.seed())?;
-    // A costly target's few draws are too noisy to grade a shift that is near the verdict's limit.
-    if run.effort.is_costly && fresh.diagnostics.moment_shift > 0.75 * SHIFT.rough {
-        return assess(run, mixture, 4 * draws, rng.seed());
+    match run.settings.shortcuts {
+        Some(few) if fresh.diagnostics.moment_shift > few.doubtful_shift => {
+            assess(run, mixture, few.second_draws, rng.seed())
+        }
+        _ => Ok(fresh),
     }
-    Ok(fresh)
 }

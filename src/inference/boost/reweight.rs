@@ -4,7 +4,6 @@
 //! is poor. One step of population Monte Carlo (Cappé and others, 2008) mends that: it sets
 //! `w_k = E_p[w_k q_k / q]`, estimated by importance sampling, and lowers `KL(p, q)`.
 
-use super::settings::Settings;
 use crate::inference::diagnostics::{Diagnostics, INEFFICIENCY, smooth};
 use crate::inference::run::Run;
 use crate::inference::sampling::{Block, Sampler};
@@ -29,7 +28,7 @@ pub fn reweight(
         mixture,
         seed,
     };
-    let blocks = Settings::of(run).assessment_draws.div_ceil(sampler.width());
+    let blocks = run.settings.assessment_draws.div_ceil(sampler.width());
     let (mut sources, mut residuals) = (Vec::new(), Vec::new());
     // Enough for twice an assessment's draws to be effective.
     for batch in 0..(2.0 * inefficiency).min(MAX_ASSESSMENTS).ceil() as usize {

@@ -1,7 +1,6 @@
 //! The stopping rule: which round's mixture to keep, and when more rounds would be wasted.
 
 use super::refine::Refined;
-use super::settings::Settings;
 use crate::inference::diagnostics::{Assessment, assess};
 use crate::inference::run::Run;
 use crate::inference::{FitError, Mixture, StopReason};
@@ -31,13 +30,6 @@ const MIXTURE: Tolerance = Tolerance {
 /// the first number to the second.
 const CHANGE: (f64, f64) = (0.04, 0.2);
 
-/// A costly target's gap must be below this times the square of its dimension. Among few coordinates
-/// one marginal bears all of the gap, and a round is cheap.
-const COSTLY_GAP: f64 = 0.0015;
-
-/// A shift that so many components leave is due to a gradient that is only roughly the density's.
-const COSTLY_COMPONENTS: usize = 5;
-
 /// Only noise makes refinement lose ELBO, so each round that has multiplies the later rounds' base
 /// draws by the first number, up to the second. Without that, fits of thin rings stall.
 const EXTRA_DRAWS: (f64, f64) = (1.5, 4.0);
@@ -45,8 +37,8 @@ const EXTRA_DRAWS: (f64, f64) = (1.5, 4.0);
 /// The draws for an assessment. Half will do for one Gaussian, whose faults are gross ones, and
 /// for weights that are known to be even. A costly target has none to spare.
 pub fn assessment_draws(run: &Run, is_easy: bool) -> usize {
-    let draws = Settings::of(run).assessment_draws;
-    if is_easy && !run.effort.is_costly {
+    let draws = run.settings.assessment_draws;
+    if is_easy && run.settings.shortcuts.is_none() {
         draws / 2
     } else {
         draws
@@ -141,12 +133,12 @@ impl StoppingRule {
     pub fn reason(&self, run: &Run) -> Option<StopReason> {
         let evidence = &self.best.assessment;
         let (gap, shift) = (evidence.robust.gap, evidence.clear_shift);
-        let is_close = match self.best.mixture.len() {
-            components if run.effort.is_costly => {
-                gap < SINGLE.gap.min(COSTLY_GAP * run.dimension.pow(2) as f64)
-                    && (shift < SINGLE.shift || components >= COSTLY_COMPONENTS)
+        let is_close = match (run.settings.shortcuts, self.best.mixture.len()) {
+            (Some(few), components) => {
+                gap < SINGLE.gap.min(few.gap * run.dimension.pow(2) as f64)
+                    && (shift < SINGLE.shift || components >= few.components)
             }
-            1 => gap < SINGLE.gap && shift < SINGLE.shift,
+            (None, 1) => gap < SINGLE.gap && shift < SINGLE.shift,
             _ => {
                 let strictness = (self.change.clamp(CHANGE.0, CHANGE.1) / CHANGE.0).powi(3);
                 gap.max(self.gain) < MIXTURE.gap / strictness && shift < MIXTURE.shift
@@ -155,7 +147,7 @@ impl StoppingRule {
         if is_close {
             return Some(StopReason::Converged);
         }
-        (self.idle_rounds >= Settings::of(run).patience).then_some(StopReason::Stalled)
+        (self.idle_rounds >= run.settings.patience).then_some(StopReason::Stalled)
     }
 }
 
@@ -187,7 +179,7 @@ mod tests {
             let mut at = |mean| iterate(run, &normals(&[(1.0, mean, 1.0)]), rng);
             let mut rule = StoppingRule::new(at(3.0));
             rule.offer(at(1.0), false);
-            for _ in 0..Settings::of(run).patience {
+            for _ in 0..run.settings.patience {
                 assert_eq!(rule.reason(run), None);
                 assert!(!rule.offer(at(2.0), false));
             }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::shift::{largest_shift, shift_noise};
 use super::smooth;
 use crate::inference::numerics::{Vector, log_sum_exp, mean_and_variance, raise_low_outliers};
-use crate::inference::run::Run;
+use crate::inference::run::{Run, Shortcuts};
 use crate::inference::sampling::{Block, Sampler};
 use crate::inference::{FitError, Mixture};
 
@@ -14,10 +14,6 @@ const MAX_VALUES: usize = 4 << 20;
 
 /// Even a fit that must stop is judged on this many draws.
 const MIN_DRAWS: usize = 128;
-
-/// Those few are enough for one Gaussian on a costly target, if their log weights have a smaller
-/// variance than this. A mixture has its faults in tails that so few draws would miss.
-const EVEN_WEIGHTS: f64 = 0.025;
 
 /// A fit that must stop may go on drawing for this long.
 const GRACE: Duration = Duration::from_millis(50);
@@ -95,9 +91,8 @@ pub fn assess(
     let started = Instant::now();
     let mut blocks = sampler.blocks(0..blocks_for(MIN_DRAWS))?;
     let residuals: Vec<f64> = blocks.iter().flat_map(Block::residuals).collect();
-    let is_enough = run.effort.is_costly
-        && mixture.len() == 1
-        && mean_and_variance(&residuals).1 < EVEN_WEIGHTS;
+    let is_even = |few: Shortcuts| mean_and_variance(&residuals).1 < few.even_weights;
+    let is_enough = mixture.len() == 1 && run.settings.shortcuts.is_some_and(is_even);
     while !is_enough
         && blocks.len() < wanted
         && (run.halted().is_none() || started.elapsed() < GRACE)

@@ -12,9 +12,9 @@ use super::scouts::scout;
 use super::start::Start;
 use super::structure::{Structure, is_quadratic};
 use crate::inference::diagnostics::Limits;
-use crate::inference::fit::fit_with_effort;
+use crate::inference::fit::fit_with_settings;
 use crate::inference::numerics::Rng;
-use crate::inference::run::{Effort, Run};
+use crate::inference::run::{Run, Settings, Shortcuts};
 use crate::inference::{Concern, Fit, FitError, Mixture, Options, Round, StopReason, Verdict};
 
 /// The share of the globals' draws without a solution from which a fit is rough, and poor.
@@ -26,6 +26,22 @@ const FAILURE_LIMITS: Limits = Limits {
 /// Another mode of the locals matters if it is within this much log density of the first, for
 /// each local that differs.
 const RIVAL_DROP: f64 = 4.0;
+
+/// Each evaluation of the marginal is a solve, so every stage takes fewer, and boosting stops sooner.
+const SETTINGS: Settings = Settings {
+    assessment_draws: 384,
+    max_iterations: 6,
+    pairs: 10,
+    shortcuts: Some(Shortcuts {
+        gap: 0.0015,
+        components: 5,
+        even_weights: 0.025,
+        tolerance: 0.1,
+        doubtful_shift: 0.09,
+        second_draws: 1536,
+    }),
+    ..Settings::LARGE
+};
 
 /// The locals with the globals at Laplace's approximation, ready for boosting.
 pub struct Prepared {
@@ -140,9 +156,9 @@ pub fn boost(
     if let Some(most) = too_few {
         locals = locals.under(&locals.mixture().restricted(&Vec::from_iter(0..most)));
     }
-    let effort = Effort {
-        is_costly: true,
-        searches: needs_search,
+    let settings = Settings {
+        restarts: needs_search,
+        ..SETTINGS
     };
     let starts = interpolants(
         &run.target,
@@ -166,8 +182,8 @@ pub fn boost(
         max_time: run.time_left(),
         ..options.clone()
     };
-    let (mut fit, support) =
-        fit_with_effort(&marginal, &options, effort, &mut report).map_err(|error| match error {
+    let (mut fit, support) = fit_with_settings(&marginal, &options, Some(settings), &mut report)
+        .map_err(|error| match error {
             FitError::Improper { coordinate } => FitError::Improper {
                 coordinate: solver.structure.globals[coordinate],
             },

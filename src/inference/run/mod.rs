@@ -2,9 +2,11 @@
 
 mod evaluator;
 mod init;
+mod settings;
 
 pub use evaluator::{Evaluations, Evaluator};
 pub use init::{is_valid, valid_point};
+pub use settings::{Settings, Shortcuts};
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -13,29 +15,12 @@ use super::diagnostics::Assessment;
 use super::mixture::Family;
 use super::{Mixture, Options, Round, StopReason, Target};
 
-/// How much boosting may ask of the target.
-#[derive(Clone, Copy)]
-pub struct Effort {
-    /// Whether one evaluation costs many of a model's gradients, as a marginal density's does.
-    /// Every stage then takes fewer draws, and boosting stops sooner.
-    pub is_costly: bool,
-    /// Whether to climb from scattered starts. Symmetries are looked for in any case.
-    pub searches: bool,
-}
-
-impl Effort {
-    pub const FULL: Self = Self {
-        is_costly: false,
-        searches: true,
-    };
-}
-
 /// One fit in progress. Shared by all threads.
 pub struct Run<'a> {
     pub target: Evaluator<'a>,
     pub dimension: usize,
     pub family: Family,
-    pub effort: Effort,
+    pub settings: Settings,
     started: Instant,
     max_time: Option<Duration>,
     interrupt: Option<&'a AtomicBool>,
@@ -53,7 +38,7 @@ impl<'a> Run<'a> {
             target: Evaluator::new(target),
             dimension: target.dimension(),
             family,
-            effort: Effort::FULL,
+            settings: Settings::of(family),
             started: Instant::now(),
             max_time: options.max_time,
             interrupt: options.interrupt.as_deref(),

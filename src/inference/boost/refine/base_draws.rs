@@ -1,13 +1,9 @@
 //! The standard normal draws `z` from which every component's draws `m + A z` are made.
 
 use crate::inference::Mixture;
-use crate::inference::boost::settings::Settings;
 use crate::inference::mixture::Mirrored;
 use crate::inference::numerics::{Matrix, Rng, Vector, orthonormalise, scale_rows};
 use crate::inference::run::Run;
-
-/// Up to this many components get [`Settings::small_mixture_pairs`].
-const SMALL_MIXTURE: usize = 3;
 
 /// Pairs beyond the rank of a covariance, so that its curvature is more than just determined.
 const SPARE_PAIRS: usize = 4;
@@ -18,10 +14,9 @@ const MAX_OVERSAMPLING: f64 = 16.0;
 /// The draws of one iteration: `multiple` times the usual number, to make up for rejections or noise.
 /// All components share them: in many dimensions, separate noise would push the components apart.
 pub fn base_draws(run: &Run, mixture: &Mixture, multiple: f64, rng: &mut Rng) -> Matrix {
-    let settings = Settings::of(run);
     let pairs = match mixture.len() {
-        ..=SMALL_MIXTURE => settings.small_mixture_pairs,
-        _ => settings.pairs,
+        1 => run.settings.lone_pairs,
+        _ => run.settings.pairs,
     };
     let rank = mixture
         .gaussians()

@@ -12,7 +12,6 @@ pub use estimate::estimate;
 
 use rayon::prelude::*;
 
-use super::settings::Settings;
 use crate::inference::Mixture;
 use crate::inference::diagnostics::improper;
 use crate::inference::numerics::Rng;
@@ -84,7 +83,7 @@ pub fn refine(run: &Run, mut mixture: Mixture, schedule: Schedule, rng: &mut Rng
     let mut optimisers: Vec<Optimiser> = mixture.gaussians().map(Optimiser::new).collect();
     let (mut elbo, mut misfits) = (f64::NEG_INFINITY, vec![0.0; mixture.len()]);
     let (mut support, mut moved, mut small_steps) = (schedule.support, 1.0, 0);
-    for left in (1..=schedule.iterations.min(Settings::of(run).max_iterations)).rev() {
+    for left in (1..=schedule.iterations.min(run.settings.max_iterations)).rev() {
         let ceiling = match schedule.decays {
             true => (left as f64 / DECAY_ITERATIONS).min(1.0),
             false => 1.0,

@@ -38,7 +38,7 @@ pub fn explore(
 ) -> bool {
     let mut began = run.work();
     modes.find_symmetries(run);
-    if !run.effort.searches {
+    if !run.settings.restarts {
         let is_cut = || run.work() - began >= allowance || run.halted().is_some();
         return follow_symmetries(run, modes, &is_cut, rng) && !is_cut();
     }

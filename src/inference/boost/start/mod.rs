@@ -10,7 +10,7 @@ use super::refine::{Refined, Schedule, measure, refine};
 use super::stopping::SINGLE;
 use crate::inference::mixture::{Family, Gaussian};
 use crate::inference::numerics::{Rng, Vector};
-use crate::inference::run::{Run, is_valid, valid_point};
+use crate::inference::run::{Run, Shortcuts, is_valid, valid_point};
 use crate::inference::{FitError, Init, Mixture};
 use directions::renew_directions;
 use mean_field::mean_field;
@@ -60,17 +60,12 @@ pub fn first_component(run: &Run, init: &Init, rng: &mut Rng) -> Result<Refined,
 /// Measures a resumed mixture. A lone component may have been stopped anywhere on its way, so unless
 /// it fits well, a start from its mean competes with it.
 pub fn resume(run: &Run, mixture: &Mixture, rng: &mut Rng) -> Refined {
-    // A costly target's caller brings a Laplace approximation of each mode, which needs few steps.
-    if run.effort.is_costly {
-        return refine(
-            run,
-            mixture.clone(),
-            Schedule {
-                tolerance: 0.1,
-                ..Schedule::ROUND
-            },
-            rng,
-        );
+    if let Some(Shortcuts { tolerance, .. }) = run.settings.shortcuts {
+        let schedule = Schedule {
+            tolerance,
+            ..Schedule::ROUND
+        };
+        return refine(run, mixture.clone(), schedule, rng);
     }
     let old = measure(run, mixture, rng);
     if mixture.len() > 1 || old.misfits[0] < SINGLE.gap || run.halted().is_some() {
