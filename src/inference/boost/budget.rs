@@ -1,15 +1,12 @@
 //! How much a fit may spend. Work is counted, not timed, so that a seed decides the result.
 
-use super::search::MAX_IMAGES;
-use crate::inference::mixture::Gaussian;
+use crate::inference::mixture::{Gaussian, MAX_NUMBERS};
 use crate::inference::run::Run;
+use crate::inference::symmetry::MAX_IMAGES;
 use crate::inference::{Mixture, Options, StopReason};
 
 /// More components follow longer ridges and tails. A higher limit raises the work in proportion.
 const DEFAULT_COMPONENTS: usize = 100;
-
-/// A round holds up to about 250 bytes for each number in the covariances, so 8 GB in all.
-const MAX_COVARIANCE_NUMBERS: usize = 32 << 20;
 
 pub struct Budget {
     /// The components that boosting may fit.
@@ -48,14 +45,14 @@ impl Budget {
     /// How many copies of `mixture` the result may hold.
     pub fn copies(&self, mixture: &Mixture) -> usize {
         // Unlike a round, a result holds its numbers just a few times.
-        (self.total_components / mixture.len()).min(4 * MAX_COVARIANCE_NUMBERS / numbers(mixture))
+        (self.total_components / mixture.len()).min(4 * MAX_NUMBERS / numbers(mixture))
     }
 
     /// Why `mixture` may not have another round, after which the work would be `expected_work`.
     pub fn spent(&self, mixture: &Mixture, expected_work: u64) -> Option<StopReason> {
         if mixture.len() >= self.components {
             Some(StopReason::ComponentLimit)
-        } else if expected_work >= self.work || numbers(mixture) > MAX_COVARIANCE_NUMBERS {
+        } else if expected_work >= self.work || numbers(mixture) > MAX_NUMBERS {
             Some(StopReason::WorkLimit)
         } else {
             None
@@ -63,7 +60,8 @@ impl Budget {
     }
 }
 
+/// Each coordinate has a mean, a scale and an entry for each direction.
 fn numbers(mixture: &Mixture) -> usize {
-    let size = |gaussian: &Gaussian| gaussian.dimension() * (gaussian.shape.rank() + 4);
+    let size = |gaussian: &Gaussian| gaussian.dimension() * (gaussian.shape.rank() + 2);
     mixture.gaussians().map(size).sum()
 }

@@ -3,9 +3,9 @@
 //! If `p(P x) = p(x)` for all `P` of a group, the average of `q(P x)` over the group is at least as
 //! close to `p` as `q` is, since the KL divergence is convex. The images need no fitting.
 
-use super::search::MAX_IMAGES;
+use super::search::SAME_PEAK;
 use crate::inference::Mixture;
-use crate::inference::symmetry::Symmetry;
+use crate::inference::symmetry::{MAX_IMAGES, Symmetry};
 
 /// A mixture is symmetric already if its log density at its components' means differs from that at
 /// their images by less than this on average. Weights are then right to a few percent.
@@ -40,7 +40,10 @@ pub fn symmetrise(mixture: &Mixture, group: &[Symmetry], room: usize) -> (Mixtur
 pub fn without_images(mixture: &Mixture, group: &[Symmetry]) -> Option<Mixture> {
     let (mut originals, mut images) = (Vec::new(), Vec::<Vec<f64>>::new());
     for (weight, gaussian) in mixture.parts() {
-        if !images.iter().any(|image| gaussian.is_near(image, 1e-3)) {
+        if !images
+            .iter()
+            .any(|image| gaussian.is_near(image, SAME_PEAK))
+        {
             let mean = gaussian.mean.as_slice();
             images.extend(group[1..].iter().map(|symmetry| symmetry.apply(mean)));
             originals.push((weight, gaussian.clone()));

@@ -2,11 +2,9 @@
 
 use super::refine::Refined;
 use crate::inference::diagnostics::{Assessment, assess};
+use crate::inference::mixture::NEGLIGIBLE_MASS;
 use crate::inference::run::Run;
 use crate::inference::{FitError, Mixture, StopReason};
-
-/// A lighter component is dropped. It would cost a full share of every round.
-const MIN_WEIGHT: f64 = 1e-4;
 
 /// Upper limits on the KL gap, and on the moment shift net of its noise. Lower ones buy accuracy
 /// with rounds.
@@ -56,7 +54,7 @@ pub struct Iterate {
 impl Iterate {
     pub fn new(run: &Run, refined: Refined, seed: u64) -> Result<Self, FitError> {
         let heaviest = refined.mixture.weights().into_iter().fold(0.0, f64::max);
-        let least = MIN_WEIGHT.min(0.5 * heaviest);
+        let least = NEGLIGIBLE_MASS.min(0.5 * heaviest);
         let parts = refined.mixture.to_parts().into_iter().zip(refined.misfits);
         let (parts, misfits): (Vec<_>, _) =
             parts.filter(|((weight, _), _)| *weight > least).unzip();

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::shift::{largest_shift, shift_noise};
 use super::smooth;
+use crate::inference::mixture::MATERIAL_MASS;
 use crate::inference::numerics::{Vector, log_sum_exp, mean_and_variance, raise_low_outliers};
 use crate::inference::run::{Run, Shortcuts};
 use crate::inference::sampling::{Block, Sampler};
@@ -97,7 +98,7 @@ pub fn assess(
         && blocks.len() < wanted
         && (run.halted().is_none() || started.elapsed() < GRACE)
     {
-        blocks.extend(sampler.blocks(blocks.len()..wanted.min(3 * blocks.len()))?);
+        blocks.extend(sampler.blocks(blocks.len()..wanted.min(2 * blocks.len()))?);
     }
     Ok(summarise(mixture, &blocks))
 }
@@ -111,7 +112,7 @@ fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
     // Draws of a component narrower than rounding all coincide, and would look like a perfect fit.
     let resolved = mixture
         .parts()
-        .all(|(weight, gaussian)| weight < 0.01 || gaussian.is_resolved());
+        .all(|(weight, gaussian)| weight < MATERIAL_MASS || gaussian.is_resolved());
     let bound = |residuals: &[f64]| {
         let (mean, variance) = mean_and_variance(residuals);
         Robust {

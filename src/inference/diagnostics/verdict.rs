@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::inference::StopReason;
-use crate::inference::mixture::Family;
+use crate::inference::mixture::{Family, MATERIAL_MASS};
 use crate::inference::run::Ending;
 
 /// Whether the draws can be trusted.
@@ -81,11 +81,11 @@ pub struct Limits {
     pub poor: f64,
 }
 
-const GAP: Limits = Limits {
+pub const GAP: Limits = Limits {
     rough: 0.3,
     poor: 1.5,
 };
-pub const SHIFT: Limits = Limits {
+const SHIFT: Limits = Limits {
     rough: 0.12,
     poor: 0.35,
 };
@@ -95,7 +95,7 @@ pub const INEFFICIENCY: Limits = Limits {
     poor: 50.0,
 };
 const MASS_LEFT_OUT: Limits = Limits {
-    rough: 0.01,
+    rough: MATERIAL_MASS,
     poor: 0.1,
 };
 

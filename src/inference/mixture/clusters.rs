@@ -5,7 +5,7 @@ use crate::inference::numerics::{Matrix, Rng, Vector};
 
 /// Two components overlap if each one's mean is within this many standard deviations of the other.
 /// Equal Gaussians this far apart share 5% of their mass.
-const OVERLAP: f64 = 4.0;
+pub const OVERLAP: f64 = 4.0;
 
 impl Mixture {
     /// The components of each mode.

@@ -1,7 +1,8 @@
 //! A full covariance `L L'`, held as its Cholesky factor.
 
 use crate::inference::numerics::{
-    Matrix, Vector, eigen, from_eigen, lower_inverse, lower_product, scale_columns, scale_rows,
+    Matrix, ROUNDING, Vector, eigen, from_eigen, lower_inverse, lower_product, scale_columns,
+    scale_rows,
 };
 
 /// A lower triangular `L` and its inverse.
@@ -49,10 +50,10 @@ impl Dense {
     pub fn with_absolute_precision(&self, precision: &Matrix) -> Option<Self> {
         self.with_precision(precision).or_else(|| {
             // Equilibrated first, or coordinates on small scales would be lost in rounding.
-            let sizes = precision.diagonal().map(|x| x.abs().max(1e-6).sqrt());
+            let sizes = precision.diagonal().map(|x| x.abs().max(ROUNDING).sqrt());
             let scaled = |matrix, by: &Vector| scale_columns(scale_rows(matrix, by), by.as_slice());
             let (values, vectors) = eigen(scaled(precision.clone(), &sizes.map(f64::recip)))?;
-            let floor = 1e-10 * values.amax().max(1.0);
+            let floor = ROUNDING * values.amax().max(1.0);
             let values = values.map(|x| x.abs().max(floor));
             self.with_precision(&scaled(from_eigen(&values, &vectors), &sizes))
         })

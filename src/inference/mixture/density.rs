@@ -2,13 +2,12 @@
 
 use super::mirrored::Mirrored;
 use super::{Gaussian, Mixture};
-use crate::inference::numerics::{Matrix, Vector, columns, scale_columns, squared_lengths};
+use crate::inference::numerics::{
+    Matrix, ROUNDING, Vector, columns, scale_columns, squared_lengths,
+};
 
 /// A component this far below another in log density adds less than 1e-13 to the total.
 const NEGLIGIBLE_LOG_RATIO: f64 = 30.0;
-
-/// A component with a smaller share than this is left out of the gradient.
-const NEGLIGIBLE_SHARE: f64 = 1e-8;
 
 /// How the density at each point of a batch divides among the components that reach it.
 struct Shares {
@@ -95,7 +94,7 @@ impl Mixture {
             .zip(columns(&shares.values))
             .skip(usize::from(known.is_some()));
         for ((&index, shares), seen) in others.zip(whitened) {
-            if shares.iter().any(|&share| share > NEGLIGIBLE_SHARE) {
+            if shares.iter().any(|&share| share > ROUNDING) {
                 let shape = &self.gaussian(index).shape;
                 seen.map(|whitened| shape.colour_gradients(whitened))
                     .add_weighted(shares, total);

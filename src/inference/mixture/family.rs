@@ -7,11 +7,10 @@ use crate::inference::{Algorithm, CovarianceKind, FitError, Options};
 /// [`CovarianceKind::Auto`] is dense up to here. A dense step costs `O(d^3)`.
 pub const MAX_AUTO_DENSE_DIMENSION: usize = 256;
 
-/// Refining one dense component holds about this many `d x d` matrices at once.
-const DENSE_MATRICES: u64 = 24;
-
-/// The most that one dense component may need: about 4,700 dimensions.
-const MAX_DENSE_BYTES: u64 = 4 << 30;
+/// The most numbers in the means and covariances of a mixture that is refined, and about the bytes
+/// that a round holds for each: 8 GB in all. One dense component has that many in 5,792 dimensions.
+pub const MAX_NUMBERS: usize = 32 << 20;
+const BYTES_PER_NUMBER: u64 = 250;
 
 /// The form of the components, once [`CovarianceKind::Auto`] is decided.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,10 +38,9 @@ impl Family {
         if resumed_dense.is_some_and(|dense| dense != (family == Self::Dense)) {
             return invalid("a resumed fit keeps its kind of covariance: leave the kind on auto");
         }
-        let bytes = (dimension as u64)
-            .saturating_pow(2)
-            .saturating_mul(8 * DENSE_MATRICES);
-        if family == Self::Dense && bytes > MAX_DENSE_BYTES {
+        let numbers = (dimension as u64).saturating_pow(2);
+        if family == Self::Dense && numbers > MAX_NUMBERS as u64 {
+            let bytes = numbers.saturating_mul(BYTES_PER_NUMBER);
             return Err(FitError::TooLarge { dimension, bytes });
         }
         Ok(family)

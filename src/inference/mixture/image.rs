@@ -1,7 +1,7 @@
 //! The distribution of `P x` for a Gaussian `x` and an orthogonal `P`.
 
 use super::{Dense, Gaussian, LowRank, Shape, column};
-use crate::inference::numerics::{Matrix, Rng, scale_rows};
+use crate::inference::numerics::{Matrix, ROUNDING, Rng, scale_rows};
 
 /// A low-rank image is exact if the map blends no more coordinates than this, as it does those of
 /// a simplex. Each costs a direction.
@@ -36,7 +36,7 @@ fn low_rank_image(old: &LowRank, map: Map, inverse: Map) -> LowRank {
     if old.rank() == 0 {
         return LowRank::diagonal(scales);
     }
-    let is_blended = |i: &usize| spread.row(*i).amax() > (1.0 + 1e-9) * scales[*i];
+    let is_blended = |i: &usize| spread.row(*i).amax() > (1.0 + ROUNDING) * scales[*i];
     let mut blended: Vec<usize> = (0..dimension).filter(is_blended).collect();
     blended.truncate(MAX_BLENDED);
     let inverse_scales = scales.map(f64::recip);

@@ -1,7 +1,7 @@
 //! A diagonal covariance, corrected in a few directions.
 
 use super::dense::Dense;
-use crate::inference::numerics::{Matrix, Vector, eigen, orthonormalise, scale_rows};
+use crate::inference::numerics::{Matrix, ROUNDING, Vector, eigen, orthonormalise, scale_rows};
 
 /// The square root `A = S (I + U (C - I) U')` of a covariance: `S` diagonal, `U` thin and
 /// orthonormal, `C` a small Cholesky factor. Without directions it is diagonal.
@@ -141,7 +141,7 @@ impl LowRank {
     /// The same covariance, with the unit vector `direction` inside its directions.
     pub fn spanning(&self, direction: &Vector) -> Self {
         let outside = direction - &self.basis * self.basis.tr_mul(direction);
-        if outside.norm() < 0.2 {
+        if self.rank() == direction.len() || outside.norm() < ROUNDING {
             return self.clone();
         }
         let rank = self.rank();

@@ -11,15 +11,24 @@ mod low_rank;
 mod mirrored;
 mod step;
 
+pub use clusters::OVERLAP;
 pub use component::{Component, Covariance};
 pub use dense::Dense;
-pub use family::{Family, MAX_AUTO_DENSE_DIMENSION};
+pub use family::{Family, MAX_AUTO_DENSE_DIMENSION, MAX_NUMBERS};
 pub use gaussian::{Gaussian, Shape, column};
 pub use low_rank::LowRank;
 pub use mirrored::Mirrored;
-pub use step::Step;
+pub use step::{MIN_PRECISION, Step};
 
-use super::numerics::Vector;
+use super::numerics::{ROUNDING, Vector};
+
+/// A share of the mass that matters. Less may be missed or misplaced in a `good` fit; a lower limit
+/// would cost a longer search.
+pub const MATERIAL_MASS: f64 = 0.01;
+
+/// A mode or component with less of the mass is dropped, as it would cost a full share of every round.
+/// However far away, it moves no marginal by more than the root of its mass, in standard deviations.
+pub const NEGLIGIBLE_MASS: f64 = 3e-4;
 
 /// A weighted sum of Gaussians.
 ///
@@ -64,7 +73,10 @@ impl Mixture {
             "the components' dimensions differ",
         )?;
         let total: f64 = mixture.weights().iter().sum();
-        MixtureError::unless((total - 1.0).abs() < 1e-9, "the weights do not sum to 1")?;
+        MixtureError::unless(
+            (total - 1.0).abs() < ROUNDING,
+            "the weights do not sum to 1",
+        )?;
         Ok(mixture)
     }
 

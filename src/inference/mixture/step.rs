@@ -4,7 +4,7 @@ use super::{Dense, Family, Gaussian, Shape, column};
 use crate::inference::numerics::{Matrix, Vector, columns, symmetric_part};
 
 /// One step at most doubles a standard deviation. Less would widen faster, and overshoot on noise.
-const MIN_PRECISION: f64 = 0.25;
+pub const MIN_PRECISION: f64 = 0.25;
 
 /// A change of a component. With `s` the whitened gradient of the residual at the draw `z`, the
 /// natural gradient has `shift = E[s]` and `curvature = E[s z']`.

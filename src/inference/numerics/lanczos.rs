@@ -1,6 +1,6 @@
 //! Both ends of the spectrum of a symmetric operator, from its products with vectors.
 
-use super::{Matrix, Vector, eigen};
+use super::{Matrix, ROUNDING, Vector, eigen};
 
 /// Ritz values and vectors after at most `steps` products (Lanczos, 1950, with full
 /// reorthogonalisation). `product` may give up by returning `None`.
@@ -21,7 +21,7 @@ pub fn lanczos(
             projected[(step, row)] = overlap;
         }
         // The space is invariant. A fresh start finds further copies of repeated eigenvalues.
-        if next.norm() <= 1e-7 * length {
+        if next.norm() <= ROUNDING * length {
             next = random_vector();
             project_out(&mut next, &basis);
         }

@@ -15,4 +15,13 @@ pub use linalg::{
     scale_rows, squared_lengths, symmetric_part,
 };
 pub use random::Rng;
-pub use statistics::{log_add, log_sum_exp, mean_and_variance, median, raise_low_outliers};
+pub use statistics::{
+    OUTLIER, log_add, log_sum_exp, mean_and_variance, median, outlier_floor, raise_low_outliers,
+};
+
+/// A relative difference below this may be rounding error: about the root of the machine's precision.
+pub const ROUNDING: f64 = 1e-8;
+
+/// The most passes of any loop that repeats until nothing changes. More serve worse scalings, and
+/// are all spent in vain where there is no fixed point, as in a funnel.
+pub const MAX_PASSES: usize = 10;

@@ -26,21 +26,29 @@ pub fn mean_and_variance(values: &[f64]) -> (f64, f64) {
     (mean, squares / (count - 1.0).max(1.0))
 }
 
-/// A value this far below the median, plus as many median deviations, is an outlier.
-const OUTLIER_DEPTH: f64 = 6.0;
+/// An outlier lies this many times further out than one more than the median distance. Lower biases
+/// estimates, and higher lets one draw on a steep wall decide them.
+pub const OUTLIER: f64 = 6.0;
+
+/// The level below which one of some log densities is an outlier. `None` if none is finite.
+pub fn outlier_floor(values: &[f64]) -> Option<f64> {
+    let mut finite: Vec<f64> = values.iter().copied().filter(|x| x.is_finite()).collect();
+    if finite.is_empty() {
+        return None;
+    }
+    let middle = median(&mut finite);
+    finite.iter_mut().for_each(|x| *x = (*x - middle).abs());
+    Some(middle - OUTLIER * (1.0 + median(&mut finite)))
+}
 
 /// Raises the finite low outliers among some log ratios to the level at which outliers begin.
 ///
 /// One draw in a thousand that lands on a steep wall does the marginals no harm, but left as it is
 /// it would decide every comparison of two ELBOs.
 pub fn raise_low_outliers(values: &mut [f64]) {
-    let mut finite: Vec<f64> = values.iter().copied().filter(|x| x.is_finite()).collect();
-    if finite.is_empty() {
+    let Some(floor) = outlier_floor(values) else {
         return;
-    }
-    let middle = median(&mut finite);
-    finite.iter_mut().for_each(|x| *x = (*x - middle).abs());
-    let floor = middle - OUTLIER_DEPTH * (1.0 + median(&mut finite));
+    };
     values
         .iter_mut()
         .filter(|x| x.is_finite())

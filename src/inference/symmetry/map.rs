@@ -2,7 +2,7 @@
 
 use super::moves::Move;
 use crate::inference::mixture::Gaussian;
-use crate::inference::numerics::{Matrix, Rng, Vector, columns_mut};
+use crate::inference::numerics::{Matrix, ROUNDING, Rng, Vector, columns_mut};
 
 /// An orthogonal map `P` of the coordinates. The default is the identity.
 #[derive(Clone, Debug, Default)]
@@ -41,7 +41,7 @@ impl Symmetry {
                 let moves = [&elements[next].moves[..], &generator.moves].concat();
                 let product = Self { moves };
                 let new = mark(&product);
-                if elements.len() < most && marks.iter().all(|old| (old - new).abs() > 1e-9) {
+                if elements.len() < most && marks.iter().all(|old| (old - new).abs() > ROUNDING) {
                     elements.push(product);
                     marks.push(new);
                 }

@@ -13,12 +13,17 @@ pub use map::Symmetry;
 
 use std::ops::Range;
 
+use super::mixture::MATERIAL_MASS;
 use super::numerics::Rng;
 use super::run::Evaluator;
-use moves::Move;
+use moves::{MAX_LABELS, Move};
 
-/// Log densities this close are equal: taking them so misplaces under 1% of the mass.
-const EQUAL: f64 = 0.01;
+/// Exact symmetries are followed to this many images: those of six labels fit. Each costs time in
+/// every step of a climb.
+pub const MAX_IMAGES: usize = 1000;
+
+/// Log densities this close are equal: taking them so misplaces no more than this share of the mass.
+const EQUAL: f64 = MATERIAL_MASS;
 
 /// An image is another mode if the log density dips by this much on the way there.
 const VALLEY: f64 = 0.5;
@@ -29,10 +34,6 @@ const MAX_DROP: f64 = 50.0;
 /// The densities that may be spent in a row without finding anything. A model with no symmetry
 /// pays at most this; one with many variables may need it all to combine their moves rightly.
 const PATIENCE: usize = 96;
-
-/// Without declared variables, each coordinate counts as one up to this dimension. The pairs to
-/// screen grow as its square.
-const MAX_SCALAR_DIMENSION: usize = 64;
 
 /// What [`find`] returns. Products of the maps lead to further modes: see [`Symmetry::group`].
 #[derive(Default)]
@@ -57,7 +58,8 @@ pub fn find(
     let dimension = centre.len();
     let mut variables = variables.to_vec();
     if variables.is_empty() {
-        let size = if dimension <= MAX_SCALAR_DIMENSION {
+        // Each coordinate may be a label, unless there are too many pairs to screen.
+        let size = if dimension <= MAX_LABELS {
             1
         } else {
             dimension

@@ -6,7 +6,7 @@ use std::ops::Range;
 /// Any variable is tried as a table with up to this many labels along one side. More labels are
 /// tried, up to the second number, only if some variable has just that many values.
 const USUAL_LABELS: usize = 6;
-const MAX_LABELS: usize = 64;
+pub const MAX_LABELS: usize = 64;
 
 /// An orthogonal map that is its own inverse.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -6,8 +6,9 @@
 
 use std::ops::Range;
 
-use super::Neighbourhood;
 use super::moves::Move;
+use super::{MAX_IMAGES, Neighbourhood};
+use crate::inference::numerics::MAX_PASSES;
 
 /// Asymmetry passes if it is below this share of a lone Gaussian's gradient there. More
 /// admits priors that favour one image more strongly, and sends more moves on to be tried in vain.
@@ -19,11 +20,8 @@ const EXACT: f64 = 1e-6;
 /// A map matters only if it moves the centre by this many standard deviations.
 const MIN_DISTANCE: f64 = 2.0;
 
-/// Bounds the gradients spent on a model such as a random walk, which gives up one coordinate a pass.
-const MAX_PASSES: usize = 8;
-
 /// This many independent sign flips already give more images than a mixture may hold.
-const MAX_FLIPS: usize = 10;
+const MAX_FLIPS: usize = MAX_IMAGES.ilog2() as usize + 1;
 
 /// The label swaps that pass, each with whether it moves the centre far enough to matter. The
 /// most symmetric come first, and among equals those that move furthest.

@@ -4,13 +4,9 @@ use rayon::prelude::*;
 
 use crate::inference::Mixture;
 use crate::inference::numerics::{
-    Matrix, block_width, mean_and_variance, median, raise_low_outliers, squared_lengths,
+    Matrix, OUTLIER, block_width, mean_and_variance, median, raise_low_outliers, squared_lengths,
 };
 use crate::inference::run::Run;
-
-/// A score is clipped to this many times one more than the median length. Lower biases the step,
-/// and higher lets one draw on a steep wall wreck a component.
-const CLIP_FACTOR: f64 = 10.0;
 
 /// The moments of `r` under one component, within the support.
 #[derive(Clone, Copy)]
@@ -73,7 +69,7 @@ pub fn estimate(run: &Run, mixture: &Mixture, index: usize, draws: &Matrix) -> E
 /// Zeroes the scores outside the support and cuts outlying ones short.
 fn clip(scores: &mut Matrix, residuals: &mut [f64]) {
     let lengths: Vec<f64> = squared_lengths(scores).into_iter().map(f64::sqrt).collect();
-    let limit = CLIP_FACTOR * (median(&mut lengths.clone()) + 1.0);
+    let limit = OUTLIER * (median(&mut lengths.clone()) + 1.0);
     for ((mut score, length), residual) in scores.column_iter_mut().zip(lengths).zip(residuals) {
         if !(length.is_finite() && residual.is_finite()) {
             *residual = f64::NEG_INFINITY;

@@ -7,7 +7,8 @@ mod scan;
 mod starts;
 mod tally;
 
-pub use modes::{MAX_IMAGES, Modes};
+pub use modes::Modes;
+pub use peaks::SAME_PEAK;
 
 use rayon::prelude::*;
 

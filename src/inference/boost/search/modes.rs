@@ -2,28 +2,16 @@
 
 use crate::inference::Mixture;
 use crate::inference::diagnostics::Assessment;
-use crate::inference::mixture::Gaussian;
+use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS, OVERLAP};
 use crate::inference::numerics::{Rng, log_sum_exp};
 use crate::inference::run::Run;
-use crate::inference::symmetry::{self, Symmetries, Symmetry};
-
-/// A mode with less of the mass than this gets no component. However far away, it moves no
-/// marginal by more than the square root of its mass, in standard deviations.
-const NEGLIGIBLE_MASS: f64 = 3e-4;
+use crate::inference::symmetry::{self, MAX_IMAGES, Symmetries, Symmetry};
 
 /// A mode is left out if the mixture is lower than the posterior there by more than this log ratio.
 const UNCOVERED: f64 = 2.5;
 
 /// A peak is nothing new unless it exceeds the first fit by this log ratio.
 const EXPLAINED: f64 = 0.5;
-
-/// Among narrow peaks, one this many standard deviations from a mode is another mode. It may differ
-/// in a few coordinates only, and lie well within the `sqrt(d)` of a typical draw.
-const RUGGED_RADIUS: f64 = 4.0;
-
-/// Exact symmetries are followed to this many images: those of six labels fit. Each costs time in
-/// every step of a climb.
-pub const MAX_IMAGES: usize = 1000;
 
 pub struct Mode {
     pub gaussian: Gaussian,
@@ -82,9 +70,10 @@ impl Modes {
         modes
     }
 
-    /// Tells modes apart more finely, once a coordinate is known to have many peaks.
+    /// Tells modes apart more finely, once a coordinate is known to have many peaks. Two of those
+    /// differ in a few coordinates only, and lie well within the `sqrt(d)` of a typical draw.
     pub fn expect_narrow_peaks(&mut self) {
-        self.radius = self.radius.min(RUGGED_RADIUS);
+        self.radius = self.radius.min(OVERLAP);
     }
 
     /// The highest log density at the centre of a mode.

@@ -16,8 +16,8 @@ use crate::inference::run::Run;
 /// what matters is for a short refinement's ELBO, which understates the mass.
 pub const NEGLIGIBLE_LOG_MASS: f64 = 12.0;
 
-/// Peaks within this many standard deviations are one.
-const SAME_PEAK: f64 = 0.3;
+/// Peaks within this many standard deviations are one. Less would fit the same peak twice.
+pub const SAME_PEAK: f64 = 0.3;
 
 /// More iterations weigh a mode better, and are spent on every false one too.
 const WEIGHING: Schedule = Schedule {
