@@ -1,15 +1,10 @@
 //! The standard normal draws `z` from which every component's draws `m + A z` are made.
 
+use super::truncation::PENALISED_SUPPORT;
 use crate::inference::Mixture;
 use crate::inference::mixture::Mirrored;
 use crate::inference::numerics::{Matrix, Rng, Vector, orthonormalise, scale_rows};
 use crate::inference::run::Run;
-
-/// Pairs beyond the rank of a covariance, so that its curvature is more than just determined.
-const SPARE_PAIRS: usize = 4;
-
-/// The most that the usual number is multiplied by. More serves a smaller support.
-const MAX_OVERSAMPLING: f64 = 16.0;
 
 /// The draws of one iteration: `multiple` times the usual number, to make up for rejections or noise.
 /// All components share them: in many dimensions, separate noise would push the components apart.
@@ -22,20 +17,16 @@ pub fn base_draws(run: &Run, mixture: &Mixture, multiple: f64, rng: &mut Rng) ->
         .gaussians()
         .map(|gaussian| gaussian.shape.rank())
         .fold(0, usize::max);
-    let pairs = pairs.max(rank + SPARE_PAIRS) as f64 * multiple.clamp(1.0, MAX_OVERSAMPLING);
-    antithetic(
-        run.dimension,
-        pairs as usize,
-        mixture.gaussian(0).is_dense(),
-        rng,
-    )
+    // Fewer pairs than directions would leave the curvature undetermined.
+    let pairs = pairs.max(rank + 1) as f64 * multiple.clamp(1.0, PENALISED_SUPPORT.recip());
+    antithetic(run.dimension, pairs as usize, rng)
 }
 
 /// Draws `z` and `-z` in neighbouring columns, with unit variances, and no correlations either if
-/// `uncorrelated`. Their means are then exact for cubics, so the skew of a target adds no noise.
-pub fn antithetic(dimension: usize, pairs: usize, uncorrelated: bool, rng: &mut Rng) -> Matrix {
+/// there are more pairs than dimensions. Their means are then exact for cubics, so the skew of a target adds no noise.
+pub fn antithetic(dimension: usize, pairs: usize, rng: &mut Rng) -> Matrix {
     let raw = rng.normals(dimension, pairs);
-    let half = match uncorrelated
+    let half = match (pairs > dimension)
         .then(|| orthonormalise(&raw.transpose()))
         .flatten()
     {
@@ -57,11 +48,11 @@ mod tests {
 
     #[test]
     fn the_first_three_moments_are_exact() {
-        for uncorrelated in [false, true] {
-            let z = antithetic(5, 9, uncorrelated, &mut Rng::new(1));
-            let error = &z * z.transpose() / 18.0 - Matrix::identity(5, 5);
+        for dimension in [5, 12] {
+            let z = antithetic(dimension, 9, &mut Rng::new(1));
+            let error = &z * z.transpose() / 18.0 - Matrix::identity(dimension, dimension);
             assert!(error.diagonal().amax() < 1e-12);
-            assert_eq!(error.amax() < 1e-12, uncorrelated);
+            assert_eq!(error.amax() < 1e-12, dimension < 9);
             assert!(z.column_mean().amax() + z.map(|z| z.powi(3)).column_mean().amax() < 1e-12);
         }
     }

@@ -25,14 +25,6 @@ pub struct Estimate {
     pub moments: Moments,
 }
 
-impl Estimate {
-    /// A cautious standard error of the mean of `r`, which counts a pair as one draw.
-    pub fn standard_error(&self) -> f64 {
-        let inside = self.moments.support * self.residuals.len() as f64;
-        (2.0 * self.moments.variance / inside.max(1.0)).sqrt()
-    }
-}
-
 /// Evaluates component `index` at the base `draws`.
 pub fn estimate(run: &Run, mixture: &Mixture, index: usize, draws: &Matrix) -> Estimate {
     let (dimension, count) = draws.shape();

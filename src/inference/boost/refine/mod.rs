@@ -19,20 +19,12 @@ use crate::inference::run::Run;
 use estimate::Moments;
 use optimiser::Optimiser;
 
-/// Steps this small in KL divergence are convergence, however well the mixture fits.
-const NEGLIGIBLE_KL: f64 = 2e-5;
-
-/// Steps shorten over this many last iterations. More average away more noise, and travel less.
-const DECAY_ITERATIONS: f64 = 5.0;
-
 /// How long to refine. More iterations and a lower tolerance gain ELBO for gradients.
 #[derive(Clone, Copy)]
 pub struct Schedule {
     pub iterations: usize,
     /// Converged once two steps running are below this share of the misfit, in KL divergence.
     pub tolerance: f64,
-    /// Whether the last steps shorten.
-    pub decays: bool,
     /// The share of the mixture thought to be within the support.
     pub support: f64,
     /// The multiple of the usual number of base draws.
@@ -43,16 +35,14 @@ impl Schedule {
     /// For a round of boosting. Later rounds carry on what it leaves undone.
     pub const ROUND: Self = Self {
         iterations: 10,
-        tolerance: 0.01,
-        decays: true,
+        tolerance: 0.005,
         support: 1.0,
         draws: 1.0,
     };
 
     /// Enough to tell a promising Gaussian from a hopeless one.
     pub const TRIAL: Self = Self {
-        iterations: 5,
-        decays: false,
+        iterations: Self::ROUND.iterations / 2,
         ..Self::ROUND
     };
 }
@@ -83,11 +73,7 @@ pub fn refine(run: &Run, mut mixture: Mixture, schedule: Schedule, rng: &mut Rng
     let mut optimisers: Vec<Optimiser> = mixture.gaussians().map(Optimiser::new).collect();
     let (mut elbo, mut misfits) = (f64::NEG_INFINITY, vec![0.0; mixture.len()]);
     let (mut support, mut moved, mut small_steps) = (schedule.support, 1.0, 0);
-    for left in (1..=schedule.iterations.min(run.settings.max_iterations)).rev() {
-        let ceiling = match schedule.decays {
-            true => (left as f64 / DECAY_ITERATIONS).min(1.0),
-            false => 1.0,
-        };
+    for _ in 0..schedule.iterations.min(run.settings.max_iterations) {
         let draws = base_draws(
             run,
             &mixture,
@@ -98,7 +84,7 @@ pub fn refine(run: &Run, mut mixture: Mixture, schedule: Schedule, rng: &mut Rng
         let moments: Option<Vec<Moments>> = (optimisers.par_iter_mut().enumerate().with_max_len(1))
             .map(|(index, optimiser)| {
                 (index == 0 || run.halted().is_none())
-                    .then(|| optimiser.step(run, &mixture, index, &draws, ceiling))
+                    .then(|| optimiser.step(run, &mixture, index, &draws))
             })
             .collect();
         let Some(moments) = moments else { break };
@@ -127,7 +113,8 @@ pub fn refine(run: &Run, mut mixture: Mixture, schedule: Schedule, rng: &mut Rng
             .map(|optimiser| optimiser.gaussian.clone());
         mixture = Mixture::from_parts(new_weights.into_iter().zip(gaussians));
 
-        let is_small = moved < schedule.tolerance * misfit + NEGLIGIBLE_KL;
+        // An exact fit has no misfit, and must stop too.
+        let is_small = moved < schedule.tolerance * (misfit + Schedule::ROUND.tolerance);
         small_steps = if is_small { small_steps + 1 } else { 0 };
         let escaped = mixture.gaussians().find_map(improper::escaped);
         if small_steps == 2 || escaped.is_some() || run.halted().is_some() {

@@ -8,15 +8,6 @@ use crate::inference::mixture::{Gaussian, Step};
 use crate::inference::numerics::{Matrix, Vector};
 use crate::inference::run::Run;
 
-/// A step is undone if it loses this many standard errors, and this much more for what the other
-/// components' steps may have changed. Less would undo sound steps.
-const UNDO_ERRORS: f64 = 4.0;
-const UNDO_SLACK: f64 = 0.5;
-
-/// A component with too few draws in the support shrinks by this factor. Lower recovers sooner,
-/// and has further to grow back.
-const SHRINKAGE: f64 = 0.3;
-
 pub struct Optimiser {
     pub gaussian: Gaussian,
     pub step_size: StepSize,
@@ -43,15 +34,7 @@ impl Optimiser {
     }
 
     /// Evaluates component `index` of `mixture`, which is this one, and steps on or back.
-    /// `ceiling` is the highest rate.
-    pub fn step(
-        &mut self,
-        run: &Run,
-        mixture: &Mixture,
-        index: usize,
-        draws: &Matrix,
-        ceiling: f64,
-    ) -> Moments {
+    pub fn step(&mut self, run: &Run, mixture: &Mixture, index: usize, draws: &Matrix) -> Moments {
         let found = estimate(run, mixture, index, draws);
         let objective = found.moments.mean + mixture.components()[index].weight().ln();
         let gradient = natural_gradient(&self.gaussian, draws, &found);
@@ -66,20 +49,18 @@ impl Optimiser {
             }
             (_, Some(gradient)) => {
                 let radius = self.step_size.radius;
-                let step = self.step_size.next(gradient, ceiling);
+                let step = self.step_size.next(gradient);
                 if let Some(next) = step.apply(&self.gaussian, radius) {
                     self.moved = 0.5 * step.dot(step);
-                    let least = objective - UNDO_ERRORS * found.standard_error() - UNDO_SLACK;
+                    // Noise and the other components' steps can cost about this much.
+                    let least = objective - 1.0 - found.moments.variance.sqrt();
                     self.fallback = Some((std::mem::replace(&mut self.gaussian, next), least));
                 } else {
                     self.step_size.backtrack();
                 }
             }
             (_, None) => {
-                self.gaussian = self
-                    .gaussian
-                    .scaled(SHRINKAGE)
-                    .centred_at(self.inside.clone());
+                self.gaussian = self.gaussian.scaled(0.5).centred_at(self.inside.clone());
             }
         }
         self.support = found.moments.support;

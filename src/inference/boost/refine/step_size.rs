@@ -3,17 +3,6 @@
 
 use crate::inference::mixture::Step;
 
-/// The log rate changes by this times the cosine between the gradient and the last step (after
-/// Kesten, 1958). More reacts sooner, also to noise.
-const ADAPTATION: f64 = 0.7;
-
-/// Overlapping components, and the scale of a hierarchy, converge as slowly as EM does. Momentum
-/// speeds that up, and overshoots more as it nears 1.
-const MAX_MOMENTUM: f64 = 0.85;
-
-/// Momentum is full from this cosine, and none from 0 down (O'Donoghue and Candès, 2015).
-const FULL_MOMENTUM_COSINE: f64 = 1.0 / 3.0;
-
 pub struct StepSize {
     /// The share of the natural gradient that is taken.
     pub rate: f64,
@@ -26,15 +15,18 @@ impl StepSize {
     pub fn new(dimension: usize) -> Self {
         Self {
             rate: 1.0,
-            // Moving every coordinate by a quarter of a standard deviation stays within it.
-            radius: 2.0 + 0.25 * (dimension as f64).sqrt(),
+            // The draws lie about this far out, and say nothing of what is beyond them.
+            radius: 1.0 + (dimension as f64).sqrt(),
             last: None,
         }
     }
 
-    /// `rate * gradient + momentum * last step`. `ceiling`, at most 1, scales the limits of both.
-    pub fn next(&mut self, gradient: Step, ceiling: f64) -> &Step {
-        self.rate = self.rate.min(ceiling);
+    /// `rate * gradient + sqrt(c) * last step`, where `c` is the cosine between those two.
+    ///
+    /// The rate is multiplied by `2^c`, up to 1 (after Kesten, 1958). The momentum is for overlapping
+    /// components and the scale of a hierarchy, which converge as slowly as EM does. It ends when `c`
+    /// is negative (O'Donoghue and Candès, 2015).
+    pub fn next(&mut self, gradient: Step) -> &Step {
         let step = match self.last.take() {
             None => gradient.times(self.rate),
             Some(last) => {
@@ -44,10 +36,10 @@ impl StepSize {
                 } else {
                     0.0
                 };
-                self.rate = (self.rate * (ADAPTATION * cosine).exp()).min(ceiling);
-                let momentum =
-                    MAX_MOMENTUM * ceiling * (cosine / FULL_MOMENTUM_COSINE).clamp(0.0, 1.0);
-                gradient.times(self.rate).plus(momentum, &last)
+                self.rate = (self.rate * cosine.exp2()).min(1.0);
+                gradient
+                    .times(self.rate)
+                    .plus(cosine.max(0.0).sqrt(), &last)
             }
         };
         self.last.insert(step)
@@ -75,12 +67,11 @@ mod tests {
                 curvature: Matrix::zeros(1, 1),
                 axes: Vector::zeros(0),
             };
-            size.next(gradient, 1.0).shift[0]
+            size.next(gradient).shift[0]
         };
         for count in 1..10 {
-            let series = (1.0 - MAX_MOMENTUM.powi(count)) / (1.0 - MAX_MOMENTUM);
-            assert!((step(1.0) - series).abs() < 1e-12);
+            assert!((step(1.0) - f64::from(count)).abs() < 1e-12);
         }
-        assert!((step(-1.0) + (-ADAPTATION).exp()).abs() < 1e-12);
+        assert!((step(-1.0) + 0.5).abs() < 1e-12);
     }
 }

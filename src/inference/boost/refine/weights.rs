@@ -2,9 +2,6 @@
 
 use super::estimate::Moments;
 
-/// One iteration changes a log weight by at most this, so a new component has time to settle.
-const MAX_LOG_CHANGE: f64 = 1.0;
-
 /// The ELBO of the mixture truncated to the support.
 pub fn elbo(weights: &[f64], moments: &[Moments]) -> f64 {
     let (mut total, mut support) = (0.0, 0.0);
@@ -19,7 +16,8 @@ pub fn elbo(weights: &[f64], moments: &[Moments]) -> f64 {
     }
 }
 
-/// A step of exponentiated-gradient ascent: `log w_k += rate * E_k[r]`, not normalised.
+/// A step of exponentiated-gradient ascent: `log w_k += rate * E_k[r]`, not normalised. A weight
+/// changes by a factor of `e` at most, so that a new component has time to settle.
 pub fn update(weights: &[f64], moments: &[Moments], rate: f64) -> Vec<f64> {
     let means: Vec<f64> = moments.iter().map(|moments| moments.mean).collect();
     // Not the overall mean, which one wild component of tiny weight can drag anywhere.
@@ -27,7 +25,7 @@ pub fn update(weights: &[f64], moments: &[Moments], rate: f64) -> Vec<f64> {
     if !middle.is_finite() {
         return weights.to_vec();
     }
-    let factor = |mean: f64| (rate * (mean - middle).clamp(-MAX_LOG_CHANGE, MAX_LOG_CHANGE)).exp();
+    let factor = |mean: f64| (rate * (mean - middle).clamp(-1.0, 1.0)).exp();
     weights
         .iter()
         .zip(means)

@@ -24,7 +24,7 @@ pub fn renew_directions(run: &Run, gaussian: &Gaussian, rng: &mut Rng) -> Option
     let Shape::LowRank(LowRank { scales, .. }) = &*gaussian.shape else {
         return None;
     };
-    let drawn = gaussian.points(&antithetic(run.dimension, PAIRS, false, rng));
+    let drawn = gaussian.points(&antithetic(run.dimension, PAIRS, rng));
     let (log_p, gradients) = run.target.gradients(&drawn);
     let inside: Vec<usize> = (0..log_p.len()).filter(|&i| log_p[i].is_finite()).collect();
     let (points, gradients) = (

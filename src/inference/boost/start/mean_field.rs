@@ -29,7 +29,7 @@ const START_SCALES: [f64; 5] = [0.1, 1e-2, 1e-3, 1e-5, 1e-8];
 /// Climbs from the valid point `mean`.
 pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
     let dimension = run.dimension;
-    let draws = antithetic(dimension, PAIRS, false, rng);
+    let draws = antithetic(dimension, PAIRS, rng);
     let fits = |scale: &f64| {
         let log_p = run
             .target

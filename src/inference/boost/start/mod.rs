@@ -26,7 +26,6 @@ const SOUND_MOVEMENT: f64 = 0.05;
 /// The first component may be the only one, so it is refined until it stops.
 const FIRST: Schedule = Schedule {
     iterations: usize::MAX,
-    tolerance: 0.003,
     ..Schedule::ROUND
 };
 
