@@ -20,7 +20,7 @@ use budget::Budget;
 use refine::{Schedule, measure, refine};
 use reweight::reweight;
 use search::Modes;
-use stopping::{Iterate, SINGLE, StoppingRule, assessment_draws};
+use stopping::{GAP_TOLERANCE, Iterate, StoppingRule, assessment_draws};
 
 pub fn fit(
     run: &Run,
@@ -148,7 +148,7 @@ fn reassess(
     last: &Assessment,
     rng: &mut Rng,
 ) -> Result<Assessment, FitError> {
-    let draws = assessment_draws(run, last.robust.gap < SINGLE.gap);
+    let draws = assessment_draws(run, last.robust.gap < GAP_TOLERANCE);
     let fresh = assess(run, mixture, draws, rng.seed())?;
     match run.settings.shortcuts {
         Some(few) if fresh.diagnostics.moment_shift > few.doubtful_shift => {

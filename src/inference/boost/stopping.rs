@@ -6,31 +6,10 @@ use crate::inference::mixture::NEGLIGIBLE_MASS;
 use crate::inference::run::Run;
 use crate::inference::{FitError, Mixture, StopReason};
 
-/// Upper limits on the KL gap, and on the moment shift net of its noise. Lower ones buy accuracy
-/// with rounds.
-pub struct Tolerance {
-    pub gap: f64,
-    shift: f64,
-}
-
-/// One Gaussian this close has met a nearly Gaussian posterior.
-pub const SINGLE: Tolerance = Tolerance {
-    gap: 0.06,
-    shift: 0.035,
-};
-const MIXTURE: Tolerance = Tolerance {
-    gap: 0.1,
-    shift: 0.025,
-};
-
-/// A mixture's draws can miss the thin end of a tail, which then shows in neither gap nor shift but
-/// still moves a marginal in each round. So the gap's limit falls as the cube of that change, from
-/// the first number to the second.
-const CHANGE: (f64, f64) = (0.04, 0.2);
-
-/// Only noise makes refinement lose ELBO, so each round that has multiplies the later rounds' base
-/// draws by the first number, up to the second. Without that, fits of thin rings stall.
-const EXTRA_DRAWS: (f64, f64) = (1.5, 4.0);
+/// A fit has converged below this KL gap and this moment shift, net of its noise. Lower ones buy
+/// accuracy with rounds.
+pub const GAP_TOLERANCE: f64 = 0.06;
+const SHIFT_TOLERANCE: f64 = 0.03;
 
 /// The draws for an assessment. Half will do for one Gaussian, whose faults are gross ones, and
 /// for weights that are known to be even. A costly target has none to spare.
@@ -79,7 +58,7 @@ pub struct StoppingRule {
     /// Rounds running that have not gained two standard errors of ELBO.
     pub idle_rounds: usize,
     /// Rounds that have lost ELBO.
-    losses: i32,
+    losses: usize,
     /// The ELBO at the last such gain. Small gains add up against it.
     reference_elbo: f64,
     /// How far the last round that was kept moved a marginal, in standard deviations.
@@ -123,9 +102,10 @@ impl StoppingRule {
         is_kept
     }
 
-    /// The multiple of the usual base draws for the next round. An idle round may be noise too.
+    /// The multiple of the usual base draws for the next round. Only noise makes refinement lose
+    /// ELBO, and an idle round may be noise too. Without more draws, fits of thin rings stall.
     pub fn draws(&self) -> f64 {
-        (EXTRA_DRAWS.0.powi(self.losses) + 0.5 * self.idle_rounds as f64).min(EXTRA_DRAWS.1)
+        1.0 + 0.5 * (self.losses + self.idle_rounds) as f64
     }
 
     pub fn reason(&self, run: &Run) -> Option<StopReason> {
@@ -133,13 +113,16 @@ impl StoppingRule {
         let (gap, shift) = (evidence.robust.gap, evidence.clear_shift);
         let is_close = match (run.settings.shortcuts, self.best.mixture.len()) {
             (Some(few), components) => {
-                gap < SINGLE.gap.min(few.gap * run.dimension.pow(2) as f64)
-                    && (shift < SINGLE.shift || components >= few.components)
+                gap < GAP_TOLERANCE.min(few.gap * run.dimension.pow(2) as f64)
+                    && (shift < SHIFT_TOLERANCE || components >= few.components)
             }
-            (None, 1) => gap < SINGLE.gap && shift < SINGLE.shift,
-            _ => {
-                let strictness = (self.change.clamp(CHANGE.0, CHANGE.1) / CHANGE.0).powi(3);
-                gap.max(self.gain) < MIXTURE.gap / strictness && shift < MIXTURE.shift
+            (None, 1) => gap < GAP_TOLERANCE && shift < SHIFT_TOLERANCE,
+            (None, _) => {
+                // A mixture's draws can miss the thin end of a tail, which then shows in neither gap
+                // nor shift, but still moves a marginal in each round.
+                let strictness =
+                    (self.change.clamp(SHIFT_TOLERANCE, 1.0) / SHIFT_TOLERANCE).powi(2);
+                gap.max(self.gain) * strictness < GAP_TOLERANCE && shift < SHIFT_TOLERANCE
             }
         };
         if is_close {
@@ -184,7 +167,7 @@ mod tests {
             assert_eq!(rule.reason(run), Some(StopReason::Stalled));
             let best = rule.best.assessment.diagnostics;
             assert!((best.elbo + 0.5).abs() < 4.0 * best.elbo_se);
-            assert_eq!((rule.change, rule.draws()), (2.0, EXTRA_DRAWS.1));
+            assert_eq!((rule.change, rule.draws()), (2.0, 4.0));
         });
     }
 }

@@ -19,9 +19,6 @@ const MIN_DRAWS: usize = 128;
 /// A fit that must stop may go on drawing for this long.
 const GRACE: Duration = Duration::from_millis(50);
 
-/// How many of the most under-weighted draws are kept.
-const PEAKS: usize = 8;
-
 /// Importance-sampling evidence on a mixture `q`, with `r = log p - log q` on draws of `q`.
 ///
 /// The ELBO and the marginal likelihood lack whatever constant the target's density lacks.
@@ -71,7 +68,7 @@ pub struct Assessment {
     pub clear_shift: f64,
     /// The share of the mixture that is within the support.
     pub support: f64,
-    /// The highest first.
+    /// Each component's draw of highest residual, the highest first.
     pub peaks: Vec<Peak>,
 }
 
@@ -140,10 +137,15 @@ fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
         draws: residuals.len(),
     };
 
-    let mut order: Vec<usize> = (0..residuals.len()).collect();
-    order.select_nth_unstable_by(PEAKS, |&a, &b| residuals[b].total_cmp(&residuals[a]));
-    order[..PEAKS].sort_by(|&a, &b| residuals[b].total_cmp(&residuals[a]));
     let width = blocks[0].log_p.len();
+    let mut highest = vec![None; mixture.len()];
+    for (index, &source) in blocks.iter().flat_map(|block| &block.sources).enumerate() {
+        if highest[source].is_none_or(|other: usize| residuals[index] > residuals[other]) {
+            highest[source] = Some(index);
+        }
+    }
+    let mut highest: Vec<usize> = highest.into_iter().flatten().collect();
+    highest.sort_by(|&a, &b| residuals[b].total_cmp(&residuals[a]));
     let peak = |&index: &usize| Peak {
         point: blocks[index / width]
             .points
@@ -157,6 +159,6 @@ fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
         robust,
         clear_shift: diagnostics.moment_shift - shift_noise(mixture.dimension(), &weights),
         support,
-        peaks: order[..PEAKS].iter().map(peak).collect(),
+        peaks: highest.iter().map(peak).collect(),
     }
 }

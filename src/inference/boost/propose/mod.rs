@@ -8,17 +8,10 @@ use super::refine::base_draws;
 use super::stopping::Iterate;
 use crate::inference::Mixture;
 use crate::inference::diagnostics::Peak;
-use crate::inference::mixture::Gaussian;
+use crate::inference::mixture::{Gaussian, MATERIAL_MASS};
 use crate::inference::numerics::Rng;
 use crate::inference::run::Run;
 use split::split;
-
-/// A draw at which `log(p / q)` exceeds this gets a component. Lower reaches further into tails,
-/// and leaves fewer splits.
-const MIN_EXCESS: f64 = 1.5;
-
-/// The first weight of such a component: enough to be refined, too little to harm the rest.
-const NEW_WEIGHT: f64 = 0.01;
 
 /// `last`'s mixture with the given modes, each weighted by its share of the mass.
 pub fn with_modes(last: &Iterate, modes: Vec<(f64, Gaussian)>) -> Mixture {
@@ -66,24 +59,17 @@ pub fn with_new_components(run: &Run, last: &Iterate, room: usize, rng: &mut Rng
     Mixture::from_parts(parts)
 }
 
-/// Components at the draws of highest residual. Each has the covariance of the one that gave its
-/// draw, and none gives two.
+/// Components at the draws where `p / q` is highest, and above `e`. Each has the covariance of the one
+/// that gave its draw, and the least weight that matters.
 fn at_highest_residuals(last: &Iterate, most: usize) -> Vec<(f64, Gaussian)> {
-    let mut chosen: Vec<&Peak> = Vec::new();
-    for peak in &last.assessment.peaks {
-        let is_new = chosen.iter().all(|other| other.source != peak.source);
-        if peak.excess > MIN_EXCESS && is_new && chosen.len() < most {
-            chosen.push(peak);
-        }
-    }
     let component = |peak: &Peak| {
-        last.mixture
-            .gaussian(peak.source)
-            .centred_at(peak.point.clone())
+        let source = last.mixture.gaussian(peak.source);
+        (MATERIAL_MASS, source.centred_at(peak.point.clone()))
     };
-    chosen
-        .into_iter()
-        .map(|peak| (NEW_WEIGHT, component(peak)))
+    let peaks = last.assessment.peaks.iter().take(most);
+    peaks
+        .filter(|peak| peak.excess > 1.0)
+        .map(component)
         .collect()
 }
 
@@ -106,11 +92,11 @@ mod tests {
 
     #[test]
     fn a_component_is_placed_where_the_mixture_is_too_thin() {
-        // log(p / q) = x - 1/2, which passes the threshold at x = 2.
+        // log(p / q) = x - 1/2, which passes the threshold at x = 3/2.
         with_run(&normals(&[(1.0, 1.0, 1.0)]), |run, rng| {
             let added = at_highest_residuals(&iterate(run, &normals(&[(1.0, 0.0, 1.0)]), rng), 3);
             assert_eq!(added.len(), 1);
-            assert!(added[0].1.mean[0] > 2.0);
+            assert!(added[0].1.mean[0] > 1.5);
         });
     }
 }

@@ -1,24 +1,15 @@
-//! Divides a component in two, in the way that its residual asks for.
+//! Divides a component in two, along the direction in which its residual varies most.
 
 use crate::inference::Mixture;
 use crate::inference::boost::refine::estimate;
-use crate::inference::mixture::{Family, Gaussian};
-use crate::inference::numerics::{Matrix, Rng, columns};
+use crate::inference::mixture::Gaussian;
+use crate::inference::numerics::{MAX_PASSES, Matrix, Rng};
 use crate::inference::run::Run;
 
-/// The halves lie this many standard deviations to each side, with this variance in that direction.
+/// The halves lie this many standard deviations to each side, and keep the variance of the whole.
 /// Further apart they differ sooner, but start from a lower ELBO.
 const OFFSET: f64 = 0.7;
-const VARIANCE: f64 = 0.6;
-
-/// For heavy tails the halves are concentric, with these multiples of the spread.
-const CORE_AND_TAIL: [f64; 2] = [0.7, 1.6];
-
-/// Tails are heavy if a quartic explains this share of the scores' sum of squares.
-const MIN_RADIAL_SHARE: f64 = 0.3;
-
-/// Fewer give a random direction among those that matter.
-const POWER_ITERATIONS: usize = 16;
+const VARIANCE: f64 = 1.0 - OFFSET * OFFSET;
 
 /// Two Gaussians to share the weight of component `index`, from its scores `s` at the base `draws`.
 pub fn split(
@@ -32,20 +23,10 @@ pub fn split(
         return None;
     }
     let gaussian = mixture.gaussian(index);
-    let mut scores = estimate(run, mixture, index, draws).scores;
-    if has_heavy_tails(draws, &scores) {
-        // In many dimensions the same ratio of scales would leave no overlap.
-        let power = (run.dimension as f64).sqrt().recip();
-        return Some(CORE_AND_TAIL.map(|scale| gaussian.scaled(scale.powf(power))));
-    }
-    // Correlations that low rank cannot hold leave a linear part in the scores. Sums of pairs cancel it.
-    if run.family == Family::LowRank {
-        let pair = |row, pair| scores[(row, 2 * pair)] + scores[(row, 2 * pair + 1)];
-        scores = Matrix::from_fn(run.dimension, scores.ncols() / 2, pair);
-    }
-    // The top eigenvector of the sum of s s'.
+    let scores = estimate(run, mixture, index, draws).scores;
+    // The top eigenvector of the sum of s s', by the power method.
     let mut direction = (&scores * rng.normal_vector(scores.ncols())).try_normalize(0.0)?;
-    for _ in 0..POWER_ITERATIONS {
+    for _ in 0..MAX_PASSES {
         direction = (&scores * scores.tr_mul(&direction)).try_normalize(0.0)?;
     }
     let narrowed = run.family.narrowed(gaussian, &direction, VARIANCE)?;
@@ -53,24 +34,12 @@ pub fn split(
     Some([half(-OFFSET), half(OFFSET)])
 }
 
-/// Whether the scores follow a residual that rises as `|z|^4`.
-fn has_heavy_tails(draws: &Matrix, scores: &Matrix) -> bool {
-    let (mut product, mut pattern_squares) = (0.0, 0.0);
-    for (z, s) in columns(draws).zip(columns(scores)) {
-        let radius_squared: f64 = z.iter().map(|z| z * z).sum();
-        // The pattern (|z|^2 - d - 2) z is orthogonal to every linear one.
-        let excess = radius_squared - z.len() as f64 - 2.0;
-        product += excess * z.iter().zip(s).map(|(z, s)| z * s).sum::<f64>();
-        pattern_squares += excess * excess * radius_squared;
-    }
-    product > 0.0 && product * product > MIN_RADIAL_SHARE * pattern_squares * scores.norm_squared()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::inference::boost::refine::base_draws;
     use crate::inference::boost::testing::{Density, divergence, gaussian, with_target};
+    use crate::inference::mixture::Family;
 
     /// The halves of a standard normal in the plane, if `slope` is the residual's gradient.
     fn halves(slope: fn(&[f64]) -> [f64; 2], check: impl FnOnce([Gaussian; 2])) {
@@ -99,14 +68,5 @@ mod tests {
                 }
             },
         );
-    }
-
-    #[test]
-    fn heavy_tails_get_a_core_and_a_tail() {
-        let quartic = |x: &[f64]| [0, 1].map(|i| 0.1 * (x[0] * x[0] + x[1] * x[1] - 4.0) * x[i]);
-        halves(quartic, |[core, tail]| {
-            assert_eq!(core.mean, tail.mean);
-            assert!(core.standard_deviations.max() < 1.0 && tail.standard_deviations.min() > 1.0);
-        });
     }
 }

@@ -7,7 +7,7 @@ mod mean_field;
 pub use laplace::laplace;
 
 use super::refine::{Refined, Schedule, measure, refine};
-use super::stopping::SINGLE;
+use super::stopping::GAP_TOLERANCE;
 use crate::inference::mixture::{Family, Gaussian};
 use crate::inference::numerics::{Rng, Vector};
 use crate::inference::run::{Run, Shortcuts, is_valid, valid_point};
@@ -67,7 +67,7 @@ pub fn resume(run: &Run, mixture: &Mixture, rng: &mut Rng) -> Refined {
         return refine(run, mixture.clone(), schedule, rng);
     }
     let old = measure(run, mixture, rng);
-    if mixture.len() > 1 || old.misfits[0] < SINGLE.gap || run.halted().is_some() {
+    if mixture.len() > 1 || old.misfits[0] < GAP_TOLERANCE || run.halted().is_some() {
         return old;
     }
     let new = first_component(run, &Init::Point(mixture.mean()), rng);
