@@ -11,6 +11,14 @@ pub type Surface<'a> = &'a (dyn Fn(&[f64], &mut [f64]) -> f64 + Sync);
 /// The step of a finite difference, in whitened coordinates.
 pub const DIFFERENCE_STEP: f64 = 1e-4;
 
+/// A climb that is followed by a change of coordinates. It is short, since the new coordinates
+/// speed it more than further iterations do. A longer first step would try wilder values.
+pub const PASS: AscentLimits = AscentLimits {
+    iterations: 25,
+    tolerance: 1e-3,
+    reach: 4.0,
+};
+
 /// L-BFGS from the mean of `frame`, preconditioned by its covariance.
 pub fn climb(
     surface: Surface,

@@ -1,6 +1,6 @@
 //! The choice among dense, low-rank and diagonal covariances.
 
-use super::{Dense, Gaussian, LowRank, Shape};
+use super::{Dense, Gaussian, Shape};
 use crate::inference::numerics::Vector;
 use crate::inference::{Algorithm, CovarianceKind, FitError, Options};
 
@@ -48,10 +48,9 @@ impl Family {
 
     /// The member with independent coordinates and these standard deviations.
     pub fn independent(self, mean: Vector, scales: Vector) -> Gaussian {
-        let shape = match self {
-            Self::Dense => Shape::Dense(Dense::from_scales(&scales)),
-            Self::LowRank | Self::Diagonal => Shape::LowRank(LowRank::diagonal(scales)),
-        };
-        Gaussian::new(mean, shape)
+        match self {
+            Self::Dense => Gaussian::new(mean, Shape::Dense(Dense::from_scales(&scales))),
+            Self::LowRank | Self::Diagonal => Gaussian::diagonal(mean, scales),
+        }
     }
 }

@@ -94,6 +94,11 @@ impl Gaussian {
         }
     }
 
+    /// With independent coordinates and these standard deviations, in `O(d)` memory.
+    pub fn diagonal(mean: Vector, scales: Vector) -> Self {
+        Self::new(mean, Shape::LowRank(LowRank::diagonal(scales)))
+    }
+
     pub fn centred_at(&self, mean: Vector) -> Self {
         Self {
             mean,

@@ -16,7 +16,7 @@ pub type SearchState = IterState<Vec<f64>, Vec<f64>, (), (), (), f64>;
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 const CURVATURE: f64 = 0.9;
 
-/// How much a step that is too short grows. More crosses a plain sooner, and overshoots further.
+/// How much a step grows or shrinks until it is bracketed. More takes fewer trials, and overshoots.
 const GROWTH: f64 = 4.0;
 const MAX_TRIALS: usize = 30;
 
@@ -98,7 +98,7 @@ where
             } else {
                 long = step;
             }
-            if long.is_finite() && short > 0.9 * long {
+            if short >= 0.5 * long {
                 break;
             }
             step = if long.is_infinite() {
@@ -106,13 +106,7 @@ where
             } else if short > 0.0 {
                 0.5 * (short + long)
             } else {
-                // The minimum of the parabola through the cost, the slope and the failed trial.
-                let fraction = -0.5 * slope * step / (trial - cost - slope * step);
-                step * if fraction > 0.1 {
-                    fraction.min(0.5)
-                } else {
-                    0.1
-                }
+                step / GROWTH
             };
         }
         let (point, cost) = best.ok_or_else(stuck)?;

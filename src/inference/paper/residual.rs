@@ -2,7 +2,7 @@
 
 use crate::inference::Mixture;
 use crate::inference::climb::{climb, curvature, diagonal_curvature};
-use crate::inference::mixture::{Family, Gaussian, Shape};
+use crate::inference::mixture::{Gaussian, Shape};
 use crate::inference::numerics::{AscentLimits, log_add};
 use crate::inference::run::Run;
 
@@ -73,12 +73,12 @@ impl<'a> Residual<'a> {
                 Gaussian::new(frame.mean, Shape::Dense(shape))
             }
             Shape::LowRank(_) => {
-                let axes = Family::Diagonal.independent(frame.mean, frame.standard_deviations);
+                let axes = Gaussian::diagonal(frame.mean, frame.standard_deviations);
                 let precisions = diagonal_curvature(&surface, &axes) * 2.0;
                 let scales = axes
                     .standard_deviations
                     .zip_map(&precisions, |sd, p| sd / p.sqrt());
-                Family::Diagonal.independent(axes.mean, scales)
+                Gaussian::diagonal(axes.mean, scales)
             }
         };
         Some(component).filter(Gaussian::is_finite)

@@ -5,11 +5,10 @@ use rayon::prelude::*;
 use super::modes::{Mode, Modes};
 use crate::inference::Mixture;
 use crate::inference::boost::refine::{Schedule, measure, refine};
-use crate::inference::boost::start::laplace;
-use crate::inference::climb::DIFFERENCE_STEP;
+use crate::inference::boost::start::{laplace, narrowed};
 use crate::inference::diagnostics::improper;
-use crate::inference::mixture::{Family, Gaussian};
-use crate::inference::numerics::{Rng, add_to_columns, scale_rows};
+use crate::inference::mixture::Gaussian;
+use crate::inference::numerics::Rng;
 use crate::inference::run::Run;
 
 /// A mode whose log mass is this far below the heaviest one's is dismissed. The margin over
@@ -86,7 +85,7 @@ fn fit_peak(
         peak = narrowed(run, peak, rng);
     } else if kind == Candidates::Peaks {
         let height;
-        (peak, height) = laplace(run, peak, 3);
+        (peak, height) = laplace(run, peak);
         let is_light = height - peak.log_peak < modes.heaviest().log_mass - NEGLIGIBLE_LOG_MASS;
         if is_light || modes.contains(peak.mean.as_slice()) {
             return (peak, None);
@@ -111,23 +110,4 @@ fn fit_peak(
             mirrored: false,
         }),
     )
-}
-
-/// `peak` itself, unless it is so much wider than the density that refinement would slide off. Then
-/// a diagonal Gaussian, each precision the norm of a row of the Hessian, from a few random products.
-fn narrowed(run: &Run, peak: Gaussian, rng: &mut Rng) -> Gaussian {
-    let scales = peak.conditional_deviations();
-    let mut steps = scale_rows(rng.normals(run.dimension, 8), &scales) * DIFFERENCE_STEP;
-    steps.column_mut(0).fill(0.0);
-    let (_, gradients) = run
-        .target
-        .gradients(&add_to_columns(steps, 1.0, &peak.mean));
-    let at_peak = gradients.column(0).into_owned();
-    let products = scale_rows(add_to_columns(gradients, -1.0, &at_peak), &scales) / DIFFERENCE_STEP;
-    let precisions = products.map(|x| x * x).column_mean().map(f64::sqrt);
-    if precisions.max() < 16.0 {
-        return peak;
-    }
-    let scales = scales.zip_map(&precisions, |scale, x| scale / x.max(1.0).sqrt());
-    Family::Diagonal.independent(peak.mean, scales)
 }

@@ -3,7 +3,7 @@
 //! Random starts miss one narrow peak among a thousand, and cannot tell that they have. A grid
 //! that is refined until it resolves the density finds it, in any dimension.
 
-use crate::inference::mixture::{Family, Gaussian};
+use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Matrix, Rng, Vector, block_width, columns, median};
 use crate::inference::run::Run;
 
@@ -92,7 +92,7 @@ pub fn rugged_axes(run: &Run, mode: &Gaussian, radius: f64, rng: &mut Rng) -> Ve
 fn beside(mode: &Gaussian, rng: &mut Rng) -> Gaussian {
     let scales = mode.conditional_deviations();
     let signs = rng.normal_vector(mode.dimension()).map(f64::signum);
-    Family::Diagonal.independent(&mode.mean + signs.component_mul(&scales), scales)
+    Gaussian::diagonal(&mode.mean + signs.component_mul(&scales), scales)
 }
 
 /// As `step` goes from 0 to 1 or -1, the point leaves the mean by growing steps and then by even
@@ -228,7 +228,7 @@ impl Scan {
             let [before, at, after] = [index - 1, index, index + 1].map(|i| self.nodes[i].position);
             let mut scales = self.through.standard_deviations.clone();
             scales[self.axis] = 0.1 * (after - before);
-            Family::Diagonal.independent(self.point(at), scales)
+            Gaussian::diagonal(self.point(at), scales)
         })
     }
 
@@ -252,6 +252,7 @@ mod tests {
 
     use super::*;
     use crate::inference::boost::testing::{Density, gaussian, with_target};
+    use crate::inference::mixture::Family;
 
     #[test]
     fn the_highest_of_many_peaks_is_the_first_start() {

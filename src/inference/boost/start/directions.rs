@@ -1,9 +1,9 @@
-//! Chooses the directions of a low-rank component: those in which a diagonal is most wrong.
+//! Curvature from a few products of the Hessian with vectors, where all of it would cost too much.
 
 use crate::inference::boost::refine::antithetic;
 use crate::inference::climb::DIFFERENCE_STEP;
-use crate::inference::mixture::{Gaussian, LowRank, Shape};
-use crate::inference::numerics::{Rng, Vector, add_to_columns, lanczos};
+use crate::inference::mixture::{Family, Gaussian, LowRank, MIN_PRECISION, Shape};
+use crate::inference::numerics::{Rng, Vector, add_to_columns, lanczos, scale_rows};
 use crate::inference::run::Run;
 
 /// More directions hold more correlations. A draw costs `O(d k)`, and finding each takes 16 gradients.
@@ -15,15 +15,17 @@ const PAIRS: usize = 4;
 /// A direction is kept if its standard deviation is off by this much on the log scale.
 const MIN_LOG_ERROR: f64 = 0.15;
 
-/// Where the density curves upwards, a direction starts with this variance and is left to grow.
-const CONVEX_VARIANCE: f64 = 4.0;
+/// Refinement slides off a peak whose precision is more than this many times the component's. Below
+/// it the component's own directions are worth more than a new diagonal.
+const MAX_PRECISION: f64 = 16.0;
 
 /// The component with new directions, from both ends of the spectrum of `-S E[Hessian] S`.
-/// The Hessian's products with vectors are differences of gradients.
-pub fn renew_directions(run: &Run, gaussian: &Gaussian, rng: &mut Rng) -> Option<Gaussian> {
-    let Shape::LowRank(LowRank { scales, .. }) = &*gaussian.shape else {
+/// The Hessian's products with vectors are differences of gradients. `None` for other families.
+pub fn with_directions(run: &Run, gaussian: &Gaussian, rng: &mut Rng) -> Option<Gaussian> {
+    if run.family != Family::LowRank {
         return None;
-    };
+    }
+    let scales = &gaussian.conditional_deviations();
     let drawn = gaussian.points(&antithetic(run.dimension, PAIRS, rng));
     let (log_p, gradients) = run.target.gradients(&drawn);
     let inside: Vec<usize> = (0..log_p.len()).filter(|&i| log_p[i].is_finite()).collect();
@@ -49,12 +51,14 @@ pub fn renew_directions(run: &Run, gaussian: &Gaussian, rng: &mut Rng) -> Option
     let steps = (2 * MAX_RANK).min(run.dimension);
     let (precisions, vectors) = lanczos(product, || rng.normal_vector(run.dimension), steps)?;
 
+    // Where the density curves upwards, a direction starts as one step would leave it.
     let variances = precisions.map(|x| {
         if x > 0.0 {
-            x.max(1e-14).recip()
+            x.max(f64::EPSILON)
         } else {
-            CONVEX_VARIANCE
+            MIN_PRECISION
         }
+        .recip()
     });
     let error = |index: &usize| 0.5 * variances[*index].ln().abs();
     let mut chosen: Vec<usize> = (0..steps)
@@ -70,11 +74,29 @@ pub fn renew_directions(run: &Run, gaussian: &Gaussian, rng: &mut Rng) -> Option
     Some(Gaussian::new(gaussian.mean.clone(), shape)).filter(Gaussian::is_finite)
 }
 
+/// `peak` itself, unless it is so much wider than the density that refinement would slide off. Then
+/// a diagonal Gaussian, each precision the norm of a row of the Hessian, from a few random products.
+pub fn narrowed(run: &Run, peak: Gaussian, rng: &mut Rng) -> Gaussian {
+    let scales = peak.conditional_deviations();
+    let mut steps = scale_rows(rng.normals(run.dimension, 2 * PAIRS), &scales) * DIFFERENCE_STEP;
+    steps.column_mut(0).fill(0.0);
+    let (_, gradients) = run
+        .target
+        .gradients(&add_to_columns(steps, 1.0, &peak.mean));
+    let at_peak = gradients.column(0).into_owned();
+    let products = scale_rows(add_to_columns(gradients, -1.0, &at_peak), &scales) / DIFFERENCE_STEP;
+    let precisions = products.map(|x| x * x).column_mean().map(f64::sqrt);
+    if precisions.max() < MAX_PRECISION {
+        return peak;
+    }
+    let scales = scales.zip_map(&precisions, |scale, x| scale / x.max(1.0).sqrt());
+    Gaussian::diagonal(peak.mean, scales)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::inference::boost::testing::{Density, with_target};
-    use crate::inference::mixture::Family;
 
     #[test]
     fn the_one_direction_in_which_a_diagonal_is_wrong_is_found() {
@@ -92,7 +114,7 @@ mod tests {
             let diagonal = run
                 .family
                 .independent(Vector::zeros(100), Vector::repeat(100, 1.0));
-            let found = renew_directions(run, &diagonal, rng).unwrap();
+            let found = with_directions(run, &diagonal, rng).unwrap();
             assert_eq!(found.shape.rank(), 1);
             assert!(found.standard_deviations.add_scalar(-1.99f64.sqrt()).amax() < 1e-6);
         });

@@ -1,32 +1,25 @@
 //! A diagonal Gaussian by L-BFGS on the ELBO over fixed draws: a start that needs no mode.
 
 use crate::inference::boost::refine::antithetic;
+use crate::inference::climb::PASS;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{
-    AscentEnd, AscentLimits, Matrix, Rng, Vector, add_to_columns, columns, maximise, scale_rows,
+    AscentEnd, MAX_PASSES, Matrix, Rng, Vector, add_to_columns, columns, maximise, scale_rows,
 };
 use crate::inference::run::Run;
 
 /// More pairs overfit less, and each evaluation costs them all.
 const PAIRS: usize = 8;
 
-/// Each pass starts afresh in units of the scales that the last one found. More passes
-/// reach worse scalings.
-const PASSES: usize = 16;
-const PASS: AscentLimits = AscentLimits {
-    iterations: 20,
-    tolerance: 1e-3,
-    reach: 3.0,
-};
-
 /// A pass changes a log scale by less than this. Far from the optimum, L-BFGS would otherwise
 /// trade a little entropy for a scale so small that it never recovers.
 const MAX_LOG_GROWTH: f64 = 3.0;
 
-/// The first scale that keeps every draw within the support is used.
-const START_SCALES: [f64; 5] = [0.1, 1e-2, 1e-3, 1e-5, 1e-8];
+/// A start is this small a part of Stan's usual range. Wide ones lead the ELBO to poor local optima.
+pub const START_SCALE: f64 = 0.1;
 
-/// Climbs from the valid point `mean`.
+/// Climbs from the valid point `mean`, with the first power of [`START_SCALE`] that keeps every draw
+/// within the support. Each pass starts afresh, in units of the scales that the last one found.
 pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
     let dimension = run.dimension;
     let draws = antithetic(dimension, PAIRS, rng);
@@ -36,12 +29,10 @@ pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
             .densities(&add_to_columns(&draws * *scale, 1.0, &mean));
         log_p.iter().all(|value| value.is_finite())
     };
-    let mut scales = Vector::repeat(
-        dimension,
-        START_SCALES.into_iter().find(fits).unwrap_or(0.1),
-    );
+    let mut powers = (1..MAX_PASSES as i32).map(|power| START_SCALE.powi(power));
+    let mut scales = Vector::repeat(dimension, powers.find(fits).unwrap_or(START_SCALE));
     let mut reached = f64::NEG_INFINITY;
-    for _ in 0..PASSES {
+    for _ in 0..MAX_PASSES {
         // A change is the mean's, in units of the scales, then that of the log scales.
         let changed = |change: &[f64]| {
             let (shift, log_growth) = change.split_at(dimension);
