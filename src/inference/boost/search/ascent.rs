@@ -1,29 +1,23 @@
 //! One climb of the search for modes, which ends as soon as it can find nothing new.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
 use super::modes::Modes;
-use super::peaks::NEGLIGIBLE_LOG_MASS;
-use crate::inference::climb::climb;
-use crate::inference::mixture::Gaussian;
+use crate::inference::climb::{PASS, climb};
+use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS};
 use crate::inference::numerics::{AscentEnd, AscentLimits};
 use crate::inference::run::Run;
 
 /// More iterations reach modes along longer ridges, and leave work for fewer starts.
 const LIMITS: AscentLimits = AscentLimits {
     iterations: 150,
-    tolerance: 1e-3,
-    reach: 4.0,
+    ..PASS
 };
 
-/// A low climb that ends further below the top than this, or more standard deviations away, has
-/// more likely stuck on a plateau than found a peak. Counting those would prolong the search.
-const PLATEAU_DROP: f64 = 1000.0;
-const PLATEAU_DISTANCE: f64 = 1000.0;
+/// A low climb this far below the top that hardly gains, or one that ends this many standard
+/// deviations away, is on a plateau. Following it can stall an ODE solver for minutes.
+const PLATEAU: f64 = 1000.0;
 
-/// A low climb that the target has rejected this often is following the edge of the support, where
-/// solvers are at their slowest. It is given up.
-const MAX_REJECTIONS: usize = 8;
+/// Hardly gaining is keeping this share of the drop over six steps. Lower gives up sound climbs.
+const PLATEAU_SHARE: f64 = 0.95;
 
 /// Where a climb ended.
 pub enum Outcome {
@@ -39,20 +33,16 @@ pub enum Outcome {
 /// Climbs from the mean of `start`, preconditioned by its covariance. A new peak takes its first
 /// covariance from `mode`.
 pub fn ascend(run: &Run, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Outcome {
-    // A lower mode may make up for its height in width, by about e^10 and e for each coordinate.
-    let least = modes.top() - NEGLIGIBLE_LOG_MASS - 10.0 - run.dimension as f64;
-    let rejections = AtomicUsize::new(0);
-    let surface = |point: &[f64], gradient: &mut [f64]| {
-        let height = run.target.gradient(point, gradient);
-        rejections.fetch_add(usize::from(!height.is_finite()), Relaxed);
-        height
-    };
+    // A lower mode may make up for its height in width, by a factor of e for each coordinate and
+    // as much again as its mass may fall short.
+    let least = modes.top() + 2.0 * NEGLIGIBLE_MASS.ln() - run.dimension as f64;
+    let surface = |point: &[f64], gradient: &mut [f64]| run.target.gradient(point, gradient);
     let mut drops = Vec::new();
     let ascent = climb(&surface, start, LIMITS, |point, height| {
         drops.push(modes.top() - height);
         let is_over = match height > least {
             true => modes.contains(point),
-            false => rejections.load(Relaxed) > MAX_REJECTIONS || is_on_plateau(&drops),
+            false => is_on_plateau(&drops),
         };
         is_over || run.halted().is_some()
     });
@@ -60,11 +50,10 @@ pub fn ascend(run: &Run, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Ou
     let (point, height) = (ascent.point.as_slice(), ascent.value);
     let (is_high, has_converged) = (height > least, ascent.end == AscentEnd::Converged);
     let is_peak = has_converged || (ascent.end == AscentEnd::Abandoned && is_high);
-    let is_plateau =
-        height < modes.top() - PLATEAU_DROP || !(is_high || mode.is_near(point, PLATEAU_DISTANCE));
+    let is_plateau = !(is_high || mode.is_near(point, PLATEAU));
     if modes.is_in_main_mode(point) {
         Outcome::Known
-    } else if !is_peak || is_plateau || modes.explains(point, height) {
+    } else if !is_peak || is_plateau {
         Outcome::Failed
     } else {
         Outcome::Peak(
@@ -74,7 +63,7 @@ pub fn ascend(run: &Run, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Ou
     }
 }
 
-/// Whether a climb far below the top has closed under 5% of the distance in its last six steps.
+/// `drops` are how far below the top each step has been.
 fn is_on_plateau(drops: &[f64]) -> bool {
-    matches!(drops, [.., before, _, _, _, _, _, now] if *now > PLATEAU_DROP.max(0.95 * before))
+    matches!(drops, [.., before, _, _, _, _, _, now] if *now > PLATEAU.max(PLATEAU_SHARE * before))
 }

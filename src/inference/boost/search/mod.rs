@@ -12,20 +12,17 @@ pub use peaks::SAME_PEAK;
 
 use rayon::prelude::*;
 
-use crate::inference::mixture::Gaussian;
-use crate::inference::numerics::Rng;
+use crate::inference::mixture::{Gaussian, MATERIAL_MASS};
+use crate::inference::numerics::{MAX_PASSES, Rng};
 use crate::inference::run::Run;
 use ascent::{Outcome, ascend};
 use peaks::{Candidates, weigh};
 use scan::Scan;
 use starts::Range;
-use tally::{SETTLED_SHARE, Tally};
+use tally::Tally;
 
 /// Climbs that run side by side. More use more threads, and climb to the same new mode more often.
 const BATCH: usize = 16;
-
-/// Rugged coordinates are scanned again whenever the heaviest mode changes, this often at most.
-const SCAN_PASSES: usize = 4;
 
 /// Adds to `modes` by symmetries, scans and climbs from random starts. The climbs take at most
 /// `allowance` of work, and all of it half the time. `first_gap` is the KL gap of the fit so far.
@@ -43,7 +40,7 @@ pub fn explore(
         let is_cut = || run.work() - began >= allowance || run.halted().is_some();
         return follow_symmetries(run, modes, &is_cut, rng) && !is_cut();
     }
-    let mut tally = Tally::new(run.dimension, modes, first_gap, allowance);
+    let mut tally = Tally::new(modes, first_gap, allowance);
     let range = Range::suited_to(run, modes, rng);
     let scanned = scan_rugged_axes(run, modes, &range, rng);
     if scanned.is_some() {
@@ -57,8 +54,9 @@ pub fn explore(
             return false;
         }
         log_masses.push(modes.log_mass());
-        let growth = modes.log_mass() - log_masses[log_masses.len() / 3];
-        let (is_settled, spent) = (growth < SETTLED_SHARE, run.work() - began);
+        // The share of the mass that the later half of the search has added.
+        let growth = modes.log_mass() - log_masses[(log_masses.len() - 1) / 2];
+        let (is_settled, spent) = (growth < MATERIAL_MASS, run.work() - began);
         if log_masses.len() > 1 && is_settled && tally.is_enough(modes, spent, scanned) {
             return scanned != Some(false);
         }
@@ -123,7 +121,7 @@ fn scan_rugged_axes(run: &Run, modes: &mut Modes, range: &Range, rng: &mut Rng) 
     }
     modes.expect_narrow_peaks();
     let is_cut = || run.is_past_half_time() || run.halted().is_some();
-    for _ in 0..SCAN_PASSES {
+    for _ in 0..MAX_PASSES {
         let (before, mut conclusive) = (modes.heaviest().log_mass, true);
         for &axis in &axes {
             let mode = modes.heaviest().gaussian.clone();
@@ -137,7 +135,7 @@ fn scan_rugged_axes(run: &Run, modes: &mut Modes, range: &Range, rng: &mut Rng) 
                 let climb = |start| ascend(run, modes, start, &mode);
                 let peaks = new_peaks(batch.par_iter().map(climb).collect());
                 weigh(run, modes, peaks, Candidates::Peaks, rng);
-                if modes.log_mass() < known + SETTLED_SHARE || is_cut() {
+                if modes.log_mass() < known + MATERIAL_MASS || is_cut() {
                     break;
                 }
             }

@@ -10,9 +10,6 @@ use crate::inference::symmetry::{self, MAX_IMAGES, Symmetries, Symmetry};
 /// A mode is left out if the mixture is lower than the posterior there by more than this log ratio.
 const UNCOVERED: f64 = 2.5;
 
-/// A peak is nothing new unless it exceeds the first fit by this log ratio.
-const EXPLAINED: f64 = 0.5;
-
 pub struct Mode {
     pub gaussian: Gaussian,
     /// The ELBO of `gaussian` alone.
@@ -33,8 +30,6 @@ pub struct Modes {
     top: f64,
     /// The Mahalanobis distance within which a point belongs to a mode.
     radius: f64,
-    /// The fit that the search began from, and its log normaliser.
-    first: (Mixture, f64),
     symmetries: Symmetries,
     /// The group of the exact symmetries. One mode stands for all its images.
     group: Vec<Symmetry>,
@@ -50,10 +45,6 @@ impl Modes {
             dismissed: Vec::new(),
             top: f64::NEG_INFINITY,
             radius: (run.dimension as f64).sqrt(),
-            first: (
-                mixture.clone(),
-                evidence.diagnostics.log_marginal_likelihood,
-            ),
             symmetries: Symmetries::default(),
             group: vec![Symmetry::default()],
             examined: f64::NEG_INFINITY,
@@ -85,12 +76,6 @@ impl Modes {
     pub fn count(&self) -> usize {
         let least = self.log_mass() + NEGLIGIBLE_MASS.ln();
         self.found.partition_point(|mode| mode.log_mass > least)
-    }
-
-    /// Whether the first fit already accounts for a log density of `log_p` at `point`.
-    pub fn explains(&self, point: &[f64], log_p: f64) -> bool {
-        let (mixture, log_normaliser) = &self.first;
-        (self.images(point)).any(|x| log_p - log_normaliser - mixture.log_density(&x) < EXPLAINED)
     }
 
     pub fn heaviest(&self) -> &Mode {

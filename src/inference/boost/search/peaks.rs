@@ -7,22 +7,12 @@ use crate::inference::Mixture;
 use crate::inference::boost::refine::{Schedule, measure, refine};
 use crate::inference::boost::start::{laplace, narrowed};
 use crate::inference::diagnostics::improper;
-use crate::inference::mixture::Gaussian;
+use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS};
 use crate::inference::numerics::Rng;
 use crate::inference::run::Run;
 
-/// A mode whose log mass is this far below the heaviest one's is dismissed. The margin over
-/// what matters is for a short refinement's ELBO, which understates the mass.
-pub const NEGLIGIBLE_LOG_MASS: f64 = 12.0;
-
 /// Peaks within this many standard deviations are one. Less would fit the same peak twice.
 pub const SAME_PEAK: f64 = 0.3;
-
-/// More iterations weigh a mode better, and are spent on every false one too.
-const WEIGHING: Schedule = Schedule {
-    iterations: 8,
-    ..Schedule::TRIAL
-};
 
 /// What a candidate for a mode is.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,7 +46,7 @@ pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, kind: Candidate
         if modes.contains(at_peak.mean.as_slice()) {
             continue;
         }
-        let least = modes.heaviest().log_mass - NEGLIGIBLE_LOG_MASS;
+        let least = modes.heaviest().log_mass + NEGLIGIBLE_MASS.ln();
         // Deep in the neck of a funnel, rounding makes the mass anything at all.
         if let Some(mode) = mode.filter(|mode| {
             mode.log_mass > least
@@ -65,7 +55,7 @@ pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, kind: Candidate
             modes.insert(mode);
         }
         // The Laplace approximation may be far too wide, so only its very centre is ruled out.
-        modes.dismiss(at_peak.scaled(0.2));
+        modes.dismiss(at_peak.scaled(SAME_PEAK));
     }
 }
 
@@ -86,13 +76,13 @@ fn fit_peak(
     } else if kind == Candidates::Peaks {
         let height;
         (peak, height) = laplace(run, peak);
-        let is_light = height - peak.log_peak < modes.heaviest().log_mass - NEGLIGIBLE_LOG_MASS;
+        let is_light = height - peak.log_peak < modes.heaviest().log_mass + NEGLIGIBLE_MASS.ln();
         if is_light || modes.contains(peak.mean.as_slice()) {
             return (peak, None);
         }
     }
     let alone = Mixture::single(peak.clone());
-    let refined = refine(run, alone.clone(), WEIGHING, rng);
+    let refined = refine(run, alone.clone(), Schedule::ROUND, rng);
     // On the shoulder of a known mode, a Gaussian on its own slides into that mode.
     let (gaussian, log_mass) = match modes.contains(refined.mixture.gaussian(0).mean.as_slice()) {
         true if kind == Candidates::Images => return (peak, None),

@@ -3,13 +3,14 @@
 //! Random starts miss one narrow peak among a thousand, and cannot tell that they have. A grid
 //! that is refined until it resolves the density finds it, in any dimension.
 
+use crate::inference::climb::{DIFFERENCE_STEP, PASS};
 use crate::inference::mixture::Gaussian;
-use crate::inference::numerics::{Matrix, Rng, Vector, block_width, columns, median};
+use crate::inference::numerics::{Matrix, Rng, Vector, block_width, columns, outlier_floor};
 use crate::inference::run::Run;
 
-/// A coarse grid has this many even steps to each side, and as many growing ones near the mode.
-/// Every model pays for one, which moves all the coordinates at once.
-const STEPS: usize = 12;
+/// The steps of a coarse grid to each side of the mode: half of them growing, then half even. Every
+/// model pays for one, which moves all the coordinates at once.
+const STEPS: usize = 24;
 
 /// A coordinate is suspected if its slope changes sign this often on that grid, and rugged if it
 /// does so twice as often when moved alone on a finer one. One peak gives one change, two give three.
@@ -22,15 +23,8 @@ const MAX_SUSPECTS: usize = 4;
 /// within this. It comes to six or ten points for each peak.
 const RESOLUTION: f64 = 0.5;
 
-/// An interval is not refined if it lies this far below the coarse grid's usual range of log densities.
-const DEPTH: f64 = 20.0;
-
 /// The most points of one scan: enough for about ten thousand peaks.
 const MAX_NODES: usize = 1 << 16;
-
-/// An unresolved scan is trusted if its highest peak leads by this many times the mean excess of the
-/// next twenty over the one after. By chance that has probability `(1 + 8 / 20)^-20`, about 0.001.
-const CLEAR_LEAD: f64 = 8.0;
 
 #[derive(Clone, Copy)]
 struct Node {
@@ -59,11 +53,11 @@ pub fn rugged_axes(run: &Run, mode: &Gaussian, radius: f64, rng: &mut Rng) -> Ve
     let (mut turns, mut last) = (vec![0; run.dimension], vec![0.0; run.dimension]);
     let point = |rank: &usize| {
         Vector::from_fn(run.dimension, |axis, _| {
-            let step = (*rank as f64 - 2.0 * STEPS as f64) / (2 * STEPS) as f64;
+            let step = *rank as f64 / STEPS as f64 - 1.0;
             grid_point(&through, axis, radius, signs[axis] * step)
         })
     };
-    for ranks in Vec::from_iter(0..=4 * STEPS).chunks(block_width(run.dimension)) {
+    for ranks in Vec::from_iter(0..=2 * STEPS).chunks(block_width(run.dimension)) {
         let points = Matrix::from_columns(&ranks.iter().map(point).collect::<Vec<_>>());
         for gradient in columns(&run.target.gradients(&points).1) {
             for ((turns, last), &slope) in turns.iter_mut().zip(&mut last).zip(gradient) {
@@ -100,7 +94,7 @@ fn beside(mode: &Gaussian, rng: &mut Rng) -> Gaussian {
 fn grid_point(through: &Gaussian, axis: usize, radius: f64, step: f64) -> f64 {
     let (centre, scale) = (through.mean[axis], through.standard_deviations[axis]);
     let reach = radius + (-step.signum() * centre).max(0.0);
-    let even_step = reach / (STEPS + 1) as f64;
+    let even_step = reach / (STEPS / 2 + 1) as f64;
     let distance = match 2.0 * step.abs() - 1.0 {
         past if past >= 0.0 => even_step + past * (reach - even_step),
         short => even_step * (scale / even_step).min(0.5).powf(-short),
@@ -126,10 +120,9 @@ impl Scan {
     }
 
     fn coarse(run: &Run, through: Gaussian, axis: usize, radius: f64) -> Self {
-        let step = |rank: usize| rank as f64 / (4 * STEPS) as f64 - 1.0;
-        let positions: Vec<f64> = (0..=8 * STEPS)
-            .map(|rank| grid_point(&through, axis, radius, step(rank)))
-            .collect();
+        let steps = 2 * STEPS;
+        let point = |rank| grid_point(&through, axis, radius, rank as f64 / steps as f64 - 1.0);
+        let positions: Vec<f64> = (0..=2 * steps).map(point).collect();
         let mut scan = Self {
             through,
             axis,
@@ -138,19 +131,14 @@ impl Scan {
             is_resolved: false,
         };
         scan.add(run, &positions);
-        let mut heights: Vec<f64> = scan.nodes.iter().map(|node| node.height).collect();
-        heights.retain(|height| height.is_finite());
-        if !heights.is_empty() {
-            let middle = median(&mut heights);
-            heights.iter_mut().for_each(|x| *x = (*x - middle).abs());
-            scan.floor = middle - 3.0 * median(&mut heights) - DEPTH;
-        }
+        let heights: Vec<f64> = scan.nodes.iter().map(|node| node.height).collect();
+        scan.floor = outlier_floor(&heights).unwrap_or(f64::INFINITY);
         scan
     }
 
     fn add(&mut self, run: &Run, positions: &[f64]) {
         let scales = &self.through.standard_deviations;
-        for positions in positions.chunks(4 * block_width(run.dimension)) {
+        for positions in positions.chunks(block_width(run.dimension)) {
             if run.halted().is_some() {
                 break;
             }
@@ -189,14 +177,14 @@ impl Scan {
             let error = b.height - a.height - 0.5 * width(i) * (a.slope + b.slope);
             error.abs() > RESOLUTION && error.is_finite() && a.height.max(b.height) > floor
         };
-        // One interval in a hundred passes by chance, so a rough neighbour of its size counts too.
+        // One interval in a hundred passes by chance, so a rough neighbour counts too.
         let Some(last) = nodes.len().checked_sub(1) else {
             return Vec::new();
         };
         let is_open = |&i: &usize| {
             let mut nearby = i.saturating_sub(1)..last.min(i + 2);
-            width(i) > 1e-3 * self.through.standard_deviations[self.axis]
-                && nearby.any(|j| is_rough(j) && width(j) < 1.5 * width(i))
+            width(i) > DIFFERENCE_STEP * self.through.standard_deviations[self.axis]
+                && nearby.any(is_rough)
         };
         let middles = (0..last)
             .filter(is_open)
@@ -227,22 +215,20 @@ impl Scan {
         ranked.flat_map(|(a, b)| [a, b]).map(|index| {
             let [before, at, after] = [index - 1, index, index + 1].map(|i| self.nodes[i].position);
             let mut scales = self.through.standard_deviations.clone();
-            scales[self.axis] = 0.1 * (after - before);
+            scales[self.axis] = 0.5 * (after - before) / PASS.reach;
             Gaussian::diagonal(self.point(at), scales)
         })
     }
 
-    /// Whether the highest peak leads the second by more than that leads the median one, or by
-    /// [`CLEAR_LEAD`]. The first suits few peaks and the second many. Noise hardly ever does either.
+    /// Whether the highest peak leads the second by more than that leads the median one.
+    /// Noise hardly ever does.
     pub fn has_outlier(&self) -> bool {
         let maxima = self.maxima(|node| node.height).into_iter();
         let heights: Vec<f64> = maxima.map(|index| self.nodes[index].height).collect();
-        let [top, tail @ .., threshold] = &heights[..heights.len().min(22)] else {
-            return true;
-        };
-        let excess = tail.iter().map(|x| x - threshold).sum::<f64>() / tail.len() as f64;
-        let median = heights[heights.len() / 2];
-        (tail.first()).is_none_or(|next| top - next > (next - median).min(CLEAR_LEAD * excess))
+        match heights[..] {
+            [top, next, ..] => top - next > next - heights[heights.len() / 2],
+            _ => true,
+        }
     }
 }
 
