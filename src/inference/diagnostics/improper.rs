@@ -1,12 +1,11 @@
 //! Recognises an improper posterior by what it does to a component.
 
 use std::iter::successors;
-use std::ops::RangeInclusive;
 
 use rayon::prelude::*;
 
-use crate::inference::mixture::Gaussian;
-use crate::inference::numerics::Vector;
+use crate::inference::mixture::{Gaussian, MATERIAL_MASS, MAX_ELONGATION};
+use crate::inference::numerics::{ROUNDING, Vector};
 use crate::inference::run::Run;
 use crate::inference::sampling::Sampler;
 use crate::inference::{FitError, Mixture};
@@ -14,36 +13,24 @@ use crate::inference::{FitError, Mixture};
 /// No mean or standard deviation of a proper posterior is taken to be this large.
 const MAX_SIZE: f64 = 1e30;
 
-/// A ridge this many times longer than wide ends only where rounding ends it. Low-rank
-/// components find their directions by differences, and meet rounding sooner.
-const MAX_DENSE_ELONGATION: f64 = 1e11;
-const MAX_LOW_RANK_ELONGATION: f64 = 1e6;
-
 /// The neck of a funnel is as elongated, but by being narrow. A ridge must be this long as well.
 const MIN_RIDGE_LENGTH: f64 = 1e3;
-
-/// A lighter component may have drifted off because its gradient is all noise, and proves nothing.
-const MIN_WEIGHT: f64 = 0.01;
 
 /// How many coordinates are followed outwards, by each of two rankings.
 const SUSPECTS: usize = 8;
 
-/// A ray doubles its length up to this many times the coordinate's size, unless the log density
-/// falls by this much first.
-const RAY_LENGTH: f64 = 1e12;
+/// A tail has ended once the log density has fallen by this much. A ray's first probe lies as many
+/// standard deviations out. More would take a wide prior for none.
 const FALL: f64 = 10.0;
 
-/// Where `exp(x)` or its square overflows or underflows, give or take the data's magnitude.
-const OVERFLOW_EDGES: [RangeInclusive<f64>; 2] = [340.0..=380.0, 690.0..=750.0];
+/// `exp(x)` or its square overflows or underflows within this share of the nominal `|x|`, by the
+/// data's magnitude. More would take more of the bounds that data set for such edges.
+const OVERFLOW_MARGIN: f64 = 0.06;
 
 /// The coordinate, if any, in which `gaussian` has left the range of proper posteriors.
 pub fn escaped(gaussian: &Gaussian) -> Option<usize> {
     let sds = &gaussian.standard_deviations;
-    let most = if gaussian.is_dense() {
-        MAX_DENSE_ELONGATION
-    } else {
-        MAX_LOW_RANK_ELONGATION
-    };
+    let most = gaussian.shape.max_elongation();
     let elongations = sds.component_div(&gaussian.conditional_deviations()) / most;
     let elongations = elongations.zip_map(
         sds,
@@ -68,7 +55,10 @@ enum Tail {
 /// Fails if a component has escaped, or the density does not fall along one of its axes. Otherwise
 /// says whether the posterior, though proper, has mass beyond the range of floating point.
 pub fn check(run: &Run, mixture: &Mixture) -> Result<bool, FitError> {
-    let mut weighty = mixture.parts().filter(|(weight, _)| *weight > MIN_WEIGHT);
+    // A light component may have drifted off because its gradient is all noise.
+    let mut weighty = mixture
+        .parts()
+        .filter(|(weight, _)| *weight > MATERIAL_MASS);
     if let Some(coordinate) = weighty.find_map(|(_, gaussian)| escaped(gaussian)) {
         return Err(FitError::Improper { coordinate });
     }
@@ -125,7 +115,7 @@ fn longer_tail(run: &Run, gaussian: &Gaussian, axis: usize) -> Tail {
     let tail = |step: f64| {
         let mut last = centre;
         let offsets = successors(Some(step), |offset| Some(2.0 * offset));
-        for offset in offsets.take_while(|offset| offset.abs() < RAY_LENGTH * size) {
+        for offset in offsets.take_while(|offset| offset.abs() < MAX_ELONGATION * size) {
             let probe = centre + offset;
             match at(probe) {
                 f64::NEG_INFINITY => return tail_at_edge(&at, last, probe),
@@ -135,32 +125,36 @@ fn longer_tail(run: &Run, gaussian: &Gaussian, axis: usize) -> Tail {
         }
         Tail::NeverFalls
     };
-    let step = 5.0 * gaussian.standard_deviations[axis] + f64::EPSILON * size;
+    let step = FALL * gaussian.standard_deviations[axis] + f64::EPSILON * size;
     tail(step).max(tail(-step))
 }
 
 /// The tail of a density whose support ends between these two values. It goes on in truth if the
-/// end is where a parameter on the log scale overflows. A bound that a modeller chose is a round number.
+/// end is where a parameter on the log scale overflows.
 fn tail_at_edge(at: &dyn Fn(f64) -> f64, mut inside: f64, mut outside: f64) -> Tail {
-    if outside.abs() < *OVERFLOW_EDGES[0].start() {
+    let edges = [0.5, 1.0].map(|share| share * f64::MAX.ln());
+    if outside.abs() < (1.0 - OVERFLOW_MARGIN) * edges[0] {
         return Tail::Ends;
     }
-    for _ in 0..40 {
+    for _ in 0..f64::MANTISSA_DIGITS {
         let middle = 0.5 * (inside + outside);
         match at(middle).is_finite() {
             true => inside = middle,
             false => outside = middle,
         }
     }
-    let is_round = (inside - (4.0 * inside).round() / 4.0).abs() < 1e-4;
-    if is_round || !OVERFLOW_EDGES.iter().any(|x| x.contains(&inside.abs())) {
+    // A bound that a modeller chose, such as 360 or 365.25, has few binary digits.
+    let is_round = (f64::from(inside as f32) - inside).abs() < ROUNDING;
+    let is_near = |edge: f64| (inside.abs() / edge - 1.0).abs() < OVERFLOW_MARGIN;
+    if is_round || !edges.into_iter().any(is_near) {
         return Tail::Ends;
     }
-    // A gamma(a, a) prior falls by `a` for each unit of the logarithm.
-    let (near, far) = (at(0.45 * inside), at(0.9 * inside));
-    match near - far {
-        fall if fall > 0.5 * FALL => Tail::Ends,
-        fall if fall > 1e-9 * (1.0 + near.abs()) => Tail::Overflows,
+    // A gamma(a, a) prior falls by `a` for each unit of the logarithm. The slope is taken well inside,
+    // since at the edge the parameter has few digits left.
+    let (near, far) = (at(inside / 4.0), at(inside / 2.0));
+    match 4.0 * (near - far) {
+        fall if fall > FALL => Tail::Ends,
+        fall if fall > ROUNDING * (1.0 + near.abs()) => Tail::Overflows,
         _ => Tail::NeverFalls,
     }
 }

@@ -8,6 +8,11 @@ use crate::inference::numerics::{
     Matrix, Vector, add_to_columns, lower_product, lower_transposed_product, squared_lengths,
 };
 
+/// A ridge this many times longer than wide ends only where rounding ends it. Low-rank components
+/// find their directions by differences, and meet rounding sooner.
+pub const MAX_ELONGATION: f64 = 1e11;
+const MAX_LOW_RANK_ELONGATION: f64 = 1e6;
+
 /// The square root `A` of a covariance. Coordinates `z` are called whitened.
 #[derive(Clone, Debug)]
 pub enum Shape {
@@ -53,6 +58,14 @@ impl Shape {
         match self {
             Self::Dense(dense) => dense.size(),
             Self::LowRank(low_rank) => low_rank.rank(),
+        }
+    }
+
+    /// The ratio of length to width at which rounding takes over.
+    pub fn max_elongation(&self) -> f64 {
+        match self {
+            Self::Dense(_) => MAX_ELONGATION,
+            Self::LowRank(_) => MAX_LOW_RANK_ELONGATION,
         }
     }
 

@@ -15,7 +15,7 @@ pub use clusters::OVERLAP;
 pub use component::{Component, Covariance};
 pub use dense::Dense;
 pub use family::{Family, MAX_AUTO_DENSE_DIMENSION, MAX_NUMBERS};
-pub use gaussian::{Gaussian, Shape, column};
+pub use gaussian::{Gaussian, MAX_ELONGATION, Shape, column};
 pub use low_rank::LowRank;
 pub use mirrored::Mirrored;
 pub use step::{MIN_PRECISION, Step};
