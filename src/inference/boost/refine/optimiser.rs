@@ -2,7 +2,7 @@
 
 use super::estimate::{Estimate, Moments, estimate};
 use super::step_size::StepSize;
-use super::truncation::{LOW_SUPPORT, truncated_gradient};
+use super::truncation::truncated_gradient;
 use crate::inference::Mixture;
 use crate::inference::mixture::{Gaussian, Step};
 use crate::inference::numerics::{Matrix, Vector};
@@ -15,8 +15,8 @@ pub struct Optimiser {
     fallback: Option<(Gaussian, f64)>,
     /// A point within the support, once a draw has found one.
     inside: Vector,
-    /// The share of its last draws within the support.
-    support: f64,
+    /// Whether any of its last draws was outside the support.
+    is_truncated: bool,
     /// The KL divergence of the last step; infinite if it was a step back.
     pub moved: f64,
 }
@@ -28,7 +28,7 @@ impl Optimiser {
             step_size: StepSize::new(gaussian.dimension()),
             fallback: None,
             inside: gaussian.mean.clone(),
-            support: 1.0,
+            is_truncated: false,
             moved: 0.0,
         }
     }
@@ -63,14 +63,14 @@ impl Optimiser {
                 self.gaussian = self.gaussian.scaled(0.5).centred_at(self.inside.clone());
             }
         }
-        self.support = found.moments.support;
+        self.is_truncated = found.moments.support < 1.0;
         found.moments
     }
 
     /// Nothing has checked the last step, and near a boundary it may have left the support.
     pub fn into_safe_gaussian(self) -> Gaussian {
         match self.fallback {
-            Some((before, _)) if self.support < LOW_SUPPORT => before,
+            Some((before, _)) if self.is_truncated => before,
             _ => self.gaussian,
         }
     }

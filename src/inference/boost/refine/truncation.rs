@@ -12,10 +12,6 @@ use crate::inference::numerics::{Matrix, scale_columns};
 /// `a0`. Lower matches an exponential density better, and rejects more draws.
 pub const PENALISED_SUPPORT: f64 = 0.125;
 
-/// Near the penalty, one full step can lose all that is inside. Steps are then at most `sqrt(a)`
-/// long, and none is kept unchecked.
-pub const LOW_SUPPORT: f64 = 2.0 * PENALISED_SUPPORT;
-
 /// `None` with fewer than two draws inside.
 pub fn truncated_gradient(gaussian: &Gaussian, draws: &Matrix, found: &Estimate) -> Option<Step> {
     let support = found.moments.support;
@@ -28,7 +24,8 @@ pub fn truncated_gradient(gaussian: &Gaussian, draws: &Matrix, found: &Estimate)
     // The gradient of log a is E[z | inside] for the mean and E[z z' - I | inside] for the curvature.
     let inwards = (scale_columns(draws.clone(), &weights) - draws) * penalty;
     let step = Step::from_moments(gaussian, draws, &(&found.scores / support + inwards));
-    let shortening = match support < LOW_SUPPORT {
+    // With most of the draws outside, one full step could lose the rest.
+    let shortening = match support < 0.5 {
         true => (support / step.dot(&step)).sqrt().min(1.0),
         false => 1.0,
     };

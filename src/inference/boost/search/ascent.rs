@@ -41,7 +41,7 @@ pub fn ascend(run: &Run, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Ou
     let ascent = climb(&surface, start, LIMITS, |point, height| {
         drops.push(modes.top() - height);
         let is_over = match height > least {
-            true => modes.contains(point),
+            true => modes.contains(point, height),
             false => is_on_plateau(&drops),
         };
         is_over || run.halted().is_some()
@@ -51,7 +51,7 @@ pub fn ascend(run: &Run, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Ou
     let (is_high, has_converged) = (height > least, ascent.end == AscentEnd::Converged);
     let is_peak = has_converged || (ascent.end == AscentEnd::Abandoned && is_high);
     let is_plateau = !(is_high || mode.is_near(point, PLATEAU));
-    if modes.is_in_main_mode(point) {
+    if modes.is_in_main_mode(point, height) {
         Outcome::Known
     } else if !is_peak || is_plateau {
         Outcome::Failed

@@ -79,11 +79,7 @@ pub fn explore(
             .map(restart)
             .collect();
         tally.record(&outcomes, modes.top());
-        let before = modes.log_mass();
         weigh(run, modes, new_peaks(outcomes), Candidates::Peaks, rng);
-        if modes.log_mass() > before + 1.0 {
-            tally.forget_hits();
-        }
     }
 }
 

@@ -2,13 +2,14 @@
 
 use crate::inference::Mixture;
 use crate::inference::diagnostics::Assessment;
-use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS, OVERLAP};
+use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS, OVERLAP, column};
 use crate::inference::numerics::{Rng, log_sum_exp};
 use crate::inference::run::Run;
 use crate::inference::symmetry::{self, MAX_IMAGES, Symmetries, Symmetry};
 
-/// A mode is left out if the mixture is lower than the posterior there by more than this log ratio.
-const UNCOVERED: f64 = 2.5;
+/// A Gaussian does not account for a density that is higher than its own by this log ratio, and by
+/// `d / 2` more. Lower takes the skew of one mode for a second, and higher overlooks a second.
+const UNEXPLAINED: f64 = 1.0;
 
 pub struct Mode {
     pub gaussian: Gaussian,
@@ -20,6 +21,22 @@ pub struct Mode {
     pub height: f64,
     /// Whether its images under the approximate symmetries have been proposed.
     pub mirrored: bool,
+}
+
+impl Mode {
+    /// The log density that it accounts for. A Gaussian that spans several peaks is lower than they
+    /// are, and so is the valley at its centre.
+    fn level(&self) -> f64 {
+        let top = self.log_mass + self.gaussian.log_peak;
+        match self.height.is_finite() {
+            true => top.min(self.height),
+            false => top,
+        }
+    }
+
+    fn slack(&self) -> f64 {
+        UNEXPLAINED + 0.5 * self.gaussian.dimension() as f64
+    }
 }
 
 pub struct Modes {
@@ -98,16 +115,30 @@ impl Modes {
         &self.found[rng.pick(&self.found.iter().map(chance).collect::<Vec<_>>())].gaussian
     }
 
-    /// Whether `point` is in the core of a Gaussian already known.
-    pub fn contains(&self, point: &[f64]) -> bool {
-        let known = self.found.iter().map(|mode| &mode.gaussian);
-        self.covers(known.chain(&self.dismissed), point)
+    /// Whether `point`, of log density `height`, belongs to a known mode or a dismissed peak.
+    pub fn contains(&self, point: &[f64], height: f64) -> bool {
+        self.explains(&self.found, point, height) || self.covers(self.dismissed.iter(), point)
     }
 
-    /// Whether `point` is in the core of a mode whose mass matters.
-    pub fn is_in_main_mode(&self, point: &[f64]) -> bool {
-        let weighty = &self.found[..self.count()];
-        self.covers(weighty.iter().map(|mode| &mode.gaussian), point)
+    /// Whether it belongs to a mode whose mass matters.
+    pub fn is_in_main_mode(&self, point: &[f64], height: f64) -> bool {
+        self.explains(&self.found[..self.count()], point, height)
+    }
+
+    /// Whether it is no more than the tail of a known mode, as where a boundary stops a climb.
+    pub fn is_in_tail(&self, point: &[f64], height: f64) -> bool {
+        let accounts_for = |mode: &Mode, x: &[f64]| {
+            let fall = 0.5 * mode.gaussian.whitened(&column(x)).norm_squared();
+            height < mode.level() - fall + mode.slack()
+        };
+        (self.images(point)).any(|x| self.found.iter().any(|mode| accounts_for(mode, &x)))
+    }
+
+    fn explains(&self, modes: &[Mode], point: &[f64], height: f64) -> bool {
+        let high = modes
+            .iter()
+            .filter(|mode| height < mode.level() + mode.slack());
+        self.covers(high.map(|mode| &mode.gaussian), point)
     }
 
     fn covers<'a>(&self, known: impl Iterator<Item = &'a Gaussian> + Clone, point: &[f64]) -> bool {
@@ -169,7 +200,7 @@ impl Modes {
                 images.extend(maps.map(|map| map.image(&mode.gaussian)));
             }
         }
-        images.retain(|image| !self.contains(image.mean.as_slice()));
+        images.retain(|image| !self.contains(image.mean.as_slice(), f64::NEG_INFINITY));
         images
     }
 
@@ -217,10 +248,11 @@ impl Modes {
             return 0.0;
         }
         let is_left_out = |mode: &&Mode| {
-            let expected = mode.log_mass - log_normaliser + mode.gaussian.log_peak;
-            let slack = UNCOVERED + 0.5 * mixture.dimension() as f64;
-            (self.images(mode.gaussian.mean.as_slice()))
-                .all(|image| mixture.log_density(&image) < expected - slack)
+            let least = mode.level() - log_normaliser - mode.slack();
+            // A centre outside the support says nothing of a mode that the mixture has taken in.
+            (mode.waiting || mode.height.is_finite())
+                && (self.images(mode.gaussian.mean.as_slice()))
+                    .all(|image| mixture.log_density(&image) < least)
         };
         let missing: Vec<f64> = self
             .found

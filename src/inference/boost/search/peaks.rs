@@ -43,7 +43,7 @@ pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, kind: Candidate
         .map(fit)
         .collect();
     for (at_peak, mode) in fitted {
-        if modes.contains(at_peak.mean.as_slice()) {
+        if is_known(run, modes, &at_peak) {
             continue;
         }
         let least = modes.heaviest().log_mass + NEGLIGIBLE_MASS.ln();
@@ -57,6 +57,11 @@ pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, kind: Candidate
         // The Laplace approximation may be far too wide, so only its very centre is ruled out.
         modes.dismiss(at_peak.scaled(SAME_PEAK));
     }
+}
+
+fn is_known(run: &Run, modes: &Modes, gaussian: &Gaussian) -> bool {
+    let centre = gaussian.mean.as_slice();
+    modes.contains(centre, run.target.density(centre))
 }
 
 /// The Gaussian at a peak, and the mode that refinement makes of it. The mass is an ELBO, because
@@ -77,15 +82,18 @@ fn fit_peak(
         let height;
         (peak, height) = laplace(run, peak);
         let is_light = height - peak.log_peak < modes.heaviest().log_mass + NEGLIGIBLE_MASS.ln();
-        if is_light || modes.contains(peak.mean.as_slice()) {
+        if is_light || modes.contains(peak.mean.as_slice(), height) {
             return (peak, None);
         }
     }
+    let height = run.target.density(peak.mean.as_slice());
     let alone = Mixture::single(peak.clone());
     let refined = refine(run, alone.clone(), Schedule::ROUND, rng);
     // On the shoulder of a known mode, a Gaussian on its own slides into that mode.
-    let (gaussian, log_mass) = match modes.contains(refined.mixture.gaussian(0).mean.as_slice()) {
-        true if kind == Candidates::Images => return (peak, None),
+    let (gaussian, log_mass) = match is_known(run, modes, refined.mixture.gaussian(0)) {
+        true if kind == Candidates::Images || modes.is_in_tail(peak.mean.as_slice(), height) => {
+            return (peak, None);
+        }
         true => (peak.clone(), measure(run, &alone, rng).elbo),
         false => (refined.mixture.gaussian(0).clone(), refined.elbo),
     };

@@ -5,7 +5,7 @@ use super::ascent::Outcome;
 use super::modes::Modes;
 use crate::inference::mixture::MATERIAL_MASS;
 
-/// The least work, which is all that a nearly Gaussian target gets.
+/// The least work, for a nearly Gaussian target and for each of several modes.
 const LEAST_WORK: f64 = 1000.0;
 
 /// With several modes, each gets one of this many parts of the allowance.
@@ -40,7 +40,7 @@ pub struct Tally {
 impl Tally {
     pub fn new(modes: &Modes, first_gap: f64, allowance: u64) -> Self {
         Self {
-            part: allowance as f64 / PARTS,
+            part: LEAST_WORK.max(allowance as f64 / PARTS),
             first_gap,
             first: (modes.count(), modes.log_mass()),
             climbs: 0,
@@ -65,11 +65,6 @@ impl Tally {
                 Outcome::Peak(..) | Outcome::Failed => {}
             }
         }
-    }
-
-    /// After a great find, hits on the modes before it count for nothing.
-    pub fn forget_hits(&mut self) {
-        self.hits = 0;
     }
 
     /// Whether `spent` work is enough. `scanned` says whether scans were conclusive, if there were any.

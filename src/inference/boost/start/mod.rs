@@ -74,6 +74,11 @@ fn towards_zero(run: &Run, init: &Init, point: Vector) -> Vector {
 
 /// Refines one component to convergence.
 pub fn converge(run: &Run, gaussian: Gaussian, rng: &mut Rng) -> Refined {
-    let gaussian = with_directions(run, &gaussian, rng).unwrap_or(gaussian);
-    refine(run, Mixture::single(gaussian), FIRST, rng)
+    let directed = with_directions(run, &gaussian, rng);
+    let mut refined = |start| refine(run, Mixture::single(start), FIRST, rng);
+    // New directions can take a truncated component out of the support.
+    (directed
+        .map(&mut refined)
+        .filter(|fit| fit.elbo.is_finite()))
+    .unwrap_or_else(|| refined(gaussian))
 }
