@@ -27,8 +27,8 @@ pub fn reweight(
     };
     let blocks = run.settings.assessment_draws.div_ceil(sampler.width());
     let (mut sources, mut residuals) = (Vec::new(), Vec::new());
-    // Enough for an assessment's draws to be effective.
-    for batch in 0..inefficiency.ceil() as usize {
+    // Enough for twice an assessment's draws to be effective.
+    for batch in 0..(2.0 * inefficiency).ceil() as usize {
         if run.halted().is_some() {
             return Ok(None);
         }
@@ -68,9 +68,9 @@ mod tests {
                     .unwrap()
                     .unwrap()
                     .weights();
-                // The first mode's weights have a relative variance of 4 / sqrt(7) - 1 on 2,000 draws,
-                // so its share has a standard error of 0.0034.
-                assert!((weights[0] - 0.7).abs() < 0.014, "{weights:?}");
+                // The first mode's weights have a relative variance of 4 / sqrt(7) - 1 on 4,000 draws,
+                // so its share has a standard error of 0.0024.
+                assert!((weights[0] - 0.7).abs() < 0.01, "{weights:?}");
             },
         );
     }

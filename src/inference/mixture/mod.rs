@@ -28,7 +28,7 @@ pub const MATERIAL_MASS: f64 = 0.01;
 
 /// A mode or component with less of the mass is dropped, as it would cost a full share of every round.
 /// However far away, it moves no marginal by more than the root of its mass, in standard deviations.
-pub const NEGLIGIBLE_MASS: f64 = 3e-4;
+pub const NEGLIGIBLE_MASS: f64 = 1e-4;
 
 /// A weighted sum of Gaussians.
 ///

@@ -3,6 +3,10 @@
 
 use crate::inference::mixture::Step;
 
+/// Overlapping components, and the scale of a hierarchy, converge as slowly as EM does. Momentum
+/// speeds that up, and overshoots more as it nears 1.
+const MOMENTUM: f64 = 0.85;
+
 pub struct StepSize {
     /// The share of the natural gradient that is taken.
     pub rate: f64,
@@ -21,11 +25,10 @@ impl StepSize {
         }
     }
 
-    /// `rate * gradient + sqrt(c) * last step`, where `c` is the cosine between those two.
+    /// `rate * gradient + MOMENTUM * sqrt(c) * last step`, where `c` is the cosine between those two.
     ///
-    /// The rate is multiplied by `2^c`, up to 1 (after Kesten, 1958). The momentum is for overlapping
-    /// components and the scale of a hierarchy, which converge as slowly as EM does. It ends when `c`
-    /// is negative (O'Donoghue and Candès, 2015).
+    /// The rate is multiplied by `2^c`, up to 1 (after Kesten, 1958). The momentum ends when
+    /// `c` is negative (O'Donoghue and Candès, 2015).
     pub fn next(&mut self, gradient: Step) -> &Step {
         let step = match self.last.take() {
             None => gradient.times(self.rate),
@@ -39,7 +42,7 @@ impl StepSize {
                 self.rate = (self.rate * cosine.exp2()).min(1.0);
                 gradient
                     .times(self.rate)
-                    .plus(cosine.max(0.0).sqrt(), &last)
+                    .plus(MOMENTUM * cosine.max(0.0).sqrt(), &last)
             }
         };
         self.last.insert(step)
@@ -70,7 +73,8 @@ mod tests {
             size.next(gradient).shift[0]
         };
         for count in 1..10 {
-            assert!((step(1.0) - f64::from(count)).abs() < 1e-12);
+            let series = (1.0 - MOMENTUM.powi(count)) / (1.0 - MOMENTUM);
+            assert!((step(1.0) - series).abs() < 1e-12);
         }
         assert!((step(-1.0) + 0.5).abs() < 1e-12);
     }

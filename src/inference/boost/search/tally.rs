@@ -8,7 +8,8 @@ use crate::inference::mixture::MATERIAL_MASS;
 /// The least work, for a nearly Gaussian target and for each of several modes.
 const LEAST_WORK: f64 = 1000.0;
 
-/// With several modes, each gets one of this many parts of the allowance.
+/// With several modes, each gets one of this many parts of the allowance. Of many it gets less, as
+/// each says less about a further one: `n` modes get `2 sqrt(n)` parts at most.
 const PARTS: f64 = 48.0;
 
 /// A target that one Gaussian fits badly is likelier to hide modes. It gets `min(gap, 1)^2` times
@@ -76,7 +77,7 @@ impl Tally {
         // A far better mode takes the place of the first, and leaves the count as it was.
         let is_multimodal = count > self.first.0 || modes.log_mass() > self.first.1 + MATERIAL_MASS;
         let parts = match is_multimodal {
-            true => count as f64,
+            true => (count as f64).min(2.0 * (count as f64).sqrt()),
             false => NON_GAUSSIAN_PARTS * self.first_gap.min(1.0).powi(2),
         };
         // A model with labels or signs has poor local optima too, such as two clusters merged.
