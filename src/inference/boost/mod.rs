@@ -1,7 +1,7 @@
-//! The default algorithm: a first component, a search for modes, then rounds of boosting.
-//! `docs/algorithm.md` follows the same order.
+//! The default algorithm. The steps are numbered as in `docs/algorithm.md`.
 
 mod budget;
+mod finish;
 mod mirror;
 mod propose;
 mod refine;
@@ -12,15 +12,15 @@ mod stopping;
 #[cfg(test)]
 mod testing;
 
-use super::diagnostics::{Assessment, assess, improper};
+use super::diagnostics::improper;
 use super::numerics::Rng;
 use super::run::{Ending, Progress, Run};
-use super::{FitError, Mixture, Options, StopReason};
+use super::{FitError, Options, StopReason};
 use budget::Budget;
+use finish::finish;
 use refine::{Schedule, measure, refine};
-use reweight::reweight;
 use search::Modes;
-use stopping::{GAP_TOLERANCE, Iterate, StoppingRule, assessment_draws};
+use stopping::{Iterate, StoppingRule};
 
 pub fn fit(
     run: &Run,
@@ -29,6 +29,8 @@ pub fn fit(
     progress: &mut Progress,
 ) -> Result<Ending, FitError> {
     let mut budget = Budget::new(run, options);
+
+    // 1. The first component.
     let first = match &options.resume {
         Some(mixture) => start::resume(run, mixture, rng),
         None => start::first_component(run, &options.init, rng)?,
@@ -37,6 +39,7 @@ pub fn fit(
     let mut best = Iterate::new(run, first, rng.seed())?;
     progress.report(run, &best.mixture, &best.assessment);
 
+    // 2. The search for modes. Boosting goes on from the heaviest, and without its mirror images.
     let mut modes = Modes::new(run, &best.mixture, &best.assessment);
     let (before_search, gap) = (run.work(), best.assessment.robust.gap);
     let explored = search::explore(run, &mut modes, gap, budget.search_work, rng);
@@ -54,46 +57,23 @@ pub fn fit(
         budget.reserve_images(modes.group().len());
     }
 
+    // 3 to 5. Rounds of boosting.
     let (best, stop_reason) = grow(run, &budget, best, &mut modes, rng, progress)?;
     if progress.rounds.len() > 1 {
         overflows = improper::check(run, &best.mixture)?;
     }
 
-    let Iterate {
-        mut mixture,
-        mut assessment,
-        ..
-    } = best;
-    let evidence = assessment.diagnostics;
-    let mut mass_left_out = modes.mass_left_out(&mixture, evidence.log_marginal_likelihood);
-    let mut is_changed = false;
-    if stop_reason != StopReason::Converged
-        && run.settings.shortcuts.is_none()
-        && let Some(reweighted) = reweight(run, &mixture, &evidence, rng.seed())?
-    {
-        (mixture, is_changed) = (reweighted, true);
-    }
-    if !mirror::is_symmetric(&mixture, modes.generators()) {
-        let (whole, left_out) =
-            mirror::symmetrise(&mixture, modes.group(), budget.copies(&mixture));
-        (mixture, is_changed) = (whole, true);
-        mass_left_out += left_out * (1.0 - mass_left_out);
-    }
-    // A fit that is cut short is not `good` in any case, and has no time for more draws.
-    if is_changed || !matches!(stop_reason, StopReason::TimeLimit | StopReason::Interrupted) {
-        assessment = reassess(run, &mixture, &assessment, rng)?;
-    }
-    if is_changed {
-        progress.report(run, &mixture, &assessment);
-    }
-    Ok(Ending {
-        mixture,
-        assessment,
+    // 6 and 7. Final weights, mirror images and the evidence for the verdict.
+    let log_normaliser = best.assessment.diagnostics.log_marginal_likelihood;
+    let ending = Ending {
+        mass_left_out: modes.mass_left_out(&best.mixture, log_normaliser),
+        mixture: best.mixture,
+        assessment: best.assessment,
         stop_reason,
-        mass_left_out,
         explored,
         overflows,
-    })
+    };
+    finish(run, &budget, &modes, ending, rng, progress)
 }
 
 /// The boosting loop: propose, refine, assess. Modes that are waiting come first.
@@ -138,22 +118,5 @@ fn grow(
         }
         progress.report(run, &rule.best.mixture, &rule.best.assessment);
         last_round_work = run.work() - began;
-    }
-}
-
-/// The evidence for the verdict. The draws behind `last` chose and stopped the fit, so they flatter it.
-fn reassess(
-    run: &Run,
-    mixture: &Mixture,
-    last: &Assessment,
-    rng: &mut Rng,
-) -> Result<Assessment, FitError> {
-    let draws = assessment_draws(run, last.robust.gap < GAP_TOLERANCE);
-    let fresh = assess(run, mixture, draws, rng.seed())?;
-    match run.settings.shortcuts {
-        Some(few) if fresh.diagnostics.moment_shift > few.doubtful_shift => {
-            assess(run, mixture, few.second_draws, rng.seed())
-        }
-        _ => Ok(fresh),
     }
 }

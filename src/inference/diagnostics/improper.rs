@@ -143,8 +143,9 @@ fn tail_at_edge(at: &dyn Fn(f64) -> f64, mut inside: f64, mut outside: f64) -> T
             false => outside = middle,
         }
     }
-    // A bound that a modeller chose, such as 360 or 365.25, has few binary digits.
-    let is_round = (f64::from(inside as f32) - inside).abs() < ROUNDING;
+    // A bound that a modeller chose, such as 360 or 365.25, has no more digits than an f32 holds.
+    let short = (inside as f32).to_string().parse::<f64>();
+    let is_round = short.is_ok_and(|short| (short - inside).abs() < ROUNDING);
     let is_near = |edge: f64| (inside.abs() / edge - 1.0).abs() < OVERFLOW_MARGIN;
     if is_round || !edges.into_iter().any(is_near) {
         return Tail::Ends;

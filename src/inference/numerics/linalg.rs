@@ -3,7 +3,7 @@
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Accum, MatMut, MatRef, Par};
-use nalgebra::{DMatrix, DVector, DVectorView};
+use nalgebra::{DMatrix, DVector};
 
 pub type Matrix = DMatrix<f64>;
 pub type Vector = DVector<f64>;
@@ -23,8 +23,20 @@ pub fn columns_mut(matrix: &mut Matrix) -> std::slice::ChunksExactMut<'_, f64> {
     matrix.as_mut_slice().chunks_exact_mut(rows)
 }
 
+/// In several running sums, so that it is vectorised. nalgebra's is slower on short vectors.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    DVectorView::from_slice(a, a.len()).dot(&DVectorView::from_slice(b, b.len()))
+    const LANES: usize = 8;
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    let mut sums = [0.0; LANES];
+    for (a, b) in a.iter().zip(b) {
+        (0..LANES).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+    }
+    if a.is_empty() {
+        rest
+    } else {
+        rest + sums.iter().sum::<f64>()
+    }
 }
 
 pub fn squared_lengths(matrix: &Matrix) -> Vec<f64> {

@@ -126,6 +126,19 @@ fn impossible_requests_are_refused_before_any_evaluation() {
 }
 
 #[test]
+fn a_flat_density_up_to_a_bound_near_overflow_is_proper() {
+    // exp(x)^2 overflows at 355, and exp(x) at 710.
+    for bound in [360.0, 365.2425, 720.0] {
+        let target = density(1, |x, gradient| {
+            gradient[0] = 0.0;
+            f64::from((0.0..bound).contains(&x[0])).ln()
+        });
+        let fit = fit(&target, &options(1)).unwrap();
+        assert!(!fit.concerns.contains(&Concern::BeyondFloatingPoint));
+    }
+}
+
+#[test]
 fn a_proper_prior_too_vague_for_floating_point_is_fitted_and_called_so() {
     // The logarithm of a gamma(1e-4, 1e-4) variance, with one observation of variance 1 more.
     let target = density(1, |x, gradient| {

@@ -226,6 +226,19 @@ fn a_search_that_runs_out_of_time_is_not_taken_for_finished() {
 }
 
 #[test]
+fn climbs_that_a_boundary_stops_are_not_taken_for_modes() {
+    // A standard normal cut off by a plane, which one Gaussian matches exactly.
+    let target = density(5, |x, gradient| {
+        (gradient.iter_mut().zip(x)).for_each(|(slope, x)| *slope = -x);
+        f64::from(x.iter().sum::<f64>() > 0.5).ln() - 0.5 * x.iter().map(|x| x * x).sum::<f64>()
+    });
+    for seed in 1..=5 {
+        let fit = fit(&target, &options(seed)).unwrap();
+        assert_eq!(fit.mixture.components().len(), 1, "seed {seed}");
+    }
+}
+
+#[test]
 fn a_parameter_on_the_log_scale_is_seldom_tried_far_from_its_mass() {
     // A wide normal, and the logarithm of a gamma(2, 0.5) variable.
     let far = AtomicUsize::new(0);

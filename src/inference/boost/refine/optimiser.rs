@@ -59,6 +59,7 @@ impl Optimiser {
                     self.step_size.backtrack();
                 }
             }
+            // Too few draws are inside: start again from one that is, with half the spread.
             (_, None) => {
                 self.gaussian = self.gaussian.scaled(0.5).centred_at(self.inside.clone());
             }

@@ -33,8 +33,7 @@ pub enum Outcome {
 /// Climbs from the mean of `start`, preconditioned by its covariance. A new peak takes its first
 /// covariance from `mode`.
 pub fn ascend(run: &Run, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Outcome {
-    // A lower mode may make up for its height in width, by a factor of e for each coordinate and
-    // as much again as its mass may fall short.
+    // A lower mode may make up for its height in width, by `exp(d) / NEGLIGIBLE_MASS` at most.
     let least = modes.top() + 2.0 * NEGLIGIBLE_MASS.ln() - run.dimension as f64;
     let surface = |point: &[f64], gradient: &mut [f64]| run.target.gradient(point, gradient);
     let mut drops = Vec::new();

@@ -1,6 +1,7 @@
 //! The search for modes. Importance weights cannot see a mode that no draw has visited.
 
 mod ascent;
+mod mode;
 mod modes;
 mod peaks;
 mod scan;
@@ -181,6 +182,21 @@ mod tests {
                 }
             },
         );
+    }
+
+    #[test]
+    fn peaks_under_one_wide_gaussian_are_modes_of_their_own() {
+        let target = normals(&[(0.6, -3.0, 0.6), (0.4, 4.0, 1.0)]);
+        with_run(&target, |run, rng| {
+            let wide = iterate(run, &normals(&[(1.0, 0.5, 4.0)]), rng);
+            let mut modes = Modes::new(run, &wide.mixture, &wide.assessment);
+            assert!(explore(run, &mut modes, 0.0, 250_000, rng));
+            let found = modes.take_waiting(10);
+            let means: Vec<f64> = found.iter().map(|(_, mode)| mode.mean[0].round()).collect();
+            assert_eq!(means, [-3.0, 4.0]);
+            // The wide one's centre is in the valley, where a right fit is low too.
+            assert_eq!(modes.mass_left_out(&target, 0.0), 0.0);
+        });
     }
 
     #[test]

@@ -1,43 +1,12 @@
-//! The modes found so far, each with a Gaussian and an estimate of its mass.
+//! The modes found so far, and the symmetries among them.
 
+use super::mode::Mode;
 use crate::inference::Mixture;
 use crate::inference::diagnostics::Assessment;
-use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS, OVERLAP, column};
+use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS, OVERLAP};
 use crate::inference::numerics::{Rng, log_sum_exp};
 use crate::inference::run::Run;
 use crate::inference::symmetry::{self, MAX_IMAGES, Symmetries, Symmetry};
-
-/// A Gaussian does not account for a density that is higher than its own by this log ratio, and by
-/// `d / 2` more. Lower takes the skew of one mode for a second, and higher overlooks a second.
-const UNEXPLAINED: f64 = 1.0;
-
-pub struct Mode {
-    pub gaussian: Gaussian,
-    /// The ELBO of `gaussian` alone.
-    pub log_mass: f64,
-    /// Whether it has yet to be offered to the mixture.
-    pub waiting: bool,
-    /// The log density at its centre.
-    pub height: f64,
-    /// Whether its images under the approximate symmetries have been proposed.
-    pub mirrored: bool,
-}
-
-impl Mode {
-    /// The log density that it accounts for. A Gaussian that spans several peaks is lower than they
-    /// are, and so is the valley at its centre.
-    fn level(&self) -> f64 {
-        let top = self.log_mass + self.gaussian.log_peak;
-        match self.height.is_finite() {
-            true => top.min(self.height),
-            false => top,
-        }
-    }
-
-    fn slack(&self) -> f64 {
-        UNEXPLAINED + 0.5 * self.gaussian.dimension() as f64
-    }
-}
 
 pub struct Modes {
     /// The heaviest first.
@@ -68,11 +37,8 @@ impl Modes {
         };
         for (weight, gaussian) in mixture.parts() {
             modes.insert(Mode {
-                gaussian: gaussian.clone(),
-                log_mass: evidence.robust.elbo + weight.ln(),
                 waiting: false,
-                height: run.target.density(gaussian.mean.as_slice()),
-                mirrored: false,
+                ..Mode::new(run, gaussian.clone(), evidence.robust.elbo + weight.ln())
             });
         }
         modes
@@ -100,13 +66,7 @@ impl Modes {
     }
 
     pub fn log_mass(&self) -> f64 {
-        log_sum_exp(
-            &self
-                .found
-                .iter()
-                .map(|mode| mode.log_mass)
-                .collect::<Vec<_>>(),
-        )
+        log_sum_exp(&Vec::from_iter(self.found.iter().map(|mode| mode.log_mass)))
     }
 
     /// A mode's Gaussian, chosen by tempered mass.
@@ -125,19 +85,13 @@ impl Modes {
         self.explains(&self.found[..self.count()], point, height)
     }
 
-    /// Whether it is no more than the tail of a known mode, as where a boundary stops a climb.
+    /// Whether the tail of a known mode accounts for it.
     pub fn is_in_tail(&self, point: &[f64], height: f64) -> bool {
-        let accounts_for = |mode: &Mode, x: &[f64]| {
-            let fall = 0.5 * mode.gaussian.whitened(&column(x)).norm_squared();
-            height < mode.level() - fall + mode.slack()
-        };
-        (self.images(point)).any(|x| self.found.iter().any(|mode| accounts_for(mode, &x)))
+        (self.images(point)).any(|x| self.found.iter().any(|mode| mode.has_in_tail(&x, height)))
     }
 
     fn explains(&self, modes: &[Mode], point: &[f64], height: f64) -> bool {
-        let high = modes
-            .iter()
-            .filter(|mode| height < mode.level() + mode.slack());
+        let high = modes.iter().filter(|mode| !mode.is_below(height));
         self.covers(high.map(|mode| &mode.gaussian), point)
     }
 
@@ -200,7 +154,12 @@ impl Modes {
                 images.extend(maps.map(|map| map.image(&mode.gaussian)));
             }
         }
-        images.retain(|image| !self.contains(image.mean.as_slice(), f64::NEG_INFINITY));
+        let known = self
+            .found
+            .iter()
+            .map(|mode| &mode.gaussian)
+            .chain(&self.dismissed);
+        images.retain(|image| !self.covers(known.clone(), image.mean.as_slice()));
         images
     }
 
@@ -248,11 +207,8 @@ impl Modes {
             return 0.0;
         }
         let is_left_out = |mode: &&Mode| {
-            let least = mode.level() - log_normaliser - mode.slack();
-            // A centre outside the support says nothing of a mode that the mixture has taken in.
-            (mode.waiting || mode.height.is_finite())
-                && (self.images(mode.gaussian.mean.as_slice()))
-                    .all(|image| mixture.log_density(&image) < least)
+            (self.images(mode.gaussian.mean.as_slice()))
+                .all(|centre| mode.is_missing_from(mixture, log_normaliser, &centre))
         };
         let missing: Vec<f64> = self
             .found

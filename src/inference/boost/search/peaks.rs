@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::modes::{Mode, Modes};
+use super::mode::Mode;
+use super::modes::Modes;
 use crate::inference::Mixture;
 use crate::inference::boost::refine::{Schedule, measure, refine};
 use crate::inference::boost::start::{laplace, narrowed};
@@ -86,26 +87,16 @@ fn fit_peak(
             return (peak, None);
         }
     }
-    let height = run.target.density(peak.mean.as_slice());
     let alone = Mixture::single(peak.clone());
     let refined = refine(run, alone.clone(), Schedule::ROUND, rng);
-    // On the shoulder of a known mode, a Gaussian on its own slides into that mode.
+    // On the shoulder of a known mode, a Gaussian on its own slides into that mode. The peak counts
+    // unless it is only a point of that mode's tail, at which a boundary stopped the climb.
+    let centre = peak.mean.as_slice();
+    let is_in_tail = || modes.is_in_tail(centre, run.target.density(centre));
     let (gaussian, log_mass) = match is_known(run, modes, refined.mixture.gaussian(0)) {
-        true if kind == Candidates::Images || modes.is_in_tail(peak.mean.as_slice(), height) => {
-            return (peak, None);
-        }
+        true if kind == Candidates::Images || is_in_tail() => return (peak, None),
         true => (peak.clone(), measure(run, &alone, rng).elbo),
         false => (refined.mixture.gaussian(0).clone(), refined.elbo),
     };
-    let height = run.target.density(gaussian.mean.as_slice());
-    (
-        peak,
-        Some(Mode {
-            gaussian,
-            log_mass,
-            waiting: true,
-            height,
-            mirrored: false,
-        }),
-    )
+    (peak, Some(Mode::new(run, gaussian, log_mass)))
 }

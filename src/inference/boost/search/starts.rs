@@ -6,11 +6,13 @@ use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Matrix, Rng, Vector};
 use crate::inference::run::Run;
 
-/// The half-width of the largest cube in which starts lie. Wider finds further modes, by longer climbs.
+/// The half-width of the largest cube in which starts lie.
 pub struct Range(f64);
 
 /// Stan's own starts lie within this distance of zero, so models are written to bear it.
 pub const STANS_RADIUS: f64 = 2.0;
+
+/// The range where the density falls off gently. Wider would spread the starts more thinly.
 const FAR_RADIUS: f64 = 20.0;
 
 /// The share of starts around a known mode. They suit a target in any units, as cubes do not.

@@ -19,6 +19,7 @@ pub fn laplace(run: &Run, mut gaussian: Gaussian) -> (Gaussian, f64) {
             break;
         };
         gaussian = whitened;
+        // Done once the last pass had the curvature roughly right.
         let change = (curvature - Matrix::identity(run.dimension, run.dimension)).amax();
         if change < 0.5 || run.halted().is_some() {
             break;

@@ -76,9 +76,9 @@ fn towards_zero(run: &Run, init: &Init, point: Vector) -> Vector {
 pub fn converge(run: &Run, gaussian: Gaussian, rng: &mut Rng) -> Refined {
     let directed = with_directions(run, &gaussian, rng);
     let mut refined = |start| refine(run, Mixture::single(start), FIRST, rng);
-    // New directions can take a truncated component out of the support.
-    (directed
-        .map(&mut refined)
-        .filter(|fit| fit.elbo.is_finite()))
-    .unwrap_or_else(|| refined(gaussian))
+    match directed.map(&mut refined) {
+        // New directions can take a truncated component out of the support.
+        Some(fit) if fit.elbo.is_finite() => fit,
+        _ => refined(gaussian),
+    }
 }

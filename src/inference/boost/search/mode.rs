@@ -1,0 +1,65 @@
+//! One mode: a Gaussian with a mass, and how much density that accounts for.
+
+use crate::inference::Mixture;
+use crate::inference::mixture::{Gaussian, column};
+use crate::inference::run::Run;
+
+/// A Gaussian does not account for a density that is higher than its own by this log ratio, and by
+/// `d / 2` more. Lower takes the skew of one mode for a second, and higher overlooks a second.
+const UNEXPLAINED: f64 = 1.0;
+
+pub struct Mode {
+    pub gaussian: Gaussian,
+    /// The ELBO of `gaussian` alone.
+    pub log_mass: f64,
+    /// Whether it has yet to be offered to the mixture.
+    pub waiting: bool,
+    /// The log density at its centre.
+    pub height: f64,
+    /// Whether its images under the approximate symmetries have been proposed.
+    pub mirrored: bool,
+}
+
+impl Mode {
+    /// A mode that is waiting.
+    pub fn new(run: &Run, gaussian: Gaussian, log_mass: f64) -> Self {
+        Self {
+            height: run.target.density(gaussian.mean.as_slice()),
+            gaussian,
+            log_mass,
+            waiting: true,
+            mirrored: false,
+        }
+    }
+
+    /// Whether a point near it of log density `height` is on a peak of its own. One Gaussian may span
+    /// several, and later slide onto just one of them.
+    pub fn is_below(&self, height: f64) -> bool {
+        height > self.level() + self.slack()
+    }
+
+    /// Whether its tail accounts for a log density of `height` at `point`.
+    pub fn has_in_tail(&self, point: &[f64], height: f64) -> bool {
+        !self.is_below(height + 0.5 * self.gaussian.whitened(&column(point)).norm_squared())
+    }
+
+    /// Whether `mixture` is too low at `centre`, which is this mode's or an image of that.
+    pub fn is_missing_from(&self, mixture: &Mixture, log_normaliser: f64, centre: &[f64]) -> bool {
+        // A centre outside the support says nothing of a mode that the mixture has taken in.
+        (self.waiting || self.height.is_finite())
+            && mixture.log_density(centre) + log_normaliser < self.level() - self.slack()
+    }
+
+    /// The log density at its centre: the Gaussian's, or the target's if that is a valley.
+    fn level(&self) -> f64 {
+        let top = self.log_mass + self.gaussian.log_peak;
+        match self.height.is_finite() {
+            true => top.min(self.height),
+            false => top,
+        }
+    }
+
+    fn slack(&self) -> f64 {
+        UNEXPLAINED + 0.5 * self.gaussian.dimension() as f64
+    }
+}
