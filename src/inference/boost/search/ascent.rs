@@ -1,8 +1,9 @@
 //! One climb of the search for modes, which ends as soon as it can find nothing new.
 
+use super::mode::negligible_drop;
 use super::modes::Modes;
 use crate::inference::climb::{PASS, climb};
-use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS};
+use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{AscentEnd, AscentLimits};
 use crate::inference::run::Run;
 
@@ -33,8 +34,8 @@ pub enum Outcome {
 /// Climbs from the mean of `start`, preconditioned by its covariance. A new peak takes its first
 /// covariance from `mode`.
 pub fn ascend(run: &Run, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Outcome {
-    // A lower mode may make up for its height in width, by `exp(d) / NEGLIGIBLE_MASS` at most.
-    let least = modes.top() + 2.0 * NEGLIGIBLE_MASS.ln() - run.dimension as f64;
+    // A lower mode may also be e times as wide in every coordinate.
+    let least = modes.top() - negligible_drop() - run.dimension as f64;
     let surface = |point: &[f64], gradient: &mut [f64]| run.target.gradient(point, gradient);
     let mut drops = Vec::new();
     let ascent = climb(&surface, start, LIMITS, |point, height| {

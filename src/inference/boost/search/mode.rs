@@ -1,12 +1,18 @@
 //! One mode: a Gaussian with a mass, and how much density that accounts for.
 
 use crate::inference::Mixture;
-use crate::inference::mixture::{Gaussian, column};
+use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS, column};
 use crate::inference::run::Run;
 
 /// A Gaussian does not account for a density that is higher than its own by this log ratio, and by
 /// `d / 2` more. Lower takes the skew of one mode for a second, and higher overlooks a second.
 const UNEXPLAINED: f64 = 1.0;
+
+/// A peak this much lower than another has a negligible mass, even if it is `1 / NEGLIGIBLE_MASS`
+/// times as wide.
+pub fn negligible_drop() -> f64 {
+    -2.0 * NEGLIGIBLE_MASS.ln()
+}
 
 pub struct Mode {
     pub gaussian: Gaussian,

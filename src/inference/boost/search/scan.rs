@@ -3,6 +3,7 @@
 //! Random starts miss one narrow peak among a thousand, and cannot tell that they have. A grid
 //! that is refined until it resolves the density finds it, in any dimension.
 
+use super::mode::negligible_drop;
 use crate::inference::climb::{DIFFERENCE_STEP, PASS};
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Matrix, Rng, Vector, block_width, columns, outlier_floor};
@@ -12,9 +13,12 @@ use crate::inference::run::Run;
 /// model pays for one, which moves all the coordinates at once.
 const STEPS: usize = 24;
 
-/// A coordinate is suspected if its slope changes sign this often on that grid, and rugged if it
-/// does so twice as often when moved alone on a finer one. One peak gives one change, two give three.
-const SUSPECT_TURNS: usize = 4;
+/// A coordinate is suspected if its slope changes sign on that grid as often as two peaks make it.
+const SUSPECT_TURNS: usize = 3;
+
+/// It is rugged if the slope does so this often when it moves alone on a finer grid. Fewer would
+/// scan models that restarts serve better.
+const RUGGED_TURNS: usize = 8;
 
 /// The most suspects that are tried. Each costs about a hundred gradients.
 const MAX_SUSPECTS: usize = 4;
@@ -25,6 +29,11 @@ const RESOLUTION: f64 = 0.5;
 
 /// The most points of one scan: enough for about ten thousand peaks.
 const MAX_NODES: usize = 1 << 16;
+
+/// An unresolved scan is trusted if its highest peak leads by this many times the mean excess of so
+/// many further ones over the next. By chance that has probability `(1 + 8 / 20)^-20`, about 0.001.
+const CLEAR_LEAD: f64 = 8.0;
+const TAIL_PEAKS: usize = 20;
 
 #[derive(Clone, Copy)]
 struct Node {
@@ -76,7 +85,7 @@ pub fn rugged_axes(run: &Run, mode: &Gaussian, radius: f64, rng: &mut Rng) -> Ve
         let turns = nodes
             .windows(2)
             .filter(|two| two[0].slope * two[1].slope < 0.0);
-        turns.count() >= 2 * SUSPECT_TURNS
+        turns.count() >= RUGGED_TURNS
     });
     axes
 }
@@ -132,7 +141,8 @@ impl Scan {
         };
         scan.add(run, &positions);
         let heights: Vec<f64> = scan.nodes.iter().map(|node| node.height).collect();
-        scan.floor = outlier_floor(&heights).unwrap_or(f64::INFINITY);
+        scan.floor =
+            outlier_floor(&heights).map_or(f64::INFINITY, |floor| floor - negligible_drop());
         scan
     }
 
@@ -220,15 +230,17 @@ impl Scan {
         })
     }
 
-    /// Whether the highest peak leads the second by more than that leads the median one.
-    /// Noise hardly ever does.
+    /// Whether the highest peak leads the second by more than that leads the median one, or by
+    /// [`CLEAR_LEAD`]. The first suits few peaks and the second many. Noise hardly ever does either.
     pub fn has_outlier(&self) -> bool {
         let maxima = self.maxima(|node| node.height).into_iter();
         let heights: Vec<f64> = maxima.map(|index| self.nodes[index].height).collect();
-        match heights[..] {
-            [top, next, ..] => top - next > next - heights[heights.len() / 2],
-            _ => true,
-        }
+        let [top, tail @ .., threshold] = &heights[..heights.len().min(TAIL_PEAKS + 2)] else {
+            return true;
+        };
+        let excess = tail.iter().map(|x| x - threshold).sum::<f64>() / tail.len() as f64;
+        let median = heights[heights.len() / 2];
+        (tail.first()).is_none_or(|next| top - next > (next - median).min(CLEAR_LEAD * excess))
     }
 }
 

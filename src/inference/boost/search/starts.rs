@@ -15,6 +15,9 @@ pub const STANS_RADIUS: f64 = 2.0;
 /// The range where the density falls off gently. Wider would spread the starts more thinly.
 const FAR_RADIUS: f64 = 20.0;
 
+/// The furthest that every coordinate is moved at once. Less misses some rugged ones.
+const SAFE_RADIUS: f64 = 6.0;
+
 /// The share of starts around a known mode. They suit a target in any units, as cubes do not.
 const SHARE_AROUND_MODES: f64 = 0.2;
 
@@ -49,12 +52,12 @@ impl Range {
 
     /// How far from zero all the coordinates may be moved at once.
     pub fn safe_radius(&self) -> f64 {
-        self.0.min(2.0 * STANS_RADIUS)
+        self.0.min(SAFE_RADIUS)
     }
 
     /// A start in a cube of random size, or from `mode` with its spread inflated by the cube's width.
     pub fn draw(&self, mode: &Gaussian, rng: &mut Rng) -> Vector {
-        let radius = self.0 * rng.uniform().sqrt();
+        let radius = self.0 * rng.uniform();
         if rng.uniform() < SHARE_AROUND_MODES {
             mode.point((rng.normal_vector(mode.dimension()) * (2.0 * radius)).as_slice())
         } else {
