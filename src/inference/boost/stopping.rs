@@ -11,6 +11,11 @@ use crate::inference::{FitError, Mixture, StopReason};
 pub const GAP_TOLERANCE: f64 = 0.06;
 const SHIFT_TOLERANCE: f64 = 0.03;
 
+/// A mixture's draws can miss the thin end of a tail, which then shows in neither gap nor shift but
+/// still moves a marginal in each round. So the gap's limit falls as the cube of that change, from
+/// the first number to the second. Lower ones follow tails further, with more rounds.
+const CHANGE: (f64, f64) = (0.05, 0.2);
+
 /// The draws for an assessment. Half will do for one Gaussian, whose faults are gross ones, and
 /// for weights that are known to be even. A costly target has none to spare.
 pub fn assessment_draws(run: &Run, is_easy: bool) -> usize {
@@ -118,10 +123,7 @@ impl StoppingRule {
             }
             (None, 1) => gap < GAP_TOLERANCE && shift < SHIFT_TOLERANCE,
             (None, _) => {
-                // A mixture's draws can miss the thin end of a tail, which then shows in neither gap
-                // nor shift, but still moves a marginal in each round.
-                let strictness =
-                    (self.change.clamp(SHIFT_TOLERANCE, 1.0) / SHIFT_TOLERANCE).powi(2);
+                let strictness = (self.change.clamp(CHANGE.0, CHANGE.1) / CHANGE.0).powi(3);
                 gap.max(self.gain) * strictness < GAP_TOLERANCE && shift < SHIFT_TOLERANCE
             }
         };
