@@ -15,6 +15,9 @@ use crate::inference::run::Run;
 /// Peaks within this many standard deviations are one. Less would fit the same peak twice.
 pub const SAME_PEAK: f64 = 0.3;
 
+/// A peak is already near its top. More passes would only follow a funnel or a plateau further.
+const LAPLACE_PASSES: usize = 3;
+
 /// What a candidate for a mode is.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Candidates {
@@ -81,7 +84,7 @@ fn fit_peak(
         peak = narrowed(run, peak, rng);
     } else if kind == Candidates::Peaks {
         let height;
-        (peak, height) = laplace(run, peak);
+        (peak, height) = laplace(run, peak, LAPLACE_PASSES);
         let is_light = height - peak.log_peak < modes.heaviest().log_mass + NEGLIGIBLE_MASS.ln();
         if is_light || modes.contains(peak.mean.as_slice(), height) {
             return (peak, None);

@@ -11,7 +11,7 @@ use super::refine::{Refined, Schedule, measure, refine};
 use super::stopping::GAP_TOLERANCE;
 use crate::inference::diagnostics::GAP;
 use crate::inference::mixture::{Family, Gaussian};
-use crate::inference::numerics::{Rng, Vector};
+use crate::inference::numerics::{MAX_PASSES, Rng, Vector};
 use crate::inference::run::{Run, Shortcuts, is_valid, valid_point};
 use crate::inference::{FitError, Init, Mixture};
 use directions::with_directions;
@@ -32,7 +32,7 @@ pub fn first_component(run: &Run, init: &Init, rng: &mut Rng) -> Result<Refined,
         let unit = run
             .family
             .independent(point.clone(), Vector::repeat(run.dimension, 1.0));
-        let (at_mode, _) = laplace(run, unit);
+        let (at_mode, _) = laplace(run, unit, MAX_PASSES);
         best = Some(refine(run, Mixture::single(at_mode), Schedule::TRIAL, rng));
     }
     let best = match best {
