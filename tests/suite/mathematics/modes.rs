@@ -226,6 +226,26 @@ fn a_search_that_runs_out_of_time_is_not_taken_for_finished() {
 }
 
 #[test]
+fn a_peak_beside_the_mirror_image_of_another_is_not_passed_over() {
+    // Without the peak at -3 the mean is 1.3. An error of 0.04 sd, which the manual promises, is 0.3.
+    let parts = [
+        (0.2, 1.2, -10.0),
+        (0.35, 0.6, -3.0),
+        (0.3, 1.5, 4.0),
+        (0.15, 0.8, 11.0),
+    ];
+    let target = targets::mixture(
+        parts
+            .map(|(weight, sd, mean)| (weight, sd, [mean]))
+            .to_vec(),
+    );
+    for seed in 1..=200 {
+        let mean = fit(&target, &options(seed)).unwrap().mixture.mean()[0];
+        assert!((mean + 0.2).abs() < 0.3, "seed {seed}: {mean}");
+    }
+}
+
+#[test]
 fn climbs_that_a_boundary_stops_are_not_taken_for_modes() {
     // A standard normal cut off by a plane, which one Gaussian matches exactly.
     let target = density(5, |x, gradient| {

@@ -58,8 +58,11 @@ pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, kind: Candidate
         }) {
             modes.insert(mode);
         }
-        // The Laplace approximation may be far too wide, so only its very centre is ruled out.
-        modes.dismiss(at_peak.scaled(SAME_PEAK));
+        // The Laplace approximation may be far too wide, so only its very centre is ruled out. An
+        // image rules out nothing: it is no peak, and may lie beside one.
+        if kind == Candidates::Peaks {
+            modes.dismiss(at_peak.scaled(SAME_PEAK));
+        }
     }
 }
 
