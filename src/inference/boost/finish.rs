@@ -58,7 +58,7 @@ fn reassess(
     let fresh = assess(run, mixture, draws, rng.seed())?;
     match run.settings.shortcuts {
         Some(few) if fresh.diagnostics.moment_shift > few.doubtful_shift => {
-            assess(run, mixture, few.second_draws, rng.seed())
+            assess(run, mixture, few.second_multiple * draws, rng.seed())
         }
         _ => Ok(fresh),
     }

@@ -62,10 +62,10 @@ pub struct StoppingRule {
     pub best: Iterate,
     /// Rounds running that have not gained two standard errors of ELBO.
     pub idle_rounds: usize,
-    /// Rounds that have lost ELBO.
-    losses: usize,
     /// The ELBO at the last such gain. Small gains add up against it.
     reference_elbo: f64,
+    /// Rounds that have lost ELBO.
+    losses: usize,
     /// How far the last round that was kept moved a marginal, in standard deviations.
     change: f64,
     /// The ELBO that it gained. Gains shrink about geometrically, so as much again may be left.

@@ -85,7 +85,7 @@ pub const GAP: Limits = Limits {
     rough: 0.3,
     poor: 1.5,
 };
-const SHIFT: Limits = Limits {
+pub const SHIFT: Limits = Limits {
     rough: 0.12,
     poor: 0.35,
 };

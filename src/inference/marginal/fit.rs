@@ -11,7 +11,7 @@ use super::route::{MultilevelFit, OnRound};
 use super::scouts::scout;
 use super::start::Start;
 use super::structure::{Structure, is_quadratic};
-use crate::inference::diagnostics::Limits;
+use crate::inference::diagnostics::{Limits, SHIFT};
 use crate::inference::fit::fit_with_settings;
 use crate::inference::numerics::Rng;
 use crate::inference::run::{Run, Settings, Shortcuts};
@@ -37,8 +37,8 @@ const SETTINGS: Settings = Settings {
         components: 5,
         even_weights: 0.025,
         tolerance: 0.1,
-        doubtful_shift: 0.09,
-        second_draws: 1536,
+        doubtful_shift: 0.75 * SHIFT.rough,
+        second_multiple: 4,
     }),
     ..Settings::LARGE
 };

@@ -39,8 +39,8 @@ pub struct Shortcuts {
     pub tolerance: f64,
     /// A final shift above this is near the verdict's limit, and is measured again.
     pub doubtful_shift: f64,
-    /// The draws for that.
-    pub second_draws: usize,
+    /// The multiple of the usual draws for that.
+    pub second_multiple: usize,
 }
 
 impl Settings {

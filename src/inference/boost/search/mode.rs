@@ -2,7 +2,6 @@
 
 use crate::inference::Mixture;
 use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS, column};
-use crate::inference::run::Run;
 
 /// A Gaussian does not account for a density that is higher than its own by this log ratio, and by
 /// `d / 2` more. Lower takes the skew of one mode for a second, and higher overlooks a second.
@@ -28,12 +27,12 @@ pub struct Mode {
 
 impl Mode {
     /// A mode that is waiting.
-    pub fn new(run: &Run, gaussian: Gaussian, log_mass: f64) -> Self {
+    pub fn new(gaussian: Gaussian, log_mass: f64, height: f64) -> Self {
         Self {
-            height: run.target.density(gaussian.mean.as_slice()),
             gaussian,
             log_mass,
             waiting: true,
+            height,
             mirrored: false,
         }
     }

@@ -36,9 +36,10 @@ impl Modes {
             examined: f64::NEG_INFINITY,
         };
         for (weight, gaussian) in mixture.parts() {
+            let height = run.target.density(gaussian.mean.as_slice());
             modes.insert(Mode {
                 waiting: false,
-                ..Mode::new(run, gaussian.clone(), evidence.robust.elbo + weight.ln())
+                ..Mode::new(gaussian.clone(), evidence.robust.elbo + weight.ln(), height)
             });
         }
         modes
@@ -77,22 +78,17 @@ impl Modes {
 
     /// Whether `point`, of log density `height`, belongs to a known mode or a dismissed peak.
     pub fn contains(&self, point: &[f64], height: f64) -> bool {
-        self.explains(&self.found, point, height) || self.covers(self.dismissed.iter(), point)
+        self.covers(reaching(&self.found, height).chain(&self.dismissed), point)
     }
 
     /// Whether it belongs to a mode whose mass matters.
     pub fn is_in_main_mode(&self, point: &[f64], height: f64) -> bool {
-        self.explains(&self.found[..self.count()], point, height)
+        self.covers(reaching(&self.found[..self.count()], height), point)
     }
 
     /// Whether the tail of a known mode accounts for it.
     pub fn is_in_tail(&self, point: &[f64], height: f64) -> bool {
         (self.images(point)).any(|x| self.found.iter().any(|mode| mode.has_in_tail(&x, height)))
-    }
-
-    fn explains(&self, modes: &[Mode], point: &[f64], height: f64) -> bool {
-        let high = modes.iter().filter(|mode| !mode.is_below(height));
-        self.covers(high.map(|mode| &mode.gaussian), point)
     }
 
     fn covers<'a>(&self, known: impl Iterator<Item = &'a Gaussian> + Clone, point: &[f64]) -> bool {
@@ -218,4 +214,10 @@ impl Modes {
             .collect();
         1.0 / (1.0 + (log_normaliser - log_sum_exp(&missing)).exp())
     }
+}
+
+/// The Gaussians of those `modes` that account for a log density of `height`.
+fn reaching(modes: &[Mode], height: f64) -> impl Iterator<Item = &Gaussian> + Clone {
+    let high = modes.iter().filter(move |mode| !mode.is_below(height));
+    high.map(|mode| &mode.gaussian)
 }

@@ -46,8 +46,8 @@ pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, kind: Candidate
         .with_max_len(1)
         .map(fit)
         .collect();
-    for (at_peak, mode) in fitted {
-        if is_known(run, modes, &at_peak) {
+    for (at_peak, height, mode) in fitted {
+        if modes.contains(at_peak.mean.as_slice(), height) {
             continue;
         }
         let least = modes.heaviest().log_mass + NEGLIGIBLE_MASS.ln();
@@ -66,43 +66,50 @@ pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, kind: Candidate
     }
 }
 
-fn is_known(run: &Run, modes: &Modes, gaussian: &Gaussian) -> bool {
-    let centre = gaussian.mean.as_slice();
-    modes.contains(centre, run.target.density(centre))
-}
-
-/// The Gaussian at a peak, and the mode that refinement makes of it. The mass is an ELBO, because
-/// Laplace's estimate is wild in the neck of a funnel or along a curved ridge.
+/// The Gaussian at a peak, the log density there, and the mode that refinement makes of it.
 fn fit_peak(
     run: &Run,
     modes: &Modes,
     mut peak: Gaussian,
     kind: Candidates,
     rng: &mut Rng,
-) -> (Gaussian, Option<Mode>) {
-    if run.halted().is_some() {
-        return (peak, None);
-    }
-    if kind == Candidates::Peaks && !peak.is_dense() {
-        peak = narrowed(run, peak, rng);
-    } else if kind == Candidates::Peaks {
-        let height;
-        (peak, height) = laplace(run, peak, LAPLACE_PASSES);
-        let is_light = height - peak.log_peak < modes.heaviest().log_mass + NEGLIGIBLE_MASS.ln();
-        if is_light || modes.contains(peak.mean.as_slice(), height) {
-            return (peak, None);
+) -> (Gaussian, f64, Option<Mode>) {
+    let mut is_worth_refining = run.halted().is_none();
+    if is_worth_refining && kind == Candidates::Peaks {
+        if peak.is_dense() {
+            let height;
+            (peak, height) = laplace(run, peak, LAPLACE_PASSES);
+            let is_light =
+                height - peak.log_peak < modes.heaviest().log_mass + NEGLIGIBLE_MASS.ln();
+            is_worth_refining = !(is_light || modes.contains(peak.mean.as_slice(), height));
+        } else {
+            peak = narrowed(run, peak, rng);
         }
     }
+    let height = run.target.density(peak.mean.as_slice());
+    let mode = is_worth_refining.then(|| refined_mode(run, modes, &peak, height, kind, rng));
+    (peak, height, mode.flatten())
+}
+
+/// The mode at `peak`, where the log density is `height`. Its mass is an ELBO, because Laplace's
+/// estimate is wild in the neck of a funnel or along a curved ridge.
+fn refined_mode(
+    run: &Run,
+    modes: &Modes,
+    peak: &Gaussian,
+    height: f64,
+    kind: Candidates,
+    rng: &mut Rng,
+) -> Option<Mode> {
     let alone = Mixture::single(peak.clone());
     let refined = refine(run, alone.clone(), Schedule::ROUND, rng);
+    let moved = refined.mixture.gaussian(0);
+    let moved_height = run.target.density(moved.mean.as_slice());
+    if !modes.contains(moved.mean.as_slice(), moved_height) {
+        return Some(Mode::new(moved.clone(), refined.elbo, moved_height));
+    }
     // On the shoulder of a known mode, a Gaussian on its own slides into that mode. The peak counts
     // unless it is only a point of that mode's tail, at which a boundary stopped the climb.
-    let centre = peak.mean.as_slice();
-    let is_in_tail = || modes.is_in_tail(centre, run.target.density(centre));
-    let (gaussian, log_mass) = match is_known(run, modes, refined.mixture.gaussian(0)) {
-        true if kind == Candidates::Images || is_in_tail() => return (peak, None),
-        true => (peak.clone(), measure(run, &alone, rng).elbo),
-        false => (refined.mixture.gaussian(0).clone(), refined.elbo),
-    };
-    (peak, Some(Mode::new(run, gaussian, log_mass)))
+    let counts = kind == Candidates::Peaks && !modes.is_in_tail(peak.mean.as_slice(), height);
+    counts.then(|| Mode::new(peak.clone(), measure(run, &alone, rng).elbo, height))
 }

@@ -34,7 +34,7 @@ pub struct Tally {
     first: (usize, f64),
     climbs: usize,
     hits: usize,
-    /// The distinct heights of lesser maxima.
+    /// The distinct heights of lesser maxima, until they ask for [`MAX_HITS`].
     maxima: Vec<f64>,
 }
 
@@ -57,7 +57,7 @@ impl Tally {
             match *outcome {
                 Outcome::Known => self.hits += 1,
                 // A higher maximum is either a new mode or the neck of a funnel.
-                Outcome::Peak(height, _) if height < top => {
+                Outcome::Peak(height, _) if height < top && self.hits_wanted() < MAX_HITS => {
                     let is_known = |other: &f64| (height - other).abs() <= SAME_HEIGHT;
                     if !self.maxima.iter().any(is_known) {
                         self.maxima.push(height);
