@@ -21,6 +21,16 @@ pub enum Event<'a> {
         /// The seed that was given or drawn.
         seed: u64,
     },
+    /// The fit has reached a stage, or has come further in it.
+    #[non_exhaustive]
+    Stage {
+        /// What it does, such as "finding the structure".
+        name: &'a str,
+        /// How much of it is done, from 0 to 1, if that is known.
+        share: Option<f64>,
+        /// The gradients of the whole run so far.
+        gradients: u64,
+    },
     /// A round of boosting has ended.
     Round(&'a Round),
     /// The chains of [`Settings::polish`](super::Settings::polish) begin.

@@ -49,6 +49,10 @@ pub struct Settings {
     /// Take the draws from exact MCMC that starts from the fit. It shares the time limit, and
     /// excludes `resample`.
     pub polish: bool,
+    /// Correct a fit that is not good, by importance weights or else by exact chains. It is on by
+    /// default, and has no effect with `resample`, the paper's algorithm, a chosen `covariance` or
+    /// `max_components`.
+    pub correct: bool,
     /// Set this flag to end the fit with the best approximation so far. Drawing goes on.
     pub interrupt: Option<Arc<AtomicBool>>,
     /// Set this flag to end drawing, with [`RunError::Cancelled`](super::RunError::Cancelled).
@@ -73,6 +77,7 @@ impl Default for Settings {
             draws: 1000,
             resample: false,
             polish: false,
+            correct: true,
             interrupt: None,
             cancel: None,
         }

@@ -51,6 +51,13 @@ pub trait Target: Sync {
     fn variables(&self) -> Vec<Range<usize>> {
         Vec::new()
     }
+
+    /// Quantities that the target computes from `point` on the way to its density, always as many.
+    /// It is a hint: if they hold group effects `r = D z`, where `z` are coordinates and `D` depends
+    /// on a few others, a multilevel fit takes fewer gradients.
+    fn transformed(&self, _point: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
 }
 
 /// Why a [`Target`] gave no density.
