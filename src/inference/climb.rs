@@ -3,10 +3,38 @@
 use rayon::prelude::*;
 
 use super::mixture::{Gaussian, column};
+use super::run::Run;
 use super::numerics::{Ascent, AscentLimits, Matrix, Vector, maximise, symmetric_part};
 
-/// Returns its value, minus infinity outside its domain, and writes its gradient.
-pub type Surface<'a> = &'a (dyn Fn(&[f64], &mut [f64]) -> f64 + Sync);
+/// A log density to climb.
+pub trait Surface: Sync {
+    /// The steps tried in turn for a difference of gradients, in standard deviations.
+    const STEPS: &'static [f64] = &[DIFFERENCE_STEP, -DIFFERENCE_STEP];
+    const PASS: AscentLimits = PASS;
+
+    /// Returns its value, minus infinity outside its domain, and writes its gradient.
+    fn at(&self, point: &[f64], gradient: &mut [f64]) -> f64;
+
+    /// The same on the way up, where one point follows another and the surface may learn from it.
+    fn visit(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
+        self.at(point, gradient)
+    }
+
+    /// A pass has ended at this point.
+    fn arrive(&mut self, _point: &[f64]) {}
+
+    /// Whether the passes may end with this Gaussian, whose whitened precision the last of them
+    /// changed by this much.
+    fn is_settled(&mut self, _gaussian: &Gaussian, change: f64) -> bool {
+        change < 0.5
+    }
+}
+
+impl<F: Fn(&[f64], &mut [f64]) -> f64 + Sync> Surface for F {
+    fn at(&self, point: &[f64], gradient: &mut [f64]) -> f64 {
+        self(point, gradient)
+    }
+}
 
 /// The step of a finite difference, in whitened coordinates.
 pub const DIFFERENCE_STEP: f64 = 1e-4;
@@ -19,9 +47,32 @@ pub const PASS: AscentLimits = AscentLimits {
     reach: 4.0,
 };
 
+/// Climbs from the mean of the dense `gaussian`, and returns Laplace's approximation with the log
+/// density at its mean. Each pass measures the curvature in the coordinates that the last one
+/// whitened, so bad scaling costs only passes. Where there is no mode, it ends wherever they run out.
+pub fn laplace<S: Surface>(run: &Run, surface: &mut S, mut gaussian: Gaussian, passes: usize) -> (Gaussian, f64) {
+    let (mut height, size) = (f64::NEG_INFINITY, gaussian.dimension());
+    for _ in 0..passes {
+        let visit = |point: &[f64], gradient: &mut [f64]| surface.visit(point, gradient);
+        let ascent = climb(visit, &gaussian, S::PASS, |_, _| run.halted().is_some());
+        (height, gaussian.mean) = (ascent.value, ascent.point);
+        surface.arrive(gaussian.mean.as_slice());
+        let curvature = curvature(surface, &gaussian);
+        let Some(whitened) = gaussian.with_curvature(&curvature) else {
+            break;
+        };
+        gaussian = whitened;
+        let change = (curvature - Matrix::identity(size, size)).amax();
+        if surface.is_settled(&gaussian, change) || run.halted().is_some() {
+            break;
+        }
+    }
+    (gaussian, height)
+}
+
 /// L-BFGS from the mean of `frame`, preconditioned by its covariance.
 pub fn climb(
-    surface: Surface,
+    mut surface: impl FnMut(&[f64], &mut [f64]) -> f64,
     frame: &Gaussian,
     limits: AscentLimits,
     mut abandon: impl FnMut(&[f64], f64) -> bool,
@@ -40,25 +91,25 @@ pub fn climb(
 }
 
 /// Minus the Hessian at the mean of `frame`, in its whitened coordinates.
-pub fn curvature(surface: Surface, frame: &Gaussian) -> Matrix {
+pub fn curvature(surface: &impl Surface, frame: &Gaussian) -> Matrix {
     let columns = hessian_columns(surface, frame, |_, column| column);
     symmetric_part(&Matrix::from_columns(&columns))
 }
 
 /// The diagonal of [`curvature`], in `O(d)` memory.
-pub fn diagonal_curvature(surface: Surface, frame: &Gaussian) -> Vector {
+pub fn diagonal_curvature(surface: &impl Surface, frame: &Gaussian) -> Vector {
     hessian_columns(surface, frame, |axis, column| column[axis]).into()
 }
 
-fn hessian_columns<T: Send>(
-    surface: Surface,
+fn hessian_columns<S: Surface, T: Send>(
+    surface: &S,
     frame: &Gaussian,
     keep: impl Fn(usize, Vector) -> T + Sync,
 ) -> Vec<T> {
     let dimension = frame.dimension();
     let gradient_at = |noise: &Vector| {
         let mut gradient = Matrix::zeros(dimension, 1);
-        let value = surface(
+        let value = surface.at(
             frame.point(noise.as_slice()).as_slice(),
             gradient.as_mut_slice(),
         );
@@ -69,9 +120,8 @@ fn hessian_columns<T: Send>(
     let along = |axis: usize| {
         let step_of =
             |length| Vector::from_fn(dimension, |row, _| if row == axis { length } else { 0.0 });
-        let difference = [DIFFERENCE_STEP, -DIFFERENCE_STEP]
-            .into_iter()
-            .find_map(|step| Some((centre.as_ref()? - gradient_at(&step_of(step))?) / step));
+        let difference = (S::STEPS.iter())
+            .find_map(|&step| Some((centre.as_ref()? - gradient_at(&step_of(step))?) / step));
         // With walls on both sides, the density is no wider than the step.
         keep(
             axis,

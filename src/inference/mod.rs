@@ -3,23 +3,30 @@
 mod api;
 mod boost;
 mod climb;
+pub(crate) mod correction;
 mod diagnostics;
-mod fit;
+mod draws;
+pub(crate) mod driver;
 pub(crate) mod marginal;
 mod mixture;
 mod numerics;
 mod paper;
-pub(crate) mod polish;
 mod run;
 mod sampling;
 mod symmetry;
 
 pub use api::{
-    Algorithm, CovarianceKind, Fit, FitError, Init, Options, Round, StopReason, Target, TargetError,
+    Algorithm, CovarianceKind, Draw, Fit, FitError, Init, IntegrateOut, MultilevelFit, Options,
+    Round, StopReason, Target, TargetError,
 };
-pub use diagnostics::{Concern, Diagnostics, Verdict};
-pub use fit::{fit, fit_with_progress};
-pub use marginal::{Drift, IntegrateOut, Locals, MultilevelFit, fit_multilevel};
+pub use diagnostics::{Concern, Diagnostics, Finding, Verdict};
+pub use draws::Draws;
+pub use driver::{fit, fit_multilevel, fit_with_progress};
+pub use marginal::{Drift, Locals};
 pub use mixture::{Component, Covariance, Mixture, MixtureError};
-pub use run::Evaluations;
-pub use sampling::{Draw, Draws, Resampling};
+pub use run::{Evaluations, Stage};
+pub use sampling::Resampling;
+
+#[macro_export]
+#[doc(hidden)]
+macro_rules! dbg_log { ($($t:tt)*) => { if std::env::var_os("DBG").is_some() { eprintln!($($t)*); } } }

@@ -4,6 +4,7 @@
 use std::path::Path;
 
 use super::Settings;
+use crate::inference::driver::Remedy;
 use crate::output::{Term, Wording};
 use crate::{Algorithm, Concern, CovarianceKind, Fit, StopReason, Verdict};
 
@@ -65,7 +66,7 @@ impl Advice {
 }
 
 /// The most promising first. None for a good fit, or where nothing is known to help.
-pub fn advise(fit: &Fit, settings: &Settings) -> Vec<Advice> {
+pub fn advise(fit: &Fit, settings: &Settings, remedy: Remedy) -> Vec<Advice> {
     let mut advice = Vec::new();
     if fit.verdict == Verdict::Good {
         return advice;
@@ -87,7 +88,7 @@ pub fn advise(fit: &Fit, settings: &Settings) -> Vec<Advice> {
         )
     };
     let ran_out_of_work = fit.stop_reason == StopReason::WorkLimit;
-    if !settings.polish && (ran_out_of_work || fit.concerns.iter().any(is_about_shape)) {
+    if remedy == Remedy::None && (ran_out_of_work || fit.concerns.iter().any(is_about_shape)) {
         advice.push(Advice::Polish);
     }
     advice

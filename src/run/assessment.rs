@@ -1,22 +1,37 @@
 //! The verdict on a fit and its evidence, as files record them and as the user reads them.
 
-use std::fmt;
-
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::inference::Finding;
 use crate::output::number::significant;
 use crate::stan::Model;
 use crate::{Concern, MultilevelFit, StopReason, Verdict};
 
 /// Enough for an ELBO of a million to show its standard error.
 const KEY_FIGURES: usize = 10;
-const STOP_REASONS: [(StopReason, &str); 6] = [
+const STOP_REASONS: [(StopReason, &str); 7] = [
     (StopReason::Converged, "converged"),
     (StopReason::Stalled, "stalled"),
     (StopReason::ComponentLimit, "component_limit"),
     (StopReason::WorkLimit, "work_limit"),
     (StopReason::TimeLimit, "time_limit"),
     (StopReason::Interrupted, "interrupted"),
+    (StopReason::CorrectionCheaper, "correction_cheaper"),
+];
+
+/// The name of each concern in a file, and a part of the sentence by which files without those
+/// names record it.
+const CONCERNS: [(Concern, &str, &str); 10] = [
+    (Concern::BudgetEnded, "budget_ended", "before boosting had"),
+    (Concern::ModeLeftOut, "mode_left_out", "mixture leaves out"),
+    (Concern::ExplorationUnfinished, "exploration_unfinished", "search for modes"),
+    (Concern::LargeGap, "large_gap", "measurably far"),
+    (Concern::UnevenWeights, "uneven_weights", "few draws carry"),
+    (Concern::MomentsShift, "moments_shift", "weighting moves"),
+    (Concern::RestrictedCovariance, "restricted_covariance", "every correlation"),
+    (Concern::BeyondFloatingPoint, "beyond_floating_point", "floating point"),
+    (Concern::ChainsDrift, "chains_drift", "xact chains"),
+    (Concern::SolvesFailed, "solves_failed", "Integrating out failed"),
 ];
 
 /// Part of the saved fit's format: fields may be added with a default, but never changed.
@@ -24,6 +39,9 @@ const STOP_REASONS: [(StopReason, &str); 6] = [
 pub struct Assessment {
     pub verdict: String,
     pub concerns: Vec<String>,
+    /// The name and the grade of each of those.
+    #[serde(default)]
+    findings: Option<Vec<[String; 2]>>,
     pub stop_reason: String,
     pub elbo: Real,
     pub elbo_se: Real,
@@ -32,6 +50,10 @@ pub struct Assessment {
     pub pareto_k: Real,
     pub moment_shift: Real,
     pub log_marginal_likelihood: Real,
+    #[serde(default)]
+    log_marginal_likelihood_se: Option<Real>,
+    #[serde(default)]
+    log_marginal_likelihood_reliable: bool,
     /// The number of draws behind these estimates.
     pub draws: usize,
     /// Whether the ELBO and the marginal likelihood lack the constants that `~` drops.
@@ -86,7 +108,14 @@ impl Assessment {
             _ => concern.to_string(),
         };
         let stop_reason = STOP_REASONS.iter().find(|known| known.0 == fit.stop_reason);
+        let named = |finding: &Finding| {
+            let known = CONCERNS.iter().find(|known| known.0 == finding.concern);
+            [known.map_or("other", |known| known.1).to_owned(), finding.grade.to_string()]
+        };
         Self {
+            findings: Some(fit.findings.iter().map(named).collect()),
+            log_marginal_likelihood_se: Some(Real(diagnostics.log_marginal_likelihood_se)),
+            log_marginal_likelihood_reliable: diagnostics.has_reliable_evidence && fit.verdict == Verdict::Good,
             verdict: fit.verdict.to_string(),
             concerns: fit.concerns.iter().map(worded).collect(),
             stop_reason: stop_reason.map_or("other", |known| known.1).to_owned(),
@@ -109,10 +138,32 @@ impl Assessment {
         }
     }
 
-    /// A word that this release does not know counts as poor.
     pub fn verdict(&self) -> Verdict {
-        let mut better = [Verdict::Good, Verdict::Rough].into_iter();
-        (better.find(|verdict| verdict.to_string() == self.verdict)).unwrap_or(Verdict::Poor)
+        grade(&self.verdict)
+    }
+
+    /// A concern that this release does not know counts as one that nothing mends. In a file that
+    /// has only sentences, each has the grade of the whole.
+    pub fn findings(&self) -> Vec<Finding> {
+        let finding = |known: Option<&(Concern, &str, &str)>, word: &str| Finding {
+            concern: known.map_or(Concern::ExplorationUnfinished, |known| known.0),
+            grade: grade(word),
+        };
+        let by_name = |[name, word]: &[String; 2]| finding(CONCERNS.iter().find(|it| it.1 == name), word);
+        let by_sentence = |text: &String| finding(CONCERNS.iter().find(|it| text.contains(it.2)), &self.verdict);
+        match &self.findings {
+            Some(named) => named.iter().map(by_name).collect(),
+            None => self.concerns.iter().map(by_sentence).collect(),
+        }
+    }
+
+    pub fn evidence(&self) -> Evidence {
+        Evidence {
+            log: self.log_marginal_likelihood.0,
+            standard_error: self.log_marginal_likelihood_se.map_or(f64::NAN, |error| error.0),
+            is_reliable: self.log_marginal_likelihood_reliable && !self.constants_dropped,
+            lacks_constants: self.constants_dropped,
+        }
     }
 
     /// Why the fit ended, in words.
@@ -164,10 +215,6 @@ impl Assessment {
             ("ess", number(self.ess)),
             ("pareto_k", number(self.pareto_k)),
             ("moment_shift", number(self.moment_shift)),
-            (
-                "log_marginal_likelihood",
-                number(self.log_marginal_likelihood),
-            ),
             ("gradients", self.gradients.to_string()),
             ("densities", self.densities.to_string()),
         ];
@@ -182,58 +229,62 @@ impl Assessment {
         keys
     }
 
-    /// For the report.
-    #[cfg(feature = "plots")]
+    /// For the summary and the report.
     pub fn facts(&self) -> Vec<(&'static str, String)> {
-        let (size, marginal) = (self.ess.0, self.log_marginal_likelihood.0);
+        let (evidence, size) = (self.evidence(), self.ess.0);
+        let elbo = format!("{:.3} (se {:.3})", self.elbo.0, self.elbo_se.0);
         let mut facts = vec![
-            (
-                "ELBO",
-                format!("{:.3} ± {:.3}", self.elbo.0, self.elbo_se.0),
-            ),
+            ("ELBO", elbo + evidence.note_on_constants()),
+            evidence.fact(),
             ("KL gap", format!("{:.3}", self.kl_gap.0)),
-            (
-                "effective sample size",
-                format!("{size:.0} of {}", self.draws),
-            ),
+            ("effective sample size", format!("{size:.0} of {} importance draws", self.draws)),
             ("Pareto k", format!("{:.2}", self.pareto_k.0)),
-            ("moment shift", format!("{:.3}", self.moment_shift.0)),
-            ("log marginal likelihood", format!("{marginal:.3}")),
-            ("gradients", self.gradients.to_string()),
+            ("moment shift", format!("{:.2} sd", self.moment_shift.0)),
         ];
         facts.extend(self.integration_facts());
         facts
     }
 }
 
-/// For the summary.
-impl fmt::Display for Assessment {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let constants = match self.constants_dropped {
+/// A word that this release does not know counts as poor.
+fn grade(word: &str) -> Verdict {
+    let mut better = [Verdict::Good, Verdict::Rough].into_iter();
+    (better.find(|verdict| verdict.to_string() == word)).unwrap_or(Verdict::Poor)
+}
+
+/// The marginal likelihood.
+pub struct Evidence {
+    pub log: f64,
+    pub standard_error: f64,
+    pub is_reliable: bool,
+    pub lacks_constants: bool,
+}
+
+impl Evidence {
+    fn note_on_constants(&self) -> &'static str {
+        match self.lacks_constants {
             true => ", without the constants that ~ drops",
             false => "",
+        }
+    }
+
+    /// For the CSV's comments.
+    pub fn keys(&self) -> [(&'static str, String); 3] {
+        [
+            ("log_marginal_likelihood", significant(self.log, KEY_FIGURES)),
+            ("log_marginal_likelihood_se", significant(self.standard_error, KEY_FIGURES)),
+            ("log_marginal_likelihood_reliable", u8::from(self.is_reliable).to_string()),
+        ]
+    }
+
+    /// For the summary and the report.
+    pub fn fact(&self) -> (&'static str, String) {
+        let error = match self.is_reliable {
+            true => format!("se {:.3}", self.standard_error),
+            false => "unreliable".to_owned(),
         };
-        write!(
-            formatter,
-            "Verdict: {}\n  \
-             ELBO                     {:.3} (se {:.3}){constants}\n  \
-             log marginal likelihood  {:.3}{constants}\n  \
-             KL gap                   {:.3}\n  \
-             effective sample size    {:.0} of {} importance draws\n  \
-             Pareto k                 {:.2}\n  \
-             moment shift             {:.2} sd",
-            self.verdict,
-            self.elbo.0,
-            self.elbo_se.0,
-            self.log_marginal_likelihood.0,
-            self.kl_gap.0,
-            self.ess.0,
-            self.draws,
-            self.pareto_k.0,
-            self.moment_shift.0,
-        )?;
-        let mut facts = self.integration_facts().into_iter();
-        facts.try_for_each(|(label, value)| write!(formatter, "\n  {label:<25}{value}"))
+        let text = format!("{:.3} ({error}){}", self.log, self.note_on_constants());
+        ("log marginal likelihood", text)
     }
 }
 

@@ -5,9 +5,9 @@ use std::sync::atomic::Ordering;
 
 use super::approximation::Source;
 use super::csv::{CsvFile, CsvOptions};
-use super::polish::Chains;
 use super::rows::{Rows, Sampler};
 use super::{Event, Observer, Run, RunError, Sample, Warning};
+use crate::inference::correction::Correction;
 use crate::{Draws, FitError, Resampling};
 
 /// What became of the draws.
@@ -55,7 +55,7 @@ impl Run {
     ) -> Result<Drawn, RunError> {
         let mut file = CsvFile::create(self, path, options)?;
         let source = self.source()?;
-        file.distinct = source.resampling().map(|resampling| resampling.distinct);
+        file.distinct = (source.resampling().map(|resampling| resampling.distinct)).or(file.distinct);
         let write = |batch: &[f64]| file.write(batch);
         let mut drawn = self.stream(source, options.sample_for_report, observe, write)?;
         drawn.warnings.extend(file.finish()?);
@@ -92,29 +92,30 @@ impl Run {
 
     fn source(&self) -> Result<Box<dyn Source + '_>, RunError> {
         let loaded = &self.loaded;
-        if let Some(chains) = &self.chains {
-            return Ok(Box::new(chains.source()));
+        if let Some(rows) = self.correction().and_then(Correction::source) {
+            return Ok(Box::new(rows));
         }
         let mut draws = self.plain_draws();
         if loaded.settings.resample {
             draws = draws.and_then(Draws::into_resampled);
         }
         Ok(Box::new(
-            draws.map_err(|error| RunError::of_fit(error, loaded))?,
+            draws.map_err(|error| loaded.explain(error))?,
         ))
     }
 
     fn plain_draws(&self) -> Result<Draws<'_>, FitError> {
         let loaded = &self.loaded;
-        (self.fitted.approximation).draws(&loaded.model, &loaded.settings, loaded.seed)
+        let draws = (self.fitted.approximation).draws(&loaded.model, &loaded.settings, loaded.seed);
+        Ok(draws?.finished(&self.finish))
     }
 
     /// Candidates for the CSV's row of means, the best first.
     pub(super) fn centres(&self) -> Result<Vec<Vec<f64>>, RunError> {
-        let mut centres = (self.chains.as_ref()).map_or_else(Vec::new, Chains::centres);
+        let mut centres = self.correction().map_or_else(Vec::new, Correction::centres);
         let draws = self
             .plain_draws()
-            .map_err(|error| RunError::of_fit(error, &self.loaded))?;
+            .map_err(|error| self.loaded.explain(error))?;
         centres.extend(draws.centres());
         Ok(centres)
     }
@@ -131,7 +132,7 @@ impl Run {
         let (total, cancel) = (loaded.settings.draws, loaded.settings.cancel.as_deref());
         let mut rows = Rows::new(&loaded.model, loaded.seed);
         let mut sampler = Sampler::new(self, total, for_report);
-        while (rows.supply(&mut *source)).map_err(|error| RunError::of_fit(error, loaded))? {
+        while (rows.supply(&mut *source)).map_err(|error| loaded.explain(error))? {
             if cancel.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
                 return Err(RunError::Cancelled);
             }

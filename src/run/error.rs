@@ -3,7 +3,6 @@
 use std::{fmt, io};
 
 use super::Start;
-use super::state::Loaded;
 use crate::FitError;
 use crate::output::wording::plain;
 use crate::output::{FileError, Term, Wording};
@@ -60,18 +59,6 @@ pub enum RunError {
 }
 
 impl RunError {
-    pub(super) fn of_fit(cause: FitError, loaded: &Loaded) -> Self {
-        let subject = match cause {
-            FitError::Improper { coordinate } => &loaded.model.unconstrained_names()[coordinate],
-            _ => loaded.model.name(),
-        };
-        Self::Fit {
-            cause,
-            subject: subject.to_owned(),
-            given_start: !matches!(loaded.settings.start, Start::Default | Start::Radius(_)),
-        }
-    }
-
     /// Whether the settings are at fault, and not the model, the data or the machine.
     pub fn is_misuse(&self) -> bool {
         match self {

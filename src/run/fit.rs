@@ -7,14 +7,14 @@ use super::approximation::{Approximation, Fitted};
 use super::assessment::Assessment;
 use super::autosave::Autosave;
 use super::integration::route;
-use super::state::{History, Loaded};
-use super::{Event, ModelSource, Observer, Run, RunError, SavedFit, Settings, Start, saved_fit};
-use crate::inference::marginal::fit_multilevel_with_progress;
+use super::loaded::Loaded;
+use super::state::History;
+use super::{Event, ModelSource, Observer, Run, RunError, SavedFit, Settings, saved_fit};
+use crate::inference::Stage;
+use crate::inference::correction::chains::Mixing;
+use crate::inference::driver::{Observers, Remedy, Request, drive};
 use crate::output::is_stream;
-use crate::{
-    Algorithm, Concern, CovarianceKind, Init, IntegrateOut, Locals, Mixture, MultilevelFit,
-    Options, Round,
-};
+use crate::{Algorithm, CovarianceKind, IntegrateOut, Locals, Mixture, MultilevelFit, Options, Round};
 
 impl Run {
     /// Loads the model and fits it, going on from `resume` if that is given.
@@ -27,14 +27,14 @@ impl Run {
         resume: Option<SavedFit>,
         observe: Observer,
     ) -> Result<Self, RunError> {
-        let loaded = Loaded::new(source, settings, resume.as_ref(), observe)?;
-        let mut options = options(&loaded)?;
+        let loaded = load(source, settings, resume.as_ref(), observe)?;
+        let mut options = loaded.options()?;
         let integrate_out = choose_route(&loaded, resume.map(|saved| saved.fitted), &mut options)?;
         let (model, seed) = (&loaded.model, loaded.seed);
         observe(Event::Fitting { model, seed });
 
         let start = Instant::now();
-        let (fitted, mut history) = std::thread::scope(|scope| {
+        let outcome = std::thread::scope(|scope| {
             let loaded = &loaded;
             // A stream cannot be replaced, so it gets only the final fit.
             let file = (loaded.settings.autosave.as_ref()).filter(|path| !is_stream(path));
@@ -44,81 +44,114 @@ impl Run {
                 };
                 Autosave::start(scope, save, observe)
             });
-            approximate(loaded, options, &integrate_out, observe, &|round, best| {
+            let mut on_round = |round: &Round, mixture: &Mixture, locals: Option<&Locals>| {
+                if round.number == 1 && locals.is_some() {
+                    observe(Event::Notice(&format!("Fitting by {}", route(model, locals))));
+                }
                 observe(Event::Round(round));
                 if let Some(autosave) = &autosave {
-                    autosave.offer(best());
+                    let (mixture, locals) = (mixture.clone(), locals.cloned());
+                    autosave.offer(Approximation { mixture, locals });
                 }
+            };
+            with_request(loaded, &options, loaded.remedy(), observe, |request| {
+                drive(request, &integrate_out, &mut on_round)
             })
-        })?;
-        history.time = start.elapsed();
-        Self::finish(loaded, fitted, history, observe)
+        });
+        let (found, finish) = outcome.map_err(|error| loaded.explain(error))?;
+        let assessment = Assessment::new(&found, model);
+        let MultilevelFit { fit, locals, .. } = found;
+        let history = History {
+            advice: advise(&fit, &loaded.settings, loaded.remedy()),
+            rounds: fit.rounds,
+            evaluations: Some(fit.evaluations),
+            time: start.elapsed(),
+        };
+        let mixture = fit.mixture;
+        let fitted = fitted(&loaded, Approximation { mixture, locals }, Some(assessment));
+        Ok(Self::new(loaded, fitted, history, finish))
+    }
+
+    /// Loads the model that `saved` was fitted to, for new draws. They are corrected as a new fit's
+    /// would be.
+    ///
+    /// # Errors
+    /// If the model cannot be loaded, or is not the one that was fitted.
+    pub fn open(
+        source: &ModelSource,
+        settings: Settings,
+        saved: SavedFit,
+        observe: Observer,
+    ) -> Result<Self, RunError> {
+        let loaded = load(source, settings, Some(&saved), observe)?;
+        let (start, fitted) = (Instant::now(), saved.fitted);
+        let remedy = match loaded.remedy() {
+            Remedy::Cheapest if fitted.algorithm == "paper" => Remedy::None,
+            remedy => remedy,
+        };
+        let findings = (fitted.assessment.as_ref()).map_or_else(Vec::new, Assessment::findings);
+        let Approximation { mixture, locals } = &fitted.approximation;
+        let finish = with_request(&loaded, &loaded.options()?, remedy, observe, |request| {
+            request.correct((mixture, locals.as_ref()), &findings)
+        });
+        let finish = finish.map_err(|error| loaded.explain(error))?;
+        let history = History {
+            rounds: saved.rounds,
+            time: start.elapsed(),
+            ..History::default()
+        };
+        Ok(Self::new(loaded, fitted, history, finish))
     }
 }
 
-/// Told of each round. It asks for the best approximation so far only if it needs a copy.
-type OnRound<'a> = &'a dyn Fn(&Round, &dyn Fn() -> Approximation);
-
-fn approximate(
-    loaded: &Loaded,
-    mut options: Options,
-    integrate_out: &IntegrateOut,
+/// Loads the model, and checks that `saved` approximates its posterior.
+fn load(
+    source: &ModelSource,
+    settings: Settings,
+    saved: Option<&SavedFit>,
     observe: Observer,
-    on_round: OnRound,
-) -> Result<(Fitted, History), RunError> {
-    let Loaded {
-        model, settings, ..
-    } = loaded;
-    let mut integrates = false;
-    let mut report = |round: &Round, mixture: &Mixture, locals: Option<&Locals>| {
-        if std::mem::replace(&mut integrates, locals.is_some()) != locals.is_some() {
-            let route = route(model, locals);
-            observe(Event::Notice(&match locals {
-                Some(_) => format!("Fitting by {route}"),
-                None => format!("Trying {route} instead"),
-            }));
-        }
-        on_round(round, &|| Approximation {
-            mixture: mixture.clone(),
-            locals: locals.cloned(),
+) -> Result<Loaded, RunError> {
+    let mut loaded = Loaded::new(source, settings, saved.map(SavedFit::model_seed), observe)?;
+    if let Some(saved) = saved {
+        loaded.warnings.extend(saved.check(&loaded.model)?);
+    }
+    Ok(loaded)
+}
+
+/// Lends `work` a request whose progress goes to `observe`.
+fn with_request<T>(
+    loaded: &Loaded,
+    options: &Options,
+    remedy: Remedy,
+    observe: Observer,
+    work: impl FnOnce(&Request) -> T,
+) -> T {
+    let on_stage = &|stage, share, gradients| {
+        let name = match stage {
+            Stage::Structure => "finding the structure",
+            Stage::Start => "climbing to a mode",
+            Stage::Search => "searching for other modes",
+            Stage::Boosting => "boosting",
+            Stage::Drift => "checking the integration",
+            Stage::Weights => "correcting by importance weights",
+            Stage::Chains => return observe(Event::Polishing),
+        };
+        observe(Event::Stage { name, share, gradients });
+    };
+    let on_chains = &|mixing: &Mixing| {
+        observe(Event::Chains {
+            transitions: mixing.transitions,
+            r_hat: mixing.r_hat.0,
+            effective_size: mixing.effective_size.0,
         });
     };
-    let mut fit = |options: &Options| {
-        let fit = fit_multilevel_with_progress(model, options, integrate_out, &mut report);
-        fit.map_err(|error| RunError::of_fit(error, loaded))
-    };
-    let mut brief = None;
-    if settings.polish {
-        let start = Instant::now();
-        options.max_time = options.max_time.map(|limit| limit / 2);
-        // Chains need only one Gaussian for a single mode, but the weights of several from the fit.
-        if options.algorithm == Algorithm::Boost && options.max_components.is_none() {
-            let trial = fit(&Options {
-                max_components: Some(1),
-                ..options.clone()
-            })?;
-            let has_modes = trial.fit.concerns.contains(&Concern::ModeLeftOut)
-                || trial.fit.mixture.clusters().len() > 1;
-            brief = (!has_modes).then_some(trial);
-        }
-        options.max_time = options
-            .max_time
-            .map(|limit| limit.saturating_sub(start.elapsed()));
-    }
-    let found = brief.map_or_else(|| fit(&options), Ok)?;
-    let assessment = Assessment::new(&found, model);
-    let MultilevelFit { fit, locals, .. } = found;
-    let history = History {
-        advice: advise(&fit, settings),
-        rounds: fit.rounds,
-        evaluations: Some(fit.evaluations),
-        ..History::default()
-    };
-    let approximation = Approximation {
-        mixture: fit.mixture,
-        locals,
-    };
-    Ok((fitted(loaded, approximation, Some(assessment)), history))
+    work(&Request {
+        target: &loaded.model,
+        draws: loaded.settings.draws,
+        observers: Observers { on_stage, on_chains },
+        options,
+        remedy,
+    })
 }
 
 /// The route that the settings and any resumed fit agree on. A joint mixture goes into `options`.
@@ -172,27 +205,6 @@ fn choose_route(
         }
         _ => Ok(chosen),
     }
-}
-
-fn options(loaded: &Loaded) -> Result<Options, RunError> {
-    let Loaded {
-        model, settings, ..
-    } = loaded;
-    Ok(Options {
-        seed: loaded.seed,
-        algorithm: settings.algorithm,
-        covariance: settings.covariance,
-        max_components: settings.max_components,
-        max_time: settings.max_time,
-        init: match &settings.start {
-            Start::Default => Init::default(),
-            Start::Radius(radius) => Init::Radius(*radius),
-            Start::File(path) => Init::Point(model.initial_point(path, loaded.seed)?),
-            Start::Json(text) => Init::Point(model.initial_point_from_json(text, loaded.seed)?),
-        },
-        interrupt: settings.interrupt.clone(),
-        ..Options::default()
-    })
 }
 
 fn fitted(loaded: &Loaded, approximation: Approximation, assessment: Option<Assessment>) -> Fitted {

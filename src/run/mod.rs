@@ -21,13 +21,14 @@ mod advice;
 mod approximation;
 mod assessment;
 mod autosave;
+mod correction;
 mod csv;
 mod draw;
 mod error;
 mod event;
 mod fit;
 mod integration;
-mod polish;
+mod loaded;
 #[cfg(feature = "plots")]
 mod report;
 mod rows;

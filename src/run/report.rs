@@ -58,26 +58,15 @@ impl Run {
             ("route", self.route()),
             ("components", components.to_string()),
         ];
-        let unpolished = self
-            .fitted
-            .assessment
-            .as_ref()
-            .filter(|_| self.chains.is_none());
-        let ending = unpolished.map(|fit| format!("Stopped: {}.", fit.why_stopped()));
-        page.verdict(
-            &verdict.to_string(),
-            ending
-                .as_deref()
-                .unwrap_or("The draws are polished by exact MCMC."),
-        );
-        facts.extend(unpolished.into_iter().flat_map(|fit| fit.facts()));
-        facts.extend(self.chains.iter().flat_map(|chains| chains.facts()));
+        let ending = match (self.correction(), &self.fitted.assessment) {
+            (None, Some(fit)) => format!("Stopped: {}.", fit.why_stopped()),
+            (correction, _) => correction.map_or("", |it| it.sentence()).to_owned(),
+        };
+        page.verdict(&verdict.to_string(), &ending);
+        facts.extend(self.facts());
+        let gradients = self.fitted.assessment.iter().map(|fit| fit.gradients);
+        facts.extend(gradients.map(|count| ("gradients", count.to_string())));
         page.facts(&facts);
-        if unpolished.is_some_and(|fit| fit.constants_dropped) {
-            page.caption(
-                "The ELBO and the log marginal likelihood lack the constants that ~ drops.",
-            );
-        }
         for (heading, lines) in [("Why it is not good", concerns), ("What to try", advice)] {
             if !lines.is_empty() {
                 page.heading(heading);

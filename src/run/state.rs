@@ -1,14 +1,16 @@
 //! A loaded model with its approximation: what every output is made from.
 
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::approximation::Fitted;
+use super::assessment::Evidence;
 use super::integration::{integrated, route};
-use super::polish::Chains;
+use super::loaded::Loaded;
 use super::rows::LEADING_COLUMNS;
-use super::saved_fit;
-use super::{Advice, Event, ModelSource, Observer, RunError, SavedFit, Settings, Warning};
+use super::{Advice, RunError, Warning, saved_fit};
+use crate::inference::correction::Correction;
+use crate::inference::driver::Finish;
 use crate::stan::Model;
 use crate::{Evaluations, Round, Verdict};
 
@@ -20,19 +22,9 @@ pub struct Run {
     pub(super) loaded: Loaded,
     pub(super) fitted: Fitted,
     pub(super) history: History,
-    /// If the draws are polished.
-    pub(super) chains: Option<Chains>,
-}
-
-/// A run before it has an approximation.
-#[derive(Debug)]
-pub struct Loaded {
-    pub model: Model,
-    /// `load.seed` is the seed of transformed data that the model got.
-    pub settings: Settings,
-    pub seed: u64,
-    pub time: Duration,
-    pub warnings: Vec<Warning>,
+    pub(super) finish: Finish,
+    /// The verdict on the draws, and why it is not good.
+    judgement: Option<(Verdict, Vec<String>)>,
 }
 
 /// How the fit went. A saved fit does not keep it.
@@ -44,80 +36,57 @@ pub struct History {
     pub time: Duration,
 }
 
-impl Loaded {
-    /// Loads the model, and checks that `saved` approximates its posterior.
-    pub fn new(
-        source: &ModelSource,
-        mut settings: Settings,
-        saved: Option<&SavedFit>,
-        observe: Observer,
-    ) -> Result<Self, RunError> {
-        if settings.polish && settings.resample {
-            return Err(RunError::Conflict("resample", "polish"));
-        }
-        let start = Instant::now();
-        // 31 bits, so that R can hold it as an integer.
-        let seed = (settings.seed).unwrap_or_else(|| (rand::random::<u32>() >> 1).into());
-        settings.load.seed = saved.map_or(seed as u32, SavedFit::model_seed);
-        let notice = |notice: &str| observe(Event::Notice(notice));
-        let model = match source {
-            ModelSource::File(path) => Model::load_with_notices(path, &settings.load, notice)?,
-            ModelSource::Program(program) => Model::from_program(program, &settings.load, notice)?,
-        };
-        let time = start.elapsed();
-        let warning = saved.map(|saved| saved.check(&model)).transpose()?;
-        Ok(Self {
-            model,
-            settings,
-            seed,
-            time,
-            warnings: warning.flatten().into_iter().collect(),
-        })
-    }
-}
-
 impl Run {
-    /// Loads the model that `saved` was fitted to, for new draws.
-    ///
-    /// # Errors
-    /// If the model cannot be loaded, or is not the one that was fitted.
-    pub fn open(
-        source: &ModelSource,
-        settings: Settings,
-        saved: SavedFit,
-        observe: Observer,
-    ) -> Result<Self, RunError> {
-        let loaded = Loaded::new(source, settings, Some(&saved), observe)?;
-        let history = History {
-            rounds: saved.rounds,
-            ..History::default()
-        };
-        Self::finish(loaded, saved.fitted, history, observe)
-    }
-
-    /// Polishes, if the settings ask for it.
-    pub(super) fn finish(
-        mut loaded: Loaded,
-        fitted: Fitted,
-        mut history: History,
-        observe: Observer,
-    ) -> Result<Self, RunError> {
-        let chains = Chains::run(&loaded, &fitted, history.time, observe)?;
-        if let Some(chains) = &chains {
-            history.time += chains.time;
-            history.advice.retain(|_| chains.blames_fit);
-            let more = chains
-                .advice()
-                .filter(|more| !history.advice.contains(more));
-            history.advice.extend(more);
+    pub(super) fn new(mut loaded: Loaded, fitted: Fitted, mut history: History, finish: Finish) -> Self {
+        let of_fit = fitted.assessment.as_ref();
+        let mut judgement = of_fit.map(|fit| (fit.verdict(), fit.concerns.clone()));
+        if let Some(correction) = &finish.correction {
+            let concerns = correction.concerns(loaded.model.unconstrained_names());
+            judgement = Some((correction.verdict(), concerns));
+            history.advice.retain(|_| !correction.lasting.is_empty());
+            history.advice.extend(correction.advice());
         } else if loaded.settings.polish {
             loaded.warnings.push(Warning::NotPolished);
         }
-        Ok(Self {
+        let mut doubt = |concern: &str| {
+            if let Some((verdict, concerns)) = &mut judgement {
+                *verdict = Verdict::Rough.max(*verdict);
+                concerns.push(concern.to_owned());
+            }
+        };
+        if of_fit.is_none() {
+            doubt("The fit was saved while it ran, and may lack modes.");
+        }
+        if finish.is_hurried {
+            doubt("No time was left to solve for the integrated parameters of each draw.");
+            history.advice.insert(0, Advice::MoreTime);
+        }
+        let mut seen = Vec::new();
+        history.advice.retain(|advice| !seen.contains(advice) && { seen.push(advice.clone()); true });
+        Self {
             loaded,
             fitted,
             history,
-            chains,
+            finish,
+            judgement,
+        }
+    }
+
+    pub(super) fn correction(&self) -> Option<&Correction> {
+        self.finish.correction.as_ref()
+    }
+
+    /// The marginal likelihood: the correction's measure if it has one, and else the fit's.
+    pub(super) fn evidence(&self) -> Option<Evidence> {
+        let of_fit = self.fitted.assessment.as_ref()?.evidence();
+        Some(match self.correction().and_then(|it| it.evidence) {
+            Some((log, standard_error)) => Evidence {
+                log,
+                standard_error,
+                is_reliable: self.verdict() == Some(Verdict::Good) && !self.model().drops_constants(),
+                lacks_constants: self.model().drops_constants(),
+            },
+            None => of_fit,
         })
     }
 
@@ -131,17 +100,15 @@ impl Run {
         self.loaded.seed
     }
 
-    /// On the draws, polished or not. `None` for those of a fit that was saved while it ran.
+    /// On the draws, corrected or not. `None` for those of a fit that was saved while it ran.
     pub fn verdict(&self) -> Option<Verdict> {
         Some(self.judgement()?.0)
     }
 
     /// The verdict, and why it is not good.
     pub(super) fn judgement(&self) -> Option<(Verdict, &[String])> {
-        match (&self.chains, &self.fitted.assessment) {
-            (Some(chains), _) => Some((chains.verdict, &chains.concerns)),
-            (None, fit) => fit.as_ref().map(|fit| (fit.verdict(), &fit.concerns[..])),
-        }
+        let (verdict, concerns) = self.judgement.as_ref()?;
+        Some((*verdict, concerns))
     }
 
     /// The variables that are integrated out. None, for a joint mixture.

@@ -18,17 +18,8 @@ impl Run {
             self.loaded.settings.draws,
         ));
         let assessment = self.fitted.assessment.as_ref();
-        if let Some(chains) = &self.chains {
-            lines.push(format!("\nVerdict: {}", chains.verdict));
-            lines.extend(
-                chains
-                    .facts()
-                    .iter()
-                    .map(|(label, value)| format!("  {label:<25}{value}")),
-            );
-        } else {
-            lines.extend(assessment.map(|assessment| format!("\n{assessment}")));
-        }
+        lines.extend(self.verdict().map(|verdict| format!("\nVerdict: {verdict}")));
+        lines.extend((self.facts().iter()).map(|(label, value)| format!("  {label:<25}{value}")));
         lines.extend(
             self.judgement()
                 .and_then(|(_, concerns)| list("Why it is not good", concerns)),
@@ -42,10 +33,11 @@ impl Run {
                 counted(components, "component"),
                 counted(evaluations.gradients, "gradient"),
             );
-            lines.push(match self.chains {
-                Some(_) => {
+            lines.push(match self.correction().map(|it| it.mixing()) {
+                Some(Some(_)) => {
                     format!("The chains started from {components}, fitted with {gradients}.")
                 }
+                Some(None) => format!("The correction started from {components}, fitted with {gradients}."),
                 None => format!(
                     "Stopped with {components} after {gradients}: {}.",
                     assessment.why_stopped()
@@ -54,6 +46,17 @@ impl Run {
         }
         lines.push(format!("Route: {}.", self.route()));
         lines.join("\n")
+    }
+
+    /// The figures behind the verdict, for the summary and the report.
+    pub(super) fn facts(&self) -> Vec<(&'static str, String)> {
+        match (self.correction(), &self.fitted.assessment) {
+            (Some(correction), _) => {
+                let evidence = self.evidence().map(|evidence| evidence.fact());
+                correction.facts().into_iter().chain(evidence).collect()
+            }
+            (None, fit) => fit.iter().flat_map(|fit| fit.facts()).collect(),
+        }
     }
 }
 

@@ -299,13 +299,9 @@ impl Target for Model {
 
     fn transformed(&self, point: &[f64]) -> Option<Vec<f64>> {
         super::ffi::clear_vector_state();
-        let (first, end) = (self.parameter_count(), self.instance.param_num(true, false));
-        if first == end {
-            return None;
-        }
-        let mut row = vec![0.0; end];
+        let mut row = vec![0.0; self.instance.param_num(true, false)];
         let written = self.constrain_to(Block::TransformedParameters, point, &mut row);
-        matches!(written, Ok(Ok(()))).then(|| row.split_off(first))
+        matches!(written, Ok(Ok(()))).then_some(row)
     }
 }
 

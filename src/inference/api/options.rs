@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use crate::inference::Mixture;
+use crate::inference::{FitError, Mixture};
 
 /// Settings of a fit. Start from the default and change fields.
 ///
@@ -34,6 +34,41 @@ pub struct Options {
     pub resume: Option<Mixture>,
     /// Set this flag from anywhere to end the fit with the best mixture so far.
     pub interrupt: Option<Arc<AtomicBool>>,
+}
+
+impl Options {
+    pub(crate) fn check(&self, dimension: usize) -> Result<(), FitError> {
+        if dimension == 0 {
+            return Err(FitError::NoParameters);
+        }
+        let fault = match (&self.init, &self.resume) {
+            (Init::Radius(radius), _) if !(radius.is_finite() && *radius >= 0.0) => {
+                format!("the initial radius must be finite and at least 0, not {radius}")
+            }
+            (Init::Point(point), _) if point.len() != dimension => format!(
+                "the initial point has {} coordinates and the target has {dimension}",
+                point.len()
+            ),
+            _ if self.max_components == Some(0) => "a mixture needs at least 1 component".to_owned(),
+            (_, Some(mixture)) if mixture.dimension() != dimension => format!(
+                "the mixture to resume has {} coordinates and the target has {dimension}",
+                mixture.dimension()
+            ),
+            (_, Some(mixture)) => return self.check_room_for(mixture),
+            _ => return Ok(()),
+        };
+        Err(FitError::InvalidOption(fault))
+    }
+
+    pub(crate) fn check_room_for(&self, resumed: &Mixture) -> Result<(), FitError> {
+        if self.max_components.is_some_and(|most| most < resumed.len()) {
+            return Err(FitError::InvalidOption(format!(
+                "the mixture to resume already has {} components: allow at least that many",
+                resumed.len()
+            )));
+        }
+        Ok(())
+    }
 }
 
 /// How components are found.

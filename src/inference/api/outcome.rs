@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::inference::{Concern, Diagnostics, Evaluations, Mixture, Verdict};
+use crate::inference::{Concern, Diagnostics, Evaluations, Finding, Mixture, Verdict};
 
 /// A finished approximation, with the evidence on how good it is.
 #[derive(Clone, Debug)]
@@ -19,6 +19,8 @@ pub struct Fit {
     pub verdict: Verdict,
     /// Why the verdict is not [`Verdict::Good`]; empty if it is.
     pub concerns: Vec<Concern>,
+    /// The same, each with its grade.
+    pub(crate) findings: Vec<Finding>,
     /// The state after each round.
     pub rounds: Vec<Round>,
     /// How often the target was called, and how often it refused.
@@ -28,8 +30,13 @@ pub struct Fit {
 impl Fit {
     /// Adds a concern, unless its grade is good.
     pub(crate) fn note(&mut self, concern: Concern, grade: Verdict) {
-        if grade > Verdict::Good && !self.concerns.contains(&concern) {
-            self.concerns.push(concern);
+        match self.concerns.iter().position(|known| *known == concern) {
+            Some(at) => self.findings[at].grade = self.findings[at].grade.max(grade),
+            None if grade > Verdict::Good => {
+                self.concerns.push(concern);
+                self.findings.push(Finding { concern, grade });
+            }
+            None => {}
         }
         self.verdict = self.verdict.max(grade);
     }
@@ -69,6 +76,8 @@ pub enum StopReason {
     TimeLimit,
     /// [`Options::interrupt`](crate::Options::interrupt) was set.
     Interrupted,
+    /// Correcting the draws costs less than going on. Only a [`Run`](crate::run::Run) ends so.
+    CorrectionCheaper,
 }
 
 impl fmt::Display for StopReason {
@@ -80,6 +89,7 @@ impl fmt::Display for StopReason {
             Self::WorkLimit => "reached the work limit",
             Self::TimeLimit => "reached the time limit",
             Self::Interrupted => "interrupted",
+            Self::CorrectionCheaper => "a correction costs less than more components",
         })
     }
 }

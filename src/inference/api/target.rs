@@ -52,9 +52,10 @@ pub trait Target: Sync {
         Vec::new()
     }
 
-    /// Quantities that the target computes from `point` on the way to its density, always as many.
-    /// It is a hint: if they hold group effects `r = D z`, where `z` are coordinates and `D` depends
-    /// on a few others, a multilevel fit takes fewer gradients.
+    /// The parameters at `point` in the model's own terms, with any quantities that it derives from
+    /// them, always as many. It is a hint for [`fit_multilevel`](crate::fit_multilevel). A coordinate
+    /// that is not among them is taken to be constrained, as a scale is. If they hold group effects
+    /// `r = D z`, where `z` are coordinates and `D` depends on a few others, solves are cheaper.
     fn transformed(&self, _point: &[f64]) -> Option<Vec<f64>> {
         None
     }

@@ -17,6 +17,10 @@ pub struct Budget {
     pub search_work: u64,
     /// Unlimited if there is a time limit.
     work: u64,
+    /// The run's work that was not boosting's own.
+    pub apart: u64,
+    /// Whether the caller chose the limits.
+    pub is_chosen: bool,
 }
 
 impl Budget {
@@ -29,12 +33,9 @@ impl Budget {
             total_components: options.max_components.unwrap_or(MAX_IMAGES),
             search_work: work / 2,
             work: options.max_time.map_or(work, |_| u64::MAX),
+            apart: 0,
+            is_chosen: options.max_components.is_some(),
         }
-    }
-
-    /// Allows `work` more.
-    pub fn extend(&mut self, work: u64) {
-        self.work = self.work.saturating_add(work);
     }
 
     /// Keeps room for this many images of each component.
@@ -52,7 +53,7 @@ impl Budget {
     pub fn spent(&self, mixture: &Mixture, expected_work: u64) -> Option<StopReason> {
         if mixture.len() >= self.components {
             Some(StopReason::ComponentLimit)
-        } else if expected_work >= self.work || numbers(mixture) > MAX_NUMBERS {
+        } else if expected_work - self.apart >= self.work || numbers(mixture) > MAX_NUMBERS {
             Some(StopReason::WorkLimit)
         } else {
             None

@@ -4,8 +4,7 @@ use super::budget::Budget;
 use super::mirror::{is_symmetric, symmetrise};
 use super::reweight::reweight;
 use super::search::Modes;
-use super::stopping::{GAP_TOLERANCE, assessment_draws};
-use crate::inference::diagnostics::{Assessment, assess};
+use crate::inference::diagnostics::{Assessment, SHIFT, assess};
 use crate::inference::numerics::Rng;
 use crate::inference::run::{Ending, Progress, Run};
 use crate::inference::{FitError, Mixture, StopReason};
@@ -26,8 +25,8 @@ pub fn finish(
         ..
     } = &mut ending;
     let mut is_changed = false;
-    if *stop_reason != StopReason::Converged
-        && run.settings.shortcuts.is_none()
+    if !matches!(stop_reason, StopReason::Converged | StopReason::CorrectionCheaper)
+        && run.settings.has_exact_gradient
         && let Some(reweighted) = reweight(run, mixture, &assessment.diagnostics, rng.seed())?
     {
         (*mixture, is_changed) = (reweighted, true);
@@ -37,8 +36,9 @@ pub fn finish(
         (*mixture, is_changed) = (whole, true);
         *mass_left_out += left_out * (1.0 - *mass_left_out);
     }
-    // A fit that is cut short is not `good` in any case, and has no time for more draws.
-    if is_changed || !matches!(stop_reason, StopReason::TimeLimit | StopReason::Interrupted) {
+    // A fit that is cut short is not `good` in any case, so more draws would be wasted.
+    let is_cut_short = matches!(stop_reason, StopReason::TimeLimit | StopReason::Interrupted | StopReason::CorrectionCheaper);
+    if is_changed || !is_cut_short {
         *assessment = reassess(run, mixture, assessment, rng)?;
     }
     if is_changed {
@@ -54,12 +54,14 @@ fn reassess(
     last: &Assessment,
     rng: &mut Rng,
 ) -> Result<Assessment, FitError> {
-    let draws = assessment_draws(run, last.robust.gap < GAP_TOLERANCE);
+    let settings = &run.settings;
+    let draws = match last.robust.gap < settings.gap_tolerance {
+        true => settings.easy_draws,
+        false => settings.assessment_draws,
+    };
     let fresh = assess(run, mixture, draws, rng.seed())?;
-    match run.settings.shortcuts {
-        Some(few) if fresh.diagnostics.moment_shift > few.doubtful_shift => {
-            assess(run, mixture, few.second_multiple * draws, rng.seed())
-        }
-        _ => Ok(fresh),
+    if settings.doubtful_draws > draws && fresh.diagnostics.moment_shift > 0.75 * SHIFT.rough {
+        return assess(run, mixture, settings.doubtful_draws, rng.seed());
     }
+    Ok(fresh)
 }

@@ -1,4 +1,4 @@
-//! The default algorithm. The steps are numbered as in `docs/algorithm.md`.
+//! The default algorithm, on the joint density or on a marginal.
 
 mod budget;
 mod finish;
@@ -7,43 +7,52 @@ mod propose;
 mod refine;
 mod reweight;
 mod search;
-mod start;
+pub mod start;
 mod stopping;
 #[cfg(test)]
 mod testing;
 
 use super::diagnostics::improper;
 use super::numerics::Rng;
-use super::run::{Ending, Progress, Run};
+use super::run::{Ending, Progress, Run, Stage};
 use super::{FitError, Options, StopReason};
+pub use refine::Refined;
+
 use budget::Budget;
 use finish::finish;
 use refine::{Schedule, measure, refine};
 use search::Modes;
 use stopping::{Iterate, StoppingRule};
 
-pub fn fit(
+/// What is known of a density before it is boosted.
+pub struct Study {
+    /// At its heaviest mode.
+    first: Iterate,
+    modes: Modes,
+    is_explored: bool,
+    overflows: bool,
+    budget: Budget,
+}
+
+/// Finds the symmetries and modes, from a `first` fit. Boosting is to go on from the heaviest mode,
+/// and without its mirror images.
+pub fn study(
     run: &Run,
     options: &Options,
+    first: Refined,
     rng: &mut Rng,
     progress: &mut Progress,
-) -> Result<Ending, FitError> {
+) -> Result<Study, FitError> {
     let mut budget = Budget::new(run, options);
-
-    // 1. The first component.
-    let first = match &options.resume {
-        Some(mixture) => start::resume(run, mixture, rng),
-        None => start::first_component(run, &options.init, rng)?,
-    };
-    let mut overflows = improper::check(run, &first.mixture)?;
+    let overflows = improper::check(run, &first.mixture)?;
     let mut best = Iterate::new(run, first, rng.seed())?;
     progress.report(run, &best.mixture, &best.assessment);
 
-    // 2. The search for modes. Boosting goes on from the heaviest, and without its mirror images.
+    run.report(Stage::Search, None);
     let mut modes = Modes::new(run, &best.mixture, &best.assessment);
     let (before_search, gap) = (run.work(), best.assessment.robust.gap);
-    let explored = search::explore(run, &mut modes, gap, budget.search_work, rng);
-    budget.extend(run.work() - before_search);
+    let is_explored = search::explore(run, &mut modes, gap, budget.search_work, rng);
+    budget.apart = run.work() - before_search;
     if let Some(originals) = mirror::without_images(&best.mixture, modes.group()) {
         best = Iterate::new(run, start::resume(run, &originals, rng), rng.seed())?;
     }
@@ -56,43 +65,66 @@ pub fn fit(
     if !mirror::is_symmetric(&best.mixture, modes.generators()) {
         budget.reserve_images(modes.group().len());
     }
+    Ok(Study {
+        first: best,
+        modes,
+        is_explored,
+        overflows,
+        budget,
+    })
+}
 
-    // 3 to 5. Rounds of boosting.
-    let (best, stop_reason) = grow(run, &budget, best, &mut modes, rng, progress)?;
+/// Rounds of boosting, and then the final weights, the mirror images and the evidence for the verdict.
+pub fn grow(run: &Run, study: Study, rng: &mut Rng, progress: &mut Progress) -> Result<Ending, FitError> {
+    let Study { mut modes, budget, mut overflows, .. } = study;
+    let mut rule = StoppingRule::new(study.first);
+    let stop_reason = rounds(run, &budget, &mut rule, &mut modes, rng, progress)?;
+    let is_spent = matches!(stop_reason, StopReason::WorkLimit | StopReason::ComponentLimit);
+    let is_settled = is_spent && !budget.is_chosen && rule.is_settled();
+    let best = rule.best;
     if progress.rounds.len() > 1 {
         overflows = improper::check(run, &best.mixture)?;
     }
-
-    // 6 and 7. Final weights, mirror images and the evidence for the verdict.
     let log_normaliser = best.assessment.diagnostics.log_marginal_likelihood;
     let ending = Ending {
         mass_left_out: modes.mass_left_out(&best.mixture, log_normaliser),
         mixture: best.mixture,
         assessment: best.assessment,
+        explored: study.is_explored,
         stop_reason,
-        explored,
+        is_settled,
         overflows,
     };
     finish(run, &budget, &modes, ending, rng, progress)
 }
 
 /// The boosting loop: propose, refine, assess. Modes that are waiting come first.
-fn grow(
+fn rounds(
     run: &Run,
     budget: &Budget,
-    first: Iterate,
+    rule: &mut StoppingRule,
     modes: &mut Modes,
     rng: &mut Rng,
     progress: &mut Progress,
-) -> Result<(Iterate, StopReason), FitError> {
-    let (mut rule, mut last_round_work) = (StoppingRule::new(first), 0);
+) -> Result<StopReason, FitError> {
+    let mut last_round_work = 0;
     loop {
         let (best, waiting, began) = (&rule.best, modes.any_waiting(), run.work());
-        let finished = rule.reason(run).filter(|_| !waiting);
+        let (work, assessment) = ((began - budget.apart) as f64, run.settings.assessment_draws as f64);
+        let next_round = 1.5 * last_round_work.max(began.min(assessment as u64)) as f64 + 0.5 * assessment;
+        // A correction needs its share of the time too.
+        let is_late = run.settings.correction.is_some() && run.is_past_half_time();
+        let finished = match rule.reason(run) {
+            _ if waiting => None,
+            None if rule.is_correction_cheaper(run, work + 0.5 * assessment, next_round) => Some(StopReason::CorrectionCheaper),
+            None if is_late => Some(StopReason::TimeLimit),
+            reason => reason,
+        };
         let spent = budget.spent(&best.mixture, began + last_round_work);
         if let Some(reason) = run.halted().or(finished).or(spent) {
-            return Ok((rule.best, reason));
+            return Ok(reason);
         }
+        run.report(Stage::Boosting, None);
         let (size, room) = (best.mixture.len(), budget.components - best.mixture.len());
         let proposal = if waiting {
             propose::with_modes(best, modes.take_waiting(size.min(room)))

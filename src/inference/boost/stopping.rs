@@ -1,31 +1,24 @@
 //! The stopping rule: which round's mixture to keep, and when more rounds would be wasted.
 
 use super::refine::Refined;
-use crate::inference::diagnostics::{Assessment, assess};
+use crate::inference::diagnostics::{Assessment, SHIFT, assess};
 use crate::inference::mixture::NEGLIGIBLE_MASS;
 use crate::inference::run::Run;
 use crate::inference::{FitError, Mixture, StopReason};
 
-/// A fit has converged below this KL gap and this moment shift, net of its noise. Lower ones buy
-/// accuracy with rounds.
-pub const GAP_TOLERANCE: f64 = 0.06;
+/// A fit has converged only below this moment shift, net of its noise.
 const SHIFT_TOLERANCE: f64 = 0.03;
+
+/// From this many components, what is left of the shift is put down to an inexact gradient.
+const MANY_COMPONENTS: usize = 5;
 
 /// A mixture's draws can miss the thin end of a tail, which then shows in neither gap nor shift but
 /// still moves a marginal in each round. So the gap's limit falls as the cube of that change, from
 /// the first number to the second. Lower ones follow tails further, with more rounds.
 const CHANGE: (f64, f64) = (0.05, 0.2);
 
-/// The draws for an assessment. Half will do for one Gaussian, whose faults are gross ones, and
-/// for weights that are known to be even. A costly target has none to spare.
-pub fn assessment_draws(run: &Run, is_easy: bool) -> usize {
-    let draws = run.settings.assessment_draws;
-    if is_easy && run.settings.shortcuts.is_none() {
-        draws / 2
-    } else {
-        draws
-    }
-}
+/// A round leaves about this share of the gap, until rounds have shown otherwise.
+const FIRST_DECAY: f64 = 0.5;
 
 /// A round's mixture with the evidence on it.
 pub struct Iterate {
@@ -43,12 +36,11 @@ impl Iterate {
         let (parts, misfits): (Vec<_>, _) =
             parts.filter(|((weight, _), _)| *weight > least).unzip();
         let mixture = Mixture::from_parts(parts);
-        let assessment = assess(
-            run,
-            &mixture,
-            assessment_draws(run, mixture.len() == 1),
-            seed,
-        )?;
+        let draws = match mixture.len() {
+            1 => run.settings.easy_draws,
+            _ => run.settings.assessment_draws,
+        };
+        let assessment = assess(run, &mixture, draws, seed)?;
         Ok(Self {
             mixture,
             misfits,
@@ -70,6 +62,8 @@ pub struct StoppingRule {
     change: f64,
     /// The ELBO that it gained. Gains shrink about geometrically, so as much again may be left.
     gain: f64,
+    /// The share of the gap that a round leaves, as a running mean.
+    decay: f64,
 }
 
 impl StoppingRule {
@@ -81,6 +75,7 @@ impl StoppingRule {
             losses: 0,
             change: f64::INFINITY,
             gain: 0.0,
+            decay: FIRST_DECAY,
         }
     }
 
@@ -91,6 +86,8 @@ impl StoppingRule {
         // The cap keeps a wild mixture from passing on the strength of its own noise.
         let margin = 2.0 * old.elbo_se.hypot(new.elbo_se.min(2.0 * old.elbo_se));
         let is_kept = new.elbo > old.elbo - margin;
+        let left = if is_kept { (new.gap / old.gap).min(1.0) } else { 1.0 };
+        self.decay = 0.5 * (self.decay + left);
         if is_kept {
             self.change = largest_change(&self.best.mixture, &next.mixture);
             self.gain = if adds_modes { 0.0 } else { new.elbo - old.elbo };
@@ -116,21 +113,42 @@ impl StoppingRule {
     pub fn reason(&self, run: &Run) -> Option<StopReason> {
         let evidence = &self.best.assessment;
         let (gap, shift) = (evidence.robust.gap, evidence.clear_shift);
-        let is_close = match (run.settings.shortcuts, self.best.mixture.len()) {
-            (Some(few), components) => {
-                gap < GAP_TOLERANCE.min(few.gap * run.dimension.pow(2) as f64)
-                    && (shift < SHIFT_TOLERANCE || components >= few.components)
-            }
-            (None, 1) => gap < GAP_TOLERANCE && shift < SHIFT_TOLERANCE,
-            (None, _) => {
+        let (tolerance, components) = (run.settings.gap_tolerance, self.best.mixture.len());
+        let is_close = match (run.settings.has_exact_gradient, components) {
+            (false, MANY_COMPONENTS..) => gap < tolerance,
+            (false, _) | (_, 1) => gap < tolerance && shift < SHIFT_TOLERANCE,
+            (true, _) => {
                 let strictness = (self.change.clamp(CHANGE.0, CHANGE.1) / CHANGE.0).powi(3);
-                gap.max(self.gain) * strictness < GAP_TOLERANCE && shift < SHIFT_TOLERANCE
+                gap.max(self.gain) * strictness < tolerance && shift < SHIFT_TOLERANCE
             }
         };
         if is_close {
             return Some(StopReason::Converged);
         }
         (self.idle_rounds >= run.settings.patience).then_some(StopReason::Stalled)
+    }
+
+    /// Whether the last round left the marginals where they were.
+    pub fn is_settled(&self) -> bool {
+        self.change < SHIFT.rough
+    }
+
+    /// Whether to leave the rest to a correction, after `work` in all and with a next round that
+    /// would take `next_round`. The gap falls about as the inverse of the work, which gives the cost
+    /// of needing none. Short of that, a round may still pay for itself by evening the weights.
+    pub fn is_correction_cheaper(&self, run: &Run, work: f64, next_round: f64) -> bool {
+        let Some(costs) = run.settings.correction else {
+            return false;
+        };
+        let Assessment { diagnostics, robust, .. } = &self.best.assessment;
+        let goal = costs.gap.max(run.settings.gap_tolerance);
+        let distance = (robust.gap / goal).max(diagnostics.moment_shift / SHIFT.rough);
+        let chains = costs.chains * self.best.mixture.clusters().len() as f64;
+        let cost = |efficiency: f64| chains.min(costs.weights / efficiency);
+        let efficiency = diagnostics.effective_sample_size / diagnostics.draws as f64;
+        let saving = cost(efficiency) - cost(efficiency.powf(self.decay));
+        crate::dbg_log!("round: K {} gap {:.3} shift {:.3} eff {efficiency:.2} decay {:.2} work {work} next {next_round} saving {saving:.0}", self.best.mixture.len(), robust.gap, diagnostics.moment_shift, self.decay);
+        work * (distance - 1.0).max(0.0) >= cost(efficiency) && saving < next_round
     }
 }
 

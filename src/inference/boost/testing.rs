@@ -60,7 +60,7 @@ pub fn divergence(q: &Gaussian, p: &Gaussian) -> f64 {
     let dimension = q.dimension();
     let root = p
         .shape
-        .whiten(q.shape.colour(&Matrix::identity(dimension, dimension)));
+        .whiten(q.shape.unwhiten(&Matrix::identity(dimension, dimension)));
     let offset = p.whitened(&Matrix::from_columns(std::slice::from_ref(&q.mean)));
     0.5 * (root.norm_squared() + offset.norm_squared() - dimension as f64) + q.log_peak - p.log_peak
 }

@@ -6,7 +6,7 @@ use super::shift::{largest_shift, shift_noise};
 use super::smooth;
 use crate::inference::mixture::MATERIAL_MASS;
 use crate::inference::numerics::{Vector, log_sum_exp, mean_and_variance, raise_low_outliers};
-use crate::inference::run::{Run, Shortcuts};
+use crate::inference::run::Run;
 use crate::inference::sampling::{Block, Sampler};
 use crate::inference::{FitError, Mixture};
 
@@ -37,11 +37,28 @@ pub struct Diagnostics {
     pub pareto_k: f64,
     /// The logarithm of the mean of `exp(r)`.
     pub log_marginal_likelihood: f64,
+    /// Its Monte Carlo standard error.
+    pub log_marginal_likelihood_se: f64,
+    /// Whether that error can be trusted, provided that the verdict is good. It cannot if so many
+    /// coordinates are integrated out that the bias of the integration cannot be measured.
+    pub has_reliable_evidence: bool,
     /// The furthest that weighting moves any coordinate's marginal: a Wasserstein-1 distance, in
     /// standard deviations, Monte Carlo noise included.
     pub moment_shift: f64,
     /// The number of draws behind these figures.
     pub draws: usize,
+}
+
+impl Diagnostics {
+    /// Multiplies the density by a factor, given as its logarithm with a standard error.
+    pub(crate) fn add_to_evidence(&mut self, (log_factor, standard_error): (f64, f64)) {
+        if log_factor.is_finite() {
+            self.elbo += log_factor;
+            self.elbo_se = self.elbo_se.hypot(standard_error);
+            self.log_marginal_likelihood += log_factor;
+            self.log_marginal_likelihood_se = self.log_marginal_likelihood_se.hypot(standard_error);
+        }
+    }
 }
 
 /// A draw at which the mixture is too thin.
@@ -89,8 +106,8 @@ pub fn assess(
     let started = Instant::now();
     let mut blocks = sampler.blocks(0..blocks_for(MIN_DRAWS))?;
     let residuals: Vec<f64> = blocks.iter().flat_map(Block::residuals).collect();
-    let is_even = |few: Shortcuts| mean_and_variance(&residuals).1 < few.even_weights;
-    let is_enough = mixture.len() == 1 && run.settings.shortcuts.is_some_and(is_even);
+    let is_even = mean_and_variance(&residuals).1 < run.settings.even_weights;
+    let is_enough = mixture.len() == 1 && is_even;
     while !is_enough
         && blocks.len() < wanted
         && (run.halted().is_none() || started.elapsed() < GRACE)
@@ -126,6 +143,7 @@ fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
     raise_low_outliers(&mut raised);
     let (plain, robust) = (bound(&residuals), bound(&raised));
     let (weights, pareto_k) = smooth(&residuals);
+    let ratios = Vec::from_iter(residuals.iter().map(|r| (r - log_mean_weight).exp()));
     let diagnostics = Diagnostics {
         elbo: plain.elbo,
         elbo_se: plain.elbo_se,
@@ -133,6 +151,8 @@ fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
         effective_sample_size: 1.0 / weights.iter().map(|w| w * w).sum::<f64>(),
         pareto_k,
         log_marginal_likelihood: log_mean_weight + support.ln(),
+        log_marginal_likelihood_se: ((mean_and_variance(&ratios).1 + 1.0 - support) / count).sqrt(),
+        has_reliable_evidence: true,
         moment_shift: largest_shift(mixture, blocks, &weights),
         draws: residuals.len(),
     };

@@ -8,4 +8,4 @@ mod verdict;
 
 pub use assessment::{Assessment, Diagnostics, Peak, assess};
 pub use psis::smooth;
-pub use verdict::{Concern, GAP, INEFFICIENCY, Limits, SHIFT, Verdict, judge};
+pub use verdict::{Concern, Finding, GAP, INEFFICIENCY, Limits, SHIFT, Verdict, findings};

@@ -110,11 +110,24 @@ impl Limits {
     }
 }
 
-/// The worst of the grades, and the concerns behind it.
-pub fn judge(ending: &Ending, family: Family) -> (Verdict, Vec<Concern>) {
+/// A concern with how much it matters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Finding {
+    pub concern: Concern,
+    pub grade: Verdict,
+}
+
+impl Finding {
+    pub fn worst(all: &[Self]) -> Verdict {
+        all.iter().map(|it| it.grade).fold(Verdict::Good, Verdict::max)
+    }
+}
+
+/// The grade of each concern that a mixture can raise.
+pub fn findings(ending: &Ending, family: Family) -> impl Iterator<Item = (Concern, Verdict)> {
     let evidence = &ending.assessment.diagnostics;
     let rough_if = |holds| if holds { Verdict::Rough } else { Verdict::Good };
-    let finished = matches!(
+    let finished = ending.is_settled || matches!(
         ending.stop_reason,
         StopReason::Converged | StopReason::Stalled
     );
@@ -136,10 +149,5 @@ pub fn judge(ending: &Ending, family: Family) -> (Verdict, Vec<Concern>) {
             rough_if(gap > Verdict::Good && family != Family::Dense),
         ),
     ];
-    let failed = || grades.iter().filter(|(_, grade)| *grade > Verdict::Good);
-    let verdict = failed()
-        .map(|(_, grade)| *grade)
-        .max()
-        .unwrap_or(Verdict::Good);
-    (verdict, failed().map(|(concern, _)| *concern).collect())
+    grades.into_iter()
 }

@@ -1,59 +1,86 @@
-//! The locals' conditional at any value of the globals: interpolated where that is accurate, and
-//! solved for elsewhere.
+//! The effects' conditional at any value of the globals: interpolated where trials show that to be
+//! accurate, and solved for elsewhere.
+//!
+//! The same trials measure the *inner weights* `w = p(g, x) / (p~(g) q(x | g))`, with `p~` the
+//! approximate marginal. Their mean is what the approximation leaves out of the evidence, and their
+//! variance says whether joint importance sampling can correct the fit.
 
-use std::sync::Arc;
+use std::time::Duration;
 
 use rayon::prelude::*;
 
-use super::inner::{Conditional, Failure, Solver};
-use super::interpolant::{Interpolant, furthest};
-use crate::inference::numerics::{Rng, median};
-use crate::inference::run::Evaluator;
-use crate::inference::{FitError, Mixture};
+use super::inner::{Conditional, Failure, Given, Solver};
+use super::interpolant::Interpolant;
+use crate::inference::Mixture;
+use crate::inference::numerics::{Rng, log_sum_exp, mean_and_variance, median, raise_low_outliers};
+use crate::inference::run::{Evaluator, Run};
 
 /// Interpolation is tried on this many draws, and judged on this many of like distance at a time.
 const TRIALS: usize = 32;
 const WINDOW: usize = 8;
+
+/// The inner weights of one trial.
+const WEIGHTS: usize = 4;
 
 /// With the same noise, interpolating may move a draw of all the locals this far on average, in
 /// standard deviations. No single local moves further, and most by a small part of it.
 const MAX_INTERPOLATION_ERROR: f64 = 0.3;
 
 pub struct Conditionals {
-    pub solver: Arc<Solver>,
+    pub solver: Solver,
     /// One for each mode of the globals.
     pub interpolants: Vec<Interpolant>,
-    /// They stand in for a solve if no whitened global is further out than this.
-    reach: f64,
-    /// The same with the mean corrected by one gradient, which suits only Gaussian locals.
-    corrected_reach: f64,
+    /// They stand in for a solve if no whitened global is further out than the first number, and
+    /// up to the second if one gradient corrects their mean.
+    reach: [f64; 2],
+    /// About what the solves beyond both take, for each draw. Only a time limit consults it.
+    pub time_per_draw: Duration,
     /// The median log ratio of the marginal to the mixture.
     pub typical_log_weight: f64,
+    pub inner: InnerWeights,
+}
+
+#[derive(Clone, Copy)]
+pub struct InnerWeights {
+    /// Of their logarithms.
+    pub variance: f64,
+    /// The log of their mean, and its standard error.
+    pub log_mean: (f64, f64),
+}
+
+/// The conditional at one value of the globals.
+pub struct Located<'a> {
+    pub given: Given<'a>,
+    pub conditional: Conditional,
+    /// The marginal's log density, if that took a solve.
+    pub log_marginal: Option<f64>,
+}
+
+/// One draw of the globals.
+struct Trial {
+    distance: f64,
+    /// Of interpolating, without and with the correction.
+    errors: [f64; 2],
+    log_weight: f64,
+    inner: Vec<f64>,
 }
 
 impl Conditionals {
-    pub fn new(
-        target: &Evaluator,
-        solver: Arc<Solver>,
-        mixture: &Mixture,
-        start: &Conditional,
-    ) -> Result<Self, FitError> {
-        let plain = interpolants(target, &solver, mixture, start)?;
-        let interpolants = plain
-            .into_iter()
-            .map(|one| one.with_cross_terms(target, &solver))
-            .collect();
+    pub fn new(run: &Run, solver: Solver, interpolants: Vec<Interpolant>, mixture: &Mixture) -> Self {
         let mut built = Self {
             solver,
             interpolants,
-            reach: 0.0,
-            corrected_reach: 0.0,
+            reach: [0.0; 2],
+            time_per_draw: Duration::ZERO,
             typical_log_weight: 0.0,
+            inner: InnerWeights::of(&[]),
         };
-        let trial = |number| built.trial(target, mixture, Rng::stream(0, number));
-        let mut trials: Vec<Trial> = (0..TRIALS).into_par_iter().map(trial).collect();
+        let began = run.elapsed();
+        let trial = |number| built.trial(&run.target, mixture, Rng::stream(0, number));
+        let count = if run.halted().is_some() { WINDOW } else { TRIALS };
+        let mut trials: Vec<Trial> = (0..count).into_par_iter().map(trial).collect();
         trials.sort_by(|a, b| a.distance.total_cmp(&b.distance));
-        [built.reach, built.corrected_reach] = [0, 1].map(|kind| {
+        built.reach = [0, 1].map(|kind| {
             let is_accurate = |near: &&[Trial]| {
                 near.iter().map(|trial| trial.errors[kind]).sum::<f64>()
                     < MAX_INTERPOLATION_ERROR * WINDOW as f64
@@ -61,95 +88,97 @@ impl Conditionals {
             let furthest = trials.windows(WINDOW).take_while(is_accurate).last();
             furthest.map_or(0.0, |near| near[WINDOW - 1].distance)
         });
-        built.typical_log_weight = median(&mut Vec::from_iter(
-            trials.iter().map(|trial| trial.log_weight),
-        ));
-        Ok(built)
+        let beyond = |trial: &&Trial| trial.distance > built.reach[0].max(built.reach[1]);
+        let solved_share = trials.iter().filter(beyond).count() as f64 / count as f64;
+ built.time_per_draw = (run.elapsed() - began).mul_f64(solved_share / count as f64);
+        built.typical_log_weight = median(&mut Vec::from_iter(trials.iter().map(|it| it.log_weight)));
+        built.inner = InnerWeights::of(&trials);
+        crate::dbg_log!("conditionals: reach {:?} variance {:.3} at {}", built.reach, built.inner.variance, run.target.gradient_count());
+        built
     }
 
     fn trial(&self, target: &Evaluator, mixture: &Mixture, mut rng: Rng) -> Trial {
         let (globals, pattern) = (mixture.draw(&mut rng), self.solver.pattern());
         let nearest = Interpolant::nearest(&self.interpolants, globals.as_slice());
-        let (u, noise) = (
-            nearest.whitened(globals.as_slice()),
-            rng.normal_vector(pattern.size()),
-        );
+        let u = nearest.whitened(globals.as_slice());
         let mut trial = Trial {
             distance: furthest(&u),
             errors: [f64::INFINITY; 2],
             log_weight: f64::NEG_INFINITY,
+            inner: Vec::new(),
         };
-        if let Ok((exact, Some(log_marginal))) = self.at(target, globals.as_slice()) {
-            let place =
-                |conditional: &Conditional| conditional.place(pattern, noise.as_slice()).locals;
-            let (placed, guess) = (place(&exact), nearest.at(&u));
-            let error = |guess: Conditional| {
-                exact
-                    .squared_distance(pattern, &placed, &place(&guess))
-                    .sqrt()
-            };
-            let corrected = self.solver.quadratic.then(|| {
-                self.solver
-                    .recentred(target, globals.as_slice(), guess.clone())
-            });
-            trial.errors = [
-                error(guess),
-                corrected.flatten().map_or(f64::INFINITY, error),
-            ];
-            trial.log_weight = log_marginal - mixture.log_density(globals.as_slice());
-        }
+        let Ok(Located {
+            given,
+            conditional: exact,
+            log_marginal: Some(log_marginal),
+        }) = self.at(target, globals.as_slice())
+        else {
+            return trial;
+        };
+        let noise = rng.normal_vector(pattern.size());
+        let place = |conditional: &Conditional| conditional.place(pattern, noise.as_slice()).locals;
+        let (placed, guess) = (place(&exact), nearest.at(&u));
+        let error = |guess: &Conditional| exact.squared_distance(pattern, &placed, &place(guess)).sqrt();
+        trial.errors[0] = error(&guess);
+        trial.errors[1] = (given.recentred(guess)).map_or(f64::INFINITY, |guess| error(&guess));
+        trial.log_weight = log_marginal - mixture.log_density(globals.as_slice());
+        let draws = given.pairs(&exact, WEIGHTS / 2, &mut rng);
+        trial.inner = Vec::from_iter(draws.iter().map(|it| it.log_p - it.log_q - log_marginal));
         trial
     }
 
-    /// The conditional, and the marginal's log density if that took a solve.
-    pub fn at(
-        &self,
-        target: &Evaluator,
-        globals: &[f64],
-    ) -> Result<(Conditional, Option<f64>), Failure> {
+    pub fn at<'a>(&'a self, target: &'a Evaluator, globals: &'a [f64]) -> Result<Located<'a>, Failure> {
         let nearest = Interpolant::nearest(&self.interpolants, globals);
-        let u = nearest.whitened(globals);
-        if furthest(&u) < self.reach {
-            return Ok((nearest.at(&u), None));
-        }
-        if furthest(&u) < self.corrected_reach
-            && let Some(corrected) = self.solver.recentred(target, globals, nearest.at(&u))
-        {
-            return Ok((corrected, None));
-        }
-        let solve = |start: &Conditional| self.solver.integral(target, globals, start);
-        let (conditional, log_marginal) =
-            solve(&nearest.start(&self.solver, globals)).or_else(|_| solve(&nearest.centre))?;
-        Ok((conditional, Some(log_marginal)))
+        let (u, given) = (nearest.whitened(globals), Given::new(target, &self.solver, globals)?);
+        let interpolated = match self.reach.map(|reach| furthest(&u) < reach) {
+            [true, _] => Some(nearest.at(&u)),
+            [_, true] => given.recentred(nearest.at(&u)),
+            _ => None,
+        };
+        let (conditional, log_marginal) = match interpolated {
+            Some(conditional) => (conditional, None),
+            None => {
+                let solved = nearest.starting(&u, |start| given.conditional(start, nearest.shift(&u)))?;
+                (solved.0, Some(solved.1))
+            }
+        };
+        Ok(Located {
+            given,
+            conditional,
+            log_marginal,
+        })
+    }
+
+    /// As [`Self::at`], but interpolated however far out, for when there is no time for solves.
+    pub fn roughly_at<'a>(&'a self, target: &'a Evaluator, globals: &'a [f64]) -> Result<Located<'a>, Failure> {
+        let nearest = Interpolant::nearest(&self.interpolants, globals);
+        Ok(Located {
+            given: Given::new(target, &self.solver, globals)?,
+            conditional: nearest.at(&nearest.whitened(globals)),
+            log_marginal: None,
+        })
     }
 }
 
-/// One draw of the globals: how far out it is, the error of interpolating there, and its weight.
-struct Trial {
-    distance: f64,
-    /// Without and with the correction.
-    errors: [f64; 2],
-    log_weight: f64,
+impl InnerWeights {
+    fn of(trials: &[Trial]) -> Self {
+        let mut all = Vec::from_iter(trials.iter().flat_map(|trial| &trial.inner).copied());
+        let log_mean = log_sum_exp(&all) - (all.len() as f64).ln();
+        let mean_of = |own: &[f64]| (log_sum_exp(own) - log_mean).exp() / WEIGHTS as f64;
+        let means = Vec::from_iter(all.chunks(WEIGHTS).map(mean_of));
+        let standard_error = (mean_and_variance(&means).1 / means.len() as f64).sqrt();
+        raise_low_outliers(&mut all);
+        Self {
+            variance: match means.len() < WINDOW || all.iter().any(|x| !x.is_finite()) {
+                true => f64::INFINITY,
+                false => mean_and_variance(&all).1,
+            },
+            log_mean: (log_mean, standard_error),
+        }
+    }
 }
 
-/// One around each mode of `mixture` at which the locals can be solved for.
-pub fn interpolants(
-    target: &Evaluator,
-    solver: &Solver,
-    mixture: &Mixture,
-    start: &Conditional,
-) -> Result<Vec<Interpolant>, FitError> {
-    let around = |members: &Vec<usize>| {
-        let cluster = mixture.restricted(members);
-        let alone = || cluster.gaussian(0).clone();
-        // The mean of a curved mode may lie outside the support.
-        Interpolant::new(target, solver, cluster.moment_matched(), start)
-            .or_else(|_| Interpolant::new(target, solver, alone(), start))
-            .ok()
-    };
-    let found: Vec<Interpolant> = mixture.clusters().iter().filter_map(around).collect();
-    target.health()?;
-    (!found.is_empty())
-        .then_some(found)
-        .ok_or(FitError::NotIntegrable)
+/// How far out the furthest of the whitened globals `u` is.
+fn furthest(u: &[f64]) -> f64 {
+    u.iter().fold(0.0, |most, u| u.abs().max(most))
 }

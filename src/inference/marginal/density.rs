@@ -1,9 +1,9 @@
-//! The globals' marginal density, as a target like any other.
+//! The globals' marginal density, `p(g) = integral of p(g, x) dx`, as a target like any other.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::inner::{Conditional, Failure, Solver};
+use super::inner::{Failure, Given, Guess, Probes, Solver};
 use super::interpolant::Interpolant;
 use crate::inference::run::Evaluator;
 use crate::inference::{Target, TargetError};
@@ -36,13 +36,13 @@ impl<'a> Marginal<'a> {
     fn solved<T>(
         &self,
         globals: &[f64],
-        solve: impl Fn(&Conditional) -> Result<T, Failure>,
+        wants_slopes: bool,
+        solve: impl Fn(&Given, &Guess) -> Result<T, Failure>,
     ) -> Result<T, TargetError> {
         let nearest = Interpolant::nearest(self.starts, globals);
-        let outcome = match solve(&nearest.start(self.solver, globals)) {
-            Err(Failure::Outside) if !self.solver.quadratic => solve(&nearest.centre),
-            outcome => outcome,
-        };
+        let outcome = Given::new(self.target, self.solver, globals)
+            .and_then(|given| if wants_slopes { given.with_slopes() } else { Ok(given) })
+            .and_then(|given| nearest.starting(&nearest.whitened(globals), |start| solve(&given, start)));
         outcome.map_err(|failure| {
             self.failures
                 .fetch_add(u64::from(failure == Failure::NoMode), Relaxed);
@@ -56,7 +56,7 @@ impl<'a> Marginal<'a> {
 
 impl Target for Marginal<'_> {
     fn dimension(&self) -> usize {
-        self.solver.structure.globals.len()
+        self.solver.structure().globals.len()
     }
 
     fn log_density_gradient(
@@ -66,23 +66,24 @@ impl Target for Marginal<'_> {
     ) -> Result<f64, TargetError> {
         // Signs that differ from point to point let the noise of shared probes average out.
         let signs = (point.iter()).fold(0, |hash: u64, x| hash.rotate_left(7) ^ x.to_bits());
-        let solution = self.solved(point, |start| {
-            self.solver.solve(self.target, point, start, signs)
+        let most = self.solver.probes;
+        let solution = self.solved(point, true, |given, start| {
+            given.solution(&given.mode(start)?, Probes { most, signs })
         })?;
         gradient.copy_from_slice(&solution.gradient);
         Ok(solution.log_density)
     }
 
     fn log_density(&self, point: &[f64]) -> Result<f64, TargetError> {
-        self.solved(point, |start| {
-            self.solver.log_density(self.target, point, start)
+        self.solved(point, false, |given, start| {
+            given.log_density(&given.mode(start)?)
         })
     }
 
     fn variables(&self) -> Vec<Range<usize>> {
         let before = |coordinate| {
             self.solver
-                .structure
+                .structure()
                 .globals
                 .partition_point(|&at| at < coordinate)
         };

@@ -1,15 +1,18 @@
 //! Draws of all the target's coordinates: the globals from the mixture, then the locals given them.
 
+use std::borrow::Cow;
+
 use rayon::prelude::*;
 
-use super::conditionals::Conditionals;
+use super::conditionals::{Conditionals, Located};
 use super::density::Marginal;
 use super::inner::Failure;
 use super::locals::Locals;
 use crate::inference::numerics::{Rng, Vector};
-use crate::inference::run::Evaluator;
-use crate::inference::sampling::OwnedDraw;
-use crate::inference::{Draw, Draws, FitError, Resampling, Target};
+use crate::inference::run::{Evaluator, Run};
+use crate::inference::api::OwnedDraw;
+use crate::inference::sampling::JointDraws;
+use crate::inference::{Draw, FitError, Resampling};
 
 /// Drawing gives up if a row is refused this often.
 const MAX_TRIES: usize = 1000;
@@ -28,70 +31,71 @@ pub struct LocalDraws<'a> {
     count: usize,
     given: usize,
     batch: Vec<OwnedDraw>,
-    /// The globals of each row, if they were resampled.
-    resampled: Option<(Vec<Vector>, Resampling)>,
+    /// The globals of each row, if a correction chose them.
+    chosen: Option<Cow<'a, [Vector]>>,
+    resampling: Option<Resampling>,
+    /// Whether there is no time for solves.
+    pub is_hurried: bool,
     /// How many values of the globals were drawn again because their solve failed.
     pub failed_solves: usize,
 }
 
 impl<'a> LocalDraws<'a> {
     pub fn new(
-        target: &'a dyn Target,
+        run: Run<'a>,
         locals: &'a Locals,
         count: usize,
         seed: u64,
     ) -> Result<Self, FitError> {
-        let target = Evaluator::new(target);
         Ok(Self {
-            conditionals: locals.conditionals(&target, None)?,
-            target,
+            conditionals: locals.conditionals(&run)?,
+            target: run.target,
             count,
             given: 0,
             batch: Vec::new(),
             locals,
             seed,
-            resampled: None,
+            chosen: None,
+            resampling: None,
+            is_hurried: false,
             failed_solves: 0,
         })
     }
 
-    /// Resamples the globals by their marginal's weights. Joint weights would be useless: their
-    /// variance grows with the number of locals, even where every marginal is right.
+    /// Resamples the globals by their marginal's weights.
     pub fn resample(&mut self) -> Result<(), FitError> {
-        let (target, count) = (&self.target, self.count);
-        let marginal = Marginal::new(
-            target,
-            &self.conditionals.solver,
-            &self.conditionals.interpolants,
-        );
-        let mut draws = Draws::resampled(&marginal, self.locals.mixture(), count, self.seed)?;
+        let Conditionals { solver, interpolants, .. } = self.conditionals;
+        let marginal = Marginal::new(&self.target, solver, interpolants);
+        let mut draws = JointDraws::new(&marginal, self.locals.mixture(), self.count, self.seed);
+        draws.resample()?;
         let mut globals = Vec::new();
-        while globals.len() < count {
-            let batch = draws.next_batch(count)?;
-            globals.extend(
-                batch
-                    .iter()
-                    .map(|draw| Vector::from_column_slice(draw.point)),
-            );
+        while globals.len() < self.count {
+            let batch = draws.next_batch(self.count)?;
+            globals.extend(batch.iter().map(|draw| Vector::from_column_slice(draw.point)));
         }
-        self.resampled = draws.resampling().map(|resampling| (globals, resampling));
+        self.resampling = draws.resampling();
+        self.chosen = Some(globals.into());
         Ok(())
     }
 
+    /// Gives each row its globals.
+    pub fn choose(&mut self, globals: &'a [Vector]) {
+        self.chosen = Some(globals.into());
+    }
+
     pub fn resampling(&self) -> Option<Resampling> {
-        self.resampled.as_ref().map(|(_, resampling)| *resampling)
+        self.resampling
     }
 
     pub fn centres(&self) -> Vec<Vec<f64>> {
-        let structure = &self.conditionals.solver.structure;
-        let globals = self.locals.mixture().mean();
-        let overall = self.conditionals.at(&self.target, &globals).ok();
         let modes = self.conditionals.interpolants.iter();
-        (overall
-            .map(|(conditional, _)| structure.join(&globals, &conditional.mean))
-            .into_iter())
-        .chain(modes.map(|mode| structure.join(mode.frame.mean.as_slice(), &mode.centre.mean)))
-        .collect()
+        let modes = modes.map(|mode| mode.frame.mean.as_slice().to_vec());
+        let centre = |globals: Vec<f64>| {
+            let located = self.conditionals.roughly_at(&self.target, &globals).ok()?;
+            Some(located.given.point(&located.conditional.mean))
+        };
+        let centres = [self.locals.mixture().mean()].into_iter().chain(modes);
+        centres.filter_map(centre).chain([self.locals.anchor()]).collect()
     }
 
     pub fn next_batch(&mut self, most: usize) -> Result<Vec<Draw<'_>>, FitError> {
@@ -107,49 +111,37 @@ impl<'a> LocalDraws<'a> {
 
     /// The draw, and how many solves failed on the way to it.
     fn row(&self, row: usize) -> Result<(OwnedDraw, usize), FitError> {
-        let (target, mixture, solver) = (
-            &self.target,
-            self.locals.mixture(),
-            &self.conditionals.solver,
-        );
+        let (target, mixture, conditionals) = (&self.target, self.locals.mixture(), self.conditionals);
         let (mut rng, mut failures) = (Rng::stream(self.seed, row), 0);
-        for _ in 0..MAX_TRIES {
+        for tries in 0..MAX_TRIES {
             target.health()?;
-            let globals = match &self.resampled {
-                Some((chosen, _)) => chosen[row].clone(),
+            let globals = match &self.chosen {
+                // A neighbour stands in for globals at which the solve fails.
+                Some(chosen) => chosen[(row + tries) % chosen.len()].clone(),
                 None => mixture.draw(&mut rng),
             };
-            let (conditional, log_marginal) = match self.conditionals.at(target, globals.as_slice())
-            {
-                Ok(found) => found,
-                Err(failure) => {
-                    failures += usize::from(failure == Failure::NoMode);
-                    continue;
-                }
+            let located = match self.is_hurried {
+                true => conditionals.roughly_at(target, globals.as_slice()),
+                false => conditionals.at(target, globals.as_slice()),
+            };
+            let Ok(Located { given, conditional, log_marginal }) = located else {
+                failures += usize::from(located.err() == Some(Failure::NoMode));
+                continue;
             };
             let mut log_q = mixture.log_density(globals.as_slice());
-            if let Some(log_marginal) = log_marginal.filter(|_| self.resampled.is_none()) {
-                let log_weight = log_marginal - log_q - self.conditionals.typical_log_weight;
+            if let Some(log_marginal) = log_marginal.filter(|_| self.chosen.is_none()) {
+                let log_weight = log_marginal - log_q - conditionals.typical_log_weight;
                 let log_kept = (log_weight - LEAST_LOG_WEIGHT).min(0.0);
                 if rng.uniform().ln() > log_kept {
                     continue;
                 }
                 log_q += log_kept;
             }
-            let noise = rng.normal_vector(solver.pattern().size());
-            let placed = conditional.place(solver.pattern(), noise.as_slice());
-            let point = solver.structure.join(globals.as_slice(), &placed.locals);
-            let log_p = target.density(&point);
-            if log_p.is_finite() {
-                log_q += placed.log_density(noise.as_slice());
-                return Ok((
-                    OwnedDraw {
-                        point,
-                        log_p,
-                        log_q,
-                    },
-                    failures,
-                ));
+            let mut draw = given.draw(&conditional, rng.normal_vector(conditional.mean.len()).as_slice());
+            if draw.log_p.is_finite() {
+                let is_corrected = self.chosen.is_some() && self.resampling.is_none();
+                draw.log_q = if is_corrected { draw.log_p } else { draw.log_q + log_q };
+                return Ok((draw, failures));
             }
         }
         Err(FitError::NoSupport)

@@ -3,10 +3,14 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
+use super::calibration::calibrate;
 use super::conditionals::Conditionals;
-use super::inner::{Conditional, Solver};
+use super::inner::{Form, Solver};
+use super::interpolant::Interpolant;
+use super::record::Record;
+use super::scaling::Effects;
 use super::structure::Structure;
-use crate::inference::run::Evaluator;
+use crate::inference::run::Run;
 use crate::inference::{FitError, Mixture};
 
 /// The coordinates that a fit integrated out, with their distribution given the others.
@@ -16,44 +20,8 @@ pub struct Locals {
     structure: Arc<Structure>,
     /// Of the globals.
     mixture: Mixture,
+    form: Arc<OnceLock<Option<Arc<Form>>>>,
     built: Arc<OnceLock<Result<Conditionals, FitError>>>,
-}
-
-/// What a saved fit holds. With the target and the mixture, it decides every draw.
-#[derive(Clone, Debug)]
-pub struct Record {
-    /// The target's coordinates, in their order of elimination.
-    pub coordinates: Vec<usize>,
-    /// For each local, the later ones that it interacts with, as positions in `coordinates`.
-    pub neighbours: Vec<Vec<usize>>,
-    pub quadratic: bool,
-    /// Whether the Hessian is measured through its proportions at the anchor.
-    pub proportional: bool,
-    /// A point of the globals from which solves start, with the locals' mode and scales there.
-    pub anchor: Vec<f64>,
-    pub mode: Vec<f64>,
-    pub scales: Vec<f64>,
-}
-
-impl Record {
-    pub(super) fn new(solver: &Solver, anchor: &[f64], start: &Conditional) -> Self {
-        let structure = &solver.structure;
-        Self {
-            coordinates: structure.locals.clone(),
-            neighbours: (0..structure.locals.len())
-                .map(|j| structure.later(j).to_vec())
-                .collect(),
-            quadratic: solver.quadratic,
-            proportional: solver.uses_proportions(),
-            anchor: anchor.to_vec(),
-            mode: start.mode(),
-            scales: start.scales.clone(),
-        }
-    }
-
-    pub(super) fn start(&self) -> Conditional {
-        Conditional::guess(self.mode.clone(), self.scales.clone())
-    }
 }
 
 impl Locals {
@@ -69,12 +37,19 @@ impl Locals {
             structure: Arc::new(structure.filter(|_| sized)?),
             record: Arc::new(record),
             mixture,
+            form: Arc::default(),
             built: Arc::default(),
         })
     }
 
+    /// Saves analysing the pattern again.
+    pub(super) fn with_form(self, form: Arc<Form>) -> Self {
+        self.form.get_or_init(|| Some(form));
+        self
+    }
+
     /// The same locals under another mixture of the globals.
-    pub(super) fn under(&self, mixture: &Mixture) -> Self {
+    pub(crate) fn under(&self, mixture: &Mixture) -> Self {
         Self {
             mixture: mixture.clone(),
             built: Arc::default(),
@@ -112,27 +87,32 @@ impl Locals {
         self.structure.join(&self.record.anchor, &self.record.mode)
     }
 
-    pub(super) fn solver(&self, target: &Evaluator) -> Result<Arc<Solver>, FitError> {
-        let solver = Solver::new((*self.structure).clone(), self.record.quadratic);
-        let mut solver = solver.ok_or(FitError::NotIntegrable)?;
-        if self.record.proportional {
-            solver.measure_proportions(target, &self.record.anchor, &self.record.start());
-        }
-        Ok(Arc::new(solver))
+    /// A solver that suits the mixture, and an interpolant for each of its modes.
+    pub(super) fn calibrated(&self, run: &Run) -> Result<(Solver, Vec<Interpolant>), FitError> {
+        self.calibrated_for(run, Effects::find(&run.target, &self.structure, &self.anchor()))
     }
 
-    /// Built on first use, with `solver` if the caller has one.
-    pub(crate) fn conditionals(
+    pub(super) fn calibrated_for(
         &self,
-        target: &Evaluator,
-        solver: Option<Arc<Solver>>,
-    ) -> Result<&Conditionals, FitError> {
+        run: &Run,
+        effects: Effects,
+    ) -> Result<(Solver, Vec<Interpolant>), FitError> {
+        let form = self.form.get_or_init(|| Form::new((*self.structure).clone()));
+        let mut solver = Solver::new(form.clone().ok_or(FitError::NotIntegrable)?, effects);
+        let top = calibrate(run, &mut solver, &self.record, &self.mixture);
+        run.target.health()?;
+        let top = top.map_err(|_| FitError::NotIntegrable)?;
+        let interpolants = Interpolant::around_modes(&run.target, &solver, &self.mixture, &top)?;
+        Ok((solver, interpolants))
+    }
+
+    /// Built on first use.
+    pub(crate) fn conditionals(&self, run: &Run) -> Result<&Conditionals, FitError> {
         // Not `get_or_init`: a thread that waits for parallel work may take up another call of this.
         if self.built.get().is_none() {
-            let solver = solver.map_or_else(|| self.solver(target), Ok);
-            let _ = self.built.set(solver.and_then(|solver| {
-                Conditionals::new(target, solver, &self.mixture, &self.record.start())
-            }));
+            let calibrated = self.calibrated(run);
+            let build = |(solver, interpolants)| Conditionals::new(run, solver, interpolants, &self.mixture);
+            let _ = self.built.set(calibrated.map(build));
         }
         let built = self.built.get().ok_or(FitError::NotIntegrable)?;
         built.as_ref().map_err(Clone::clone)

@@ -1,26 +1,40 @@
 //! The route for multilevel models: `q(g, x) = q(g) q(x | g)`.
 //!
 //! The many locals `x` are solved for at each value of the few globals `g`. That leaves a marginal
-//! density of `g`, which is boosted like any other target. `docs/multilevel.md` explains each part.
+//! density of `g`, which is boosted like any other target. In the order of a fit:
+//!
+//! | Module | Step |
+//! |---|---|
+//! | `structure`, `split` | Which coordinates interact, and which are local |
+//! | `scaling` | The effects that the locals stand for |
+//! | `inner` | One solve: Laplace's approximation at one `g` |
+//! | `start`, `calibration` | The top of the marginal, and the cheapest solve that is accurate there |
+//! | `density` | The marginal as a target |
+//! | `interpolant`, `conditionals`, `draws` | Draws of the locals, with few solves |
+//! | `drift` | How wrong `q(x | g)` is |
+//! | `transport` | Coordinates for exact chains |
 
-mod collapsed;
+mod calibration;
 mod conditionals;
 mod density;
 mod draws;
-mod drift;
-mod fit;
+pub mod drift;
 mod inner;
 mod interpolant;
 mod locals;
-mod route;
-mod scouts;
+mod record;
+mod scaling;
+mod split;
 mod start;
 mod structure;
 mod transport;
 
-pub use collapsed::Collapsed;
+pub use conditionals::Conditionals;
+pub use density::Marginal;
 pub use draws::LocalDraws;
 pub use drift::Drift;
-pub use locals::{Locals, Record};
-pub use route::{IntegrateOut, MultilevelFit, fit_multilevel, fit_multilevel_with_progress};
+pub use locals::Locals;
+pub use record::Record;
+pub use split::Split;
+pub use start::{Prepared, Unprepared, prepare, resume};
 pub use transport::LocalTransport;

@@ -1,167 +1,278 @@
-//! Laplace's approximation of the globals' marginal: where boosting starts.
+//! Laplace's approximation of the globals' marginal, where boosting starts, and the checks that the
+//! split holds there.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
-
-use rayon::prelude::*;
-
-use super::inner::{Conditional, Solution, Solver};
-use crate::inference::climb::climb;
-use crate::inference::mixture::{Family, Gaussian, column};
-use crate::inference::numerics::{AscentLimits, Matrix, Vector, symmetric_part};
+use super::calibration::calibrate;
+use super::inner::{Conditional, Failure, Given, Guess, Probes, Solver};
+use super::interpolant::Interpolant;
+use super::locals::Locals;
+use super::record::Record;
+use super::scaling::Effects;
+use super::split::Split;
+use crate::inference::climb::{Surface, laplace};
+use crate::inference::mixture::{Family, Gaussian, MAX_AUTO_DENSE_DIMENSION, column};
+use crate::inference::numerics::{AscentLimits, MAX_PASSES, Rng, Vector, mean_and_variance};
 use crate::inference::run::Run;
+use crate::inference::{FitError, Mixture};
 
-/// More turns reach a mode from further off, and waste more on a marginal that has none.
-const TURNS: usize = 12;
-
-/// The marginal's gradient is only roughly that of its value, so the tolerance is loose.
-const TURN: AscentLimits = AscentLimits {
-    iterations: 15,
-    tolerance: 0.02,
-    reach: 3.0,
-};
-
-/// For the same reason a line search can go on in vain. A turn ends after so many solves that come
-/// near the highest without a gain.
-const IDLE_SOLVES: usize = 4;
+/// The marginal's gradient is only roughly that of its value, so a line search can go on in vain.
+/// A pass ends after so many solves that come near the highest without a gain.
+const IDLE_SOLVES: usize = 3;
 
 /// A climb that ends with Newton's step longer than this, in standard deviations, has found no mode.
 /// Nor has one that never ends: it is in the neck of a funnel among the globals.
 const MAX_DISTANCE: f64 = 5.0;
 
-/// The steps tried for a difference of gradients, in standard deviations. They are long, since a
-/// gradient carries the error of its solve.
-const STEPS: [f64; 3] = [0.3, -0.3, 0.01];
+/// Their signs are fixed, so that the noise does not enter the differences.
+const PROBES: Probes = Probes { most: 4, signs: 0 };
 
-type GivesUp<'a> = &'a dyn Fn(&[f64], f64) -> bool;
+/// A fixed effect whose mean is this many standard deviations from the mode is better off global.
+const MAX_SHIFT: f64 = 0.3;
 
-/// A point of the globals, with the locals solved for.
-pub struct Start {
-    /// Centred on the point.
-    pub frame: Gaussian,
-    pub conditional: Conditional,
-    /// The marginal's log density there, once a climb has measured it.
-    pub height: f64,
+/// Another mode of the locals matters if it is within this much log density of the first, for
+/// each local that differs.
+const RIVAL_DROP: f64 = 4.0;
+
+/// Locals whose log weights have this variance, for each of them, are too far from Gaussian to gain
+/// from being integrated out.
+const MAX_VARIANCE: f64 = 0.25;
+
+/// The marginal, ready for boosting.
+pub struct Prepared {
+    pub solver: Solver,
+    /// With the mixture to go on from.
+    pub locals: Locals,
+    /// One for each mode of that mixture.
+    pub starts: Vec<Interpolant>,
+    /// Whether the locals have a second mode, to which chains would not cross.
+    pub has_rival_mode: bool,
 }
 
-impl Start {
-    /// At the target's `point`. The frame has each global's spread with all else held fixed.
-    pub fn at(run: &Run, solver: &Solver, point: &[f64]) -> Option<Self> {
-        let (globals, locals) = solver.structure.separate(point);
-        let guess = Conditional::guess(locals.clone(), vec![1.0; locals.len()]);
-        let conditional = solver.conditional(&run.target, &globals, &guess).ok()?;
-        let point = solver.structure.join(&globals, &conditional.mean);
-        let slope = |at: usize, step: f64| {
-            let (mut moved, mut gradient) = (point.clone(), vec![0.0; point.len()]);
-            moved[at] += step;
-            run.target.gradient(&moved, &mut gradient);
-            gradient[at]
+/// Why a split gave no marginal.
+pub enum Unprepared {
+    /// The locals or their marginal have none that can be reached from this start.
+    NoMode,
+    /// The joint density is the better one to boost.
+    Unsuitable,
+}
+
+impl From<Failure> for Unprepared {
+    fn from(_: Failure) -> Self {
+        Self::NoMode
+    }
+}
+
+/// Climbs the marginal from the target's `point`, and mends the split until it holds at the top.
+pub fn prepare(run: &Run, mut split: Split, point: &[f64], rng: &mut Rng) -> Result<Prepared, Unprepared> {
+    let (target, mut point) = (&run.target, point.to_vec());
+    for _ in 0..MAX_PASSES {
+        let Some((mut solver, frame, conditional)) = climb(run, &split, &point) else {
+            split = (split.without_fixed(run, |_| true)).or_else(|| split.without_doubtful(run)).ok_or(Unprepared::NoMode)?;
+            continue;
         };
-        let scale = |&at: &usize| {
-            ((slope(at, 1e-6) - slope(at, 0.0)).abs() / 1e-6)
-                .max(1.0)
-                .sqrt()
-                .recip()
-        };
-        let scales: Vec<f64> = solver.structure.globals.iter().map(scale).collect();
-        Some(Self {
-            frame: Family::Dense.independent(globals.into(), scales.into()),
-            conditional,
-            height: f64::NEG_INFINITY,
-        })
-    }
-
-    /// Turns of L-BFGS, each preconditioned by the curvature that the last one measured.
-    /// `None` if it finds no mode, or comes to a point and height at which it `gives_up`.
-    pub fn climbed(mut self, run: &Run, solver: &Solver, gives_up: GivesUp) -> Option<Self> {
-        for _ in 0..TURNS {
-            let (globals, top) = self.ascend(run, solver, gives_up)?;
-            (!gives_up(globals.as_slice(), top.log_density)).then_some(())?;
-            let gain = top.log_density - std::mem::replace(&mut self.height, top.log_density);
-            self.frame.mean = globals;
-            self.conditional = top.conditional;
-            if run.halted().is_some() {
-                return Some(self);
-            }
-            let curvature = self.curvature(run, solver, &top.gradient)?;
-            self.frame = self.frame.with_curvature(&curvature)?;
-            let size = self.frame.dimension();
-            let change = (curvature - Matrix::identity(size, size)).amax();
-            let distance = self
-                .frame
-                .shape
-                .whiten_gradients(column(&top.gradient))
-                .norm();
-            if (gain < 0.1 || distance < 0.3) && change < 1.0 {
-                return (distance < MAX_DISTANCE).then_some(self);
-            }
-        }
-        None
-    }
-
-    /// Laplace's estimate of the log mass of the mode.
-    pub fn log_mass(&self) -> f64 {
-        self.height - self.frame.log_peak
-    }
-
-    /// The highest point that one turn finds. Each solve starts from the highest before it.
-    fn ascend(&self, run: &Run, solver: &Solver, gives_up: GivesUp) -> Option<(Vector, Solution)> {
-        let best = Mutex::new(None::<(Vector, Solution)>);
-        let idle = AtomicUsize::new(0);
-        let surface = |globals: &[f64], gradient: &mut [f64]| {
-            if idle.load(Relaxed) >= IDLE_SOLVES {
-                return f64::NEG_INFINITY;
-            }
-            let mut best = best.lock().unwrap_or_else(PoisonError::into_inner);
-            let start = best
-                .as_ref()
-                .map_or(&self.conditional, |(_, best)| &best.conditional);
-            let Ok(found) = solver.solve(&run.target, globals, start, 0) else {
-                return f64::NEG_INFINITY;
-            };
-            gradient.copy_from_slice(&found.gradient);
-            let height = found.log_density;
-            match best.as_ref().map(|(_, best)| height - best.log_density) {
-                Some(gain) if gain > TURN.tolerance => idle.store(0, Relaxed),
-                Some(gain) if gain > -0.5 => _ = idle.fetch_add(1, Relaxed),
-                _ => {}
-            }
-
-            if best
-                .as_ref()
-                .is_none_or(|(_, best)| height > best.log_density)
-            {
-                *best = Some((Vector::from_column_slice(globals), found));
-            }
-            height
-        };
-        climb(&surface, &self.frame, TURN, |point, height| {
-            gives_up(point, height) || run.halted().is_some()
-        });
-        best.into_inner().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Minus the marginal's Hessian, in the coordinates that the frame whitens.
-    fn curvature(&self, run: &Run, solver: &Solver, gradient: &[f64]) -> Option<Matrix> {
-        let size = self.frame.dimension();
-        let along = |axis: usize| {
-            STEPS.into_iter().find_map(|step| {
-                let offset = Vector::from_fn(size, |i, _| if i == axis { step } else { 0.0 });
-                let globals = self.frame.point(offset.as_slice());
-                let moved = solver
-                    .solve(&run.target, globals.as_slice(), &self.conditional, 0)
-                    .ok()?;
-                let change = (column(gradient) - column(&moved.gradient)) / step;
-                Some(
-                    self.frame
-                        .shape
-                        .whiten_gradients(change)
-                        .column(0)
-                        .into_owned(),
-                )
+        let globals = frame.mean.as_slice();
+        let given = Given::new(target, &solver, globals)?;
+        let record = Record::new(&given, &conditional);
+        let is_halted = run.halted().is_some();
+        let has_rival_mode = !is_halted && !split.is_concave && has_rival_mode(&given, &conditional, rng);
+        let is_shifted = |at: usize| {
+            let j = solver.structure().locals.iter().position(|&local| local == at);
+            j.is_some_and(|j| {
+                let shift = (conditional.mean[j] - conditional.mode[j]).abs();
+                shift > MAX_SHIFT * conditional.deviation(solver.pattern(), j) && !solver.effects.scales(j)
             })
         };
-        let columns: Option<Vec<Vector>> = (0..size).into_par_iter().map(along).collect();
-        Some(symmetric_part(&Matrix::from_columns(&columns?)))
+        let better = match (is_halted, has_rival_mode) {
+            (true, _) => None,
+            (_, true) => split.without_doubtful(run),
+            (_, false) => split.without_fixed(run, is_shifted),
+        };
+        crate::dbg_log!("peak: globals {} scaled {} rival {has_rival_mode} better {}", globals.len(), given.scaling.diagonal().count(), better.is_some());
+        point = given.point(&conditional.mode);
+        if let Some(better) = better {
+            split = better;
+            continue;
+        }
+
+        let mixture = Mixture::single(frame.clone());
+        let top = calibrate(run, &mut solver, &record, &mixture)?;
+        let given = Given::new(target, &solver, globals)?;
+        if !is_halted && !given.has_whole_pattern(&top, rng) {
+            split = split.with_pattern_at(run, &point, rng).ok_or(Unprepared::Unsuitable)?;
+            continue;
+        }
+        let starts = Interpolant::around_modes(target, &solver, &mixture, &top).or(Err(Unprepared::NoMode))?;
+        let has_choice = !split.is_named && run.dimension <= MAX_AUTO_DENSE_DIMENSION;
+        if has_choice && (has_rival_mode || is_far_from_gaussian(&given, &starts[0].centre, rng)) {
+            break;
+        }
+        return Ok(Prepared {
+            locals: Locals::new(record, mixture).ok_or(Unprepared::Unsuitable)?.with_form(solver.form.clone()),
+            solver,
+            starts,
+            has_rival_mode,
+        });
     }
+    Err(Unprepared::Unsuitable)
+}
+
+/// Goes on from an earlier fit.
+pub fn resume(run: &Run, locals: &Locals, rng: &mut Rng) -> Result<Prepared, FitError> {
+    let (solver, starts) = locals.calibrated(run)?;
+    let given = Given::new(&run.target, &solver, starts[0].frame.mean.as_slice());
+    Ok(Prepared {
+        has_rival_mode: given.is_ok_and(|given| has_rival_mode(&given, &starts[0].centre, rng)),
+        locals: locals.clone(),
+        solver,
+        starts,
+    })
+}
+
+/// The marginal as a climb sees it: each solve starts from the highest so far, and extends the basis.
+struct Ascent<'a> {
+    run: &'a Run<'a>,
+    solver: Solver,
+    best: Conditional,
+    /// The marginal's log density and gradient there.
+    height: f64,
+    gradient: Vec<f64>,
+    /// The height at the end of the last pass.
+    reached: f64,
+    idle_solves: usize,
+    has_mode: bool,
+}
+
+fn climb(run: &Run, split: &Split, point: &[f64]) -> Option<(Solver, Gaussian, Conditional)> {
+    let (target, structure) = (&run.target, &split.form.structure);
+    let mut solver = Solver::new(split.form.clone(), Effects::find(target, structure, point));
+    let (globals, mut mode) = structure.separate(point);
+    let sloped = |solver, globals| Given::new(target, solver, globals)?.with_slopes();
+    let given = sloped(&solver, &globals).ok()?;
+    given.scaling.apply(&mut mode);
+    let scales = &vec![1.0; mode.len()];
+    let mut top = given.mode(&Guess { mode, scales }).ok()?;
+    let (found, hessian) = (given.solution(&top, PROBES).ok()?, given.new_hessian(&mut top));
+
+    // The first frame has each global's spread with all else held fixed, or 1 if that is less.
+    let spread = |k: usize| {
+        let mut moved = globals.clone();
+        moved[k] += 0.01;
+        let given = Given::new(target, &solver, &moved).and_then(Given::with_slopes);
+        let slope = given.ok()?.at(&top.point)?.by_globals[k];
+        Some(((slope - top.centre.by_globals[k]).abs() / 0.01).max(1.0).sqrt().recip())
+    };
+    let spreads = Vector::from_fn(globals.len(), |k, _| spread(k).unwrap_or(0.01));
+    let frame = Family::Dense.independent(globals.clone().into(), spreads);
+    solver.refer_to(&top, hessian);
+    let mut ascent = Ascent {
+        best: found.conditional,
+        height: found.log_density,
+        gradient: found.gradient,
+        reached: f64::NEG_INFINITY,
+        idle_solves: 0,
+        has_mode: false,
+        run,
+        solver,
+    };
+    let (frame, _) = laplace(run, &mut ascent, frame, MAX_PASSES);
+    (ascent.has_mode || run.halted().is_some()).then_some((ascent.solver, frame, ascent.best))
+}
+
+impl Ascent<'_> {
+    /// Solves at `globals` and learns from it. The result is kept if it is higher, or `is_top`.
+    fn learn(&mut self, globals: &[f64], is_top: bool) -> Option<(f64, Vec<f64>)> {
+        let given = Given::new(&self.run.target, &self.solver, globals).ok()?;
+        let given = given.with_slopes().ok()?;
+        let mut top = given.mode(&self.best.guess()).ok()?;
+        let (found, hessian) = (given.solution(&top, PROBES).ok()?, given.new_hessian(&mut top));
+        let gain = found.log_density - self.height;
+        if is_top || (gain > 0.0 && hessian.is_some()) {
+            self.solver.refer_to(&top, hessian);
+        }
+        if gain > Self::PASS.tolerance {
+            self.idle_solves = 0;
+        } else if gain > -0.5 {
+            self.idle_solves += 1;
+        }
+        if is_top || gain > 0.0 {
+            (self.height, self.best) = (found.log_density, found.conditional);
+            self.gradient.clone_from(&found.gradient);
+        }
+        Some((found.log_density, found.gradient))
+    }
+}
+
+fn written(found: Option<(f64, Vec<f64>)>, gradient: &mut [f64]) -> f64 {
+    found.map_or(f64::NEG_INFINITY, |(value, slopes)| {
+        gradient.copy_from_slice(&slopes);
+        value
+    })
+}
+
+impl Surface for Ascent<'_> {
+    /// They are long, since a gradient carries the error of its solve.
+    const STEPS: &'static [f64] = &[0.3, -0.3, 0.01];
+    const PASS: AscentLimits = AscentLimits {
+        iterations: 15,
+        tolerance: 0.05,
+        reach: 3.0,
+    };
+
+    fn at(&self, globals: &[f64], gradient: &mut [f64]) -> f64 {
+        let solve = || {
+            let given = Given::new(&self.run.target, &self.solver, globals)?.with_slopes()?;
+            given.solution(&given.mode(&self.best.guess())?, PROBES)
+        };
+        written(solve().ok().map(|found| (found.log_density, found.gradient)), gradient)
+    }
+
+    fn visit(&mut self, globals: &[f64], gradient: &mut [f64]) -> f64 {
+        let found = (self.idle_solves <= IDLE_SOLVES).then(|| self.learn(globals, false));
+        written(found.flatten(), gradient)
+    }
+
+    fn arrive(&mut self, globals: &[f64]) {
+        self.solver.top = self.height;
+        self.learn(globals, true);
+        self.idle_solves = 0;
+    }
+
+    fn is_settled(&mut self, frame: &Gaussian, change: f64) -> bool {
+        let gain = self.height - std::mem::replace(&mut self.reached, self.height);
+        let distance = frame.shape.whiten_gradients(column(&self.gradient)).norm();
+        let is_near = distance < 0.5 * (frame.dimension() as f64).sqrt();
+        let is_settled = (gain < 0.1 || is_near) && change < 1.0;
+        crate::dbg_log!("pass: height {:.2} distance {distance:.2} change {change:.2} basis {} at {} {:.2?}", self.height, self.solver.basis_size(), self.run.target.gradient_count(), frame.mean.as_slice());
+        self.has_mode = is_settled && distance < MAX_DISTANCE;
+        is_settled
+    }
+}
+
+/// Whether Newton's method finds a second mode of the effects, from their mirror image or from
+/// scattered starts.
+fn has_rival_mode(given: &Given, known: &Conditional, rng: &mut Rng) -> bool {
+    let Some(height) = given.at(&known.mode).map(|centre| centre.value) else {
+        return false;
+    };
+    let (mode, scales) = (Vector::from_column_slice(&known.mode), &known.scales[..]);
+    let scatter = rng.in_cube(mode.len(), mode.amax().max(2.0));
+    [-&mode, -&scatter, scatter].into_iter().any(|start| {
+        let found = given.mode(&Guess { mode: start.data.into(), scales });
+        found.is_ok_and(|rival| {
+            let differs = |&j: &usize| (rival.point[j] - mode[j]).abs() > 3.0 * scales[j];
+            let differing = (0..mode.len()).filter(differs).count();
+            differing > 0 && height - rival.height < RIVAL_DROP * differing as f64
+        })
+    })
+}
+
+fn is_far_from_gaussian(given: &Given, conditional: &Conditional, rng: &mut Rng) -> bool {
+    let size = conditional.mean.len();
+    let residual = |_| {
+        let draw = given.draw(conditional, rng.normal_vector(size).as_slice());
+        draw.log_p - draw.log_q
+    };
+    let mut residuals: Vec<f64> = (0..32).map(residual).collect();
+    crate::inference::numerics::raise_low_outliers(&mut residuals);
+    crate::dbg_log!("inner variance {} of {size}", mean_and_variance(&residuals).1);
+    mean_and_variance(&residuals).1 > MAX_VARIANCE * size as f64
 }

@@ -1,15 +1,29 @@
-//! A smooth map from whitened globals `u` and noise `z` to the locals, for exact chains to move in.
+//! A smooth map from whitened globals `u` and noise `z` to the locals, for exact chains to move in:
 //!
-//! It is the interpolant without its skew and its small terms, since a chain pays for every term in
-//! every step. Any such map leaves the chains exact; a better one only makes them quicker.
+//! ```text
+//! x = mean(u) + U(u)^-T S(u) z          log p(u, z) = log p(g, x) + sum of log S
+//! ```
+//!
+//! Were the conditional exact, `z` would be standard normal whatever `u` is, and no funnel would be
+//! left (Kleppe, 2019). The map is an interpolant of the program's own locals, without its skew and
+//! its small terms, since a chain pays for every term in every step. Any such map leaves the chains
+//! exact; a better one only makes them quicker.
 
-use super::inner::{Conditional, Solver};
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::inner::{Conditional, Form, Solver};
 use super::interpolant::Interpolant;
 use super::locals::Locals;
-use crate::inference::FitError;
+use super::scaling::Effects;
 use crate::inference::mixture::{Gaussian, column};
-use crate::inference::numerics::{Rng, dot};
-use crate::inference::run::Evaluator;
+use crate::inference::numerics::{Rng, add_scaled, dot};
+use crate::inference::run::{Evaluator, Run};
+use crate::inference::{FitError, Mixture};
+
+/// The mean has a term for each pair of globals if they are no more than this many.
+const MAX_CROSSED: usize = 24;
 
 /// Polynomials are no guide far out, so `u` enters them as `c tanh(u / c)`, with this `c`.
 const BOUND: f64 = 4.0;
@@ -18,20 +32,20 @@ const BOUND: f64 = 4.0;
 /// deviations. A chain's step is about as long.
 const LEAST_EFFECT: f64 = 0.3;
 
-pub struct LocalTransport<'a> {
-    solver: &'a Solver,
+pub struct LocalTransport {
+    form: Arc<Form>,
     /// The Gaussian that whitens the globals.
-    pub frame: &'a Gaussian,
+    pub frame: Gaussian,
     centre: Conditional,
     parameters: Vec<f64>,
-    terms: Vec<Term<'a>>,
+    terms: Vec<Term>,
 }
 
 /// Adds `coefficients` times the monomial to the conditional's parameters, from `start` on.
-struct Term<'a> {
+struct Term {
     monomial: Monomial,
     start: usize,
-    coefficients: &'a [f64],
+    coefficients: Vec<f64>,
 }
 
 #[derive(Clone, Copy)]
@@ -42,40 +56,34 @@ enum Monomial {
     Product(usize, usize),
 }
 
-impl<'a> LocalTransport<'a> {
-    /// Around the mode that is nearest to `globals`.
-    pub fn new(target: &Evaluator, locals: &'a Locals, globals: &[f64]) -> Result<Self, FitError> {
-        let conditionals = locals.conditionals(target, None)?;
-        let interpolant = Interpolant::nearest(&conditionals.interpolants, globals);
+impl LocalTransport {
+    /// One for each of the `modes` of the globals.
+    pub fn around(run: &Run, locals: &Locals, modes: &[Mixture]) -> Result<Vec<Self>, FitError> {
+        let (solver, interpolants) = locals.calibrated_for(run, Effects::none())?;
+        let nearest = |mode: &Mixture| Interpolant::nearest(&interpolants, &mode.mean());
+        Ok(Vec::from_iter(modes.iter().map(|mode| Self::new(&run.target, &solver, nearest(mode)))))
+    }
+
+    fn new(target: &Evaluator, solver: &Solver, interpolant: &Interpolant) -> Self {
         let centre = interpolant.centre.unskewed();
         let (size, parameters) = (centre.mean.len(), centre.to_parameters());
-        let mut terms = Vec::new();
-        let mut add = |monomial, start: usize, coefficients| {
-            terms.push(Term {
-                monomial,
-                start,
-                coefficients,
-            })
-        };
-        for (i, [linear, square]) in interpolant
-            .terms
-            .iter()
-            .enumerate()
-            .filter(|(_, [linear, _])| !linear.is_empty())
-        {
-            add(Monomial::Linear(i), 0, &linear[..size]);
-            add(Monomial::Bounded(i), size, &linear[size..parameters.len()]);
-            add(Monomial::Product(i, i), 0, &square[..size]);
-            add(
-                Monomial::Product(i, i),
-                size,
-                &square[size..parameters.len()],
-            );
+        let mut terms = cross_terms(target, solver, interpolant);
+        for (i, [linear, square]) in interpolant.terms.iter().enumerate() {
+            let (mean, spread) = (0..size, size..parameters.len());
+            for (monomial, all, part) in [
+                (Monomial::Linear(i), linear, mean.clone()),
+                (Monomial::Bounded(i), linear, spread.clone()),
+                (Monomial::Product(i, i), square, mean),
+                (Monomial::Product(i, i), square, spread),
+            ] {
+                terms.extend(all.get(part.clone()).map(|coefficients| Term {
+                    monomial,
+                    start: part.start,
+                    coefficients: coefficients.to_vec(),
+                }));
+            }
         }
-        (interpolant.cross_terms.iter())
-            .for_each(|(i, j, term)| add(Monomial::Product(*i, *j), 0, term));
-
-        let pattern = conditionals.solver.pattern();
+        let pattern = solver.pattern();
         let noise = Rng::new(0).normal_vector(size);
         let unmoved = centre.place(pattern, noise.as_slice()).locals;
         terms.retain(|term| {
@@ -88,13 +96,13 @@ impl<'a> LocalTransport<'a> {
             matches!(term.monomial, Monomial::Linear(_))
                 || centre.squared_distance(pattern, &moved, &unmoved) > LEAST_EFFECT
         });
-        Ok(Self {
-            solver: &conditionals.solver,
-            frame: &interpolant.frame,
+        Self {
+            form: solver.form.clone(),
+            frame: interpolant.frame.clone(),
             centre,
             parameters,
             terms,
-        })
+        }
     }
 
     fn conditional(&self, u: &[f64], bounded: &[f64]) -> Conditional {
@@ -115,15 +123,15 @@ impl<'a> LocalTransport<'a> {
         let (u, z) = noise.split_at(self.frame.dimension());
         let placed = self
             .conditional(u, &bounded(u))
-            .place(self.solver.pattern(), z);
-        self.solver
+            .place(self.form.pattern(), z);
+        self.form
             .structure
             .join(self.frame.point(u).as_slice(), &placed.locals)
     }
 
     /// The target's log density in terms of `noise`, with its gradient.
     pub fn log_density(&self, target: &Evaluator, noise: &[f64], gradient: &mut [f64]) -> f64 {
-        let (structure, pattern) = (&self.solver.structure, self.solver.pattern());
+        let (structure, pattern) = (&self.form.structure, self.form.pattern());
         let (u, z) = noise.split_at(self.frame.dimension());
         let bounded = bounded(u);
         let conditional = self.conditional(u, &bounded);
@@ -146,7 +154,7 @@ impl<'a> LocalTransport<'a> {
         let slope = |i: usize| 1.0 - (bounded[i] / BOUND).powi(2);
         for term in &self.terms {
             let change = dot(
-                term.coefficients,
+                &term.coefficients,
                 &by_parameters[term.start..][..term.coefficients.len()],
             );
             match term.monomial {
@@ -162,11 +170,31 @@ impl<'a> LocalTransport<'a> {
     }
 }
 
-impl Term<'_> {
+impl Term {
     fn add_to(&self, parameters: &mut [f64], value: f64) {
-        (parameters[self.start..].iter_mut().zip(self.coefficients))
-            .for_each(|(sum, c)| *sum += value * c);
+        add_scaled(&mut parameters[self.start..], value, &self.coefficients);
     }
+}
+
+/// The mean's products of two globals. Standardised effects are a location over a scale, and
+/// without that product they would all be off together.
+fn cross_terms(target: &Evaluator, solver: &Solver, interpolant: &Interpolant) -> Vec<Term> {
+    let size = interpolant.frame.dimension();
+    let term = |(i, j): (usize, usize)| {
+        let u = Vec::from_iter((0..size).map(|axis| f64::from(axis == i || axis == j)));
+        let (predicted, globals) = (interpolant.at(&u), interpolant.frame.point(&u));
+        let solved = Interpolant::solve(target, solver, globals.as_slice(), &predicted.guess());
+        let mut coefficients = solved.ok()?.mean;
+        add_scaled(&mut coefficients, -1.0, &predicted.mean);
+        Some(Term {
+            monomial: Monomial::Product(i, j),
+            start: 0,
+            coefficients,
+        })
+    };
+    let pairs = (0..size).flat_map(|i| (0..i).map(move |j| (i, j)));
+    let pairs = Vec::from_iter(pairs.filter(|_| size <= MAX_CROSSED));
+    pairs.into_par_iter().filter_map(term).collect()
 }
 
 fn bounded(u: &[f64]) -> Vec<f64> {

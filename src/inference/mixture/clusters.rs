@@ -51,7 +51,7 @@ impl Mixture {
             let root = &frame.inverse
                 * gaussian
                     .shape
-                    .colour(&Matrix::identity(mean.len(), mean.len()));
+                    .unwhiten(&Matrix::identity(mean.len(), mean.len()));
             let offset = &frame.inverse * (&gaussian.mean - &mean);
             covariance += (&root * root.transpose() + &offset * offset.transpose()) * weight;
         }

@@ -53,7 +53,7 @@ impl Mixture {
         let halves = noise
             .columns_with_step(0, noise.ncols() / 2, 1)
             .into_owned();
-        let batch = Mirrored::new(gaussian.mean.clone(), gaussian.shape.colour(&halves));
+        let batch = Mirrored::new(gaussian.mean.clone(), gaussian.shape.unwhiten(&halves));
         let points = batch.points();
         let (log_p, mut gradients) = target(&points);
         let (log_q, shares) =
@@ -96,7 +96,7 @@ impl Mixture {
         for ((&index, shares), seen) in others.zip(whitened) {
             if shares.iter().any(|&share| share > ROUNDING) {
                 let shape = &self.gaussian(index).shape;
-                seen.map(|whitened| shape.colour_gradients(whitened))
+                seen.map(|whitened| shape.unwhiten_gradients(whitened))
                     .add_weighted(shares, total);
             }
         }
@@ -243,7 +243,7 @@ mod tests {
             let root = component
                 .gaussian
                 .shape
-                .colour(&Matrix::identity(DIMENSION, DIMENSION));
+                .unwhiten(&Matrix::identity(DIMENSION, DIMENSION));
             let covariance = &root * root.transpose();
             let offset = point - &component.gaussian.mean;
             let distance = offset.dot(&covariance.clone().lu().solve(&offset).unwrap());

@@ -22,10 +22,10 @@ pub enum Shape {
 
 impl Shape {
     /// `A z`.
-    pub fn colour(&self, noise: &Matrix) -> Matrix {
+    pub fn unwhiten(&self, noise: &Matrix) -> Matrix {
         match self {
             Self::Dense(dense) => lower_product(&dense.factor, noise),
-            Self::LowRank(low_rank) => low_rank.colour(noise),
+            Self::LowRank(low_rank) => low_rank.unwhiten(noise),
         }
     }
 
@@ -46,10 +46,10 @@ impl Shape {
     }
 
     /// The inverse of [`Self::whiten_gradients`].
-    pub fn colour_gradients(&self, gradients: Matrix) -> Matrix {
+    pub fn unwhiten_gradients(&self, gradients: Matrix) -> Matrix {
         match self {
             Self::Dense(dense) => lower_transposed_product(&dense.inverse, &gradients),
-            Self::LowRank(low_rank) => low_rank.colour_gradients(gradients),
+            Self::LowRank(low_rank) => low_rank.unwhiten_gradients(gradients),
         }
     }
 
@@ -165,7 +165,7 @@ impl Gaussian {
 
     /// The points whose whitened coordinates are the columns of `noise`.
     pub fn points(&self, noise: &Matrix) -> Matrix {
-        add_to_columns(self.shape.colour(noise), 1.0, &self.mean)
+        add_to_columns(self.shape.unwhiten(noise), 1.0, &self.mean)
     }
 
     pub fn point(&self, noise: &[f64]) -> Vector {

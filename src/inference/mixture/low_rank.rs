@@ -55,7 +55,7 @@ impl LowRank {
         self.basis.ncols()
     }
 
-    pub fn colour(&self, noise: &Matrix) -> Matrix {
+    pub fn unwhiten(&self, noise: &Matrix) -> Matrix {
         scale_rows(self.correct(noise.clone(), &self.core.factor), &self.scales)
     }
 
@@ -73,7 +73,7 @@ impl LowRank {
         )
     }
 
-    pub fn colour_gradients(&self, gradients: Matrix) -> Matrix {
+    pub fn unwhiten_gradients(&self, gradients: Matrix) -> Matrix {
         scale_rows(
             self.correct(gradients, &self.core.inverse.transpose()),
             &self.inverse_scales,

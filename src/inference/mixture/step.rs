@@ -82,8 +82,8 @@ impl Step {
         };
         // Newton's step: the new covariance times the gradient.
         let shift = column(self.shift.as_slice());
-        let whitened = shape.whiten_gradients(gaussian.shape.colour_gradients(shift));
-        let offset = shape.colour(&(&whitened * (radius / whitened.norm()).min(1.0)));
+        let whitened = shape.whiten_gradients(gaussian.shape.unwhiten_gradients(shift));
+        let offset = shape.unwhiten(&(&whitened * (radius / whitened.norm()).min(1.0)));
         Some(Gaussian::new(&gaussian.mean + offset.column(0), shape)).filter(Gaussian::is_finite)
     }
 }

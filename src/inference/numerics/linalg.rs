@@ -39,6 +39,11 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     }
 }
 
+/// `sums += factor * terms`.
+pub fn add_scaled(sums: &mut [f64], factor: f64, terms: &[f64]) {
+    (sums.iter_mut().zip(terms)).for_each(|(sum, term)| *sum += factor * term);
+}
+
 pub fn squared_lengths(matrix: &Matrix) -> Vec<f64> {
     columns(matrix).map(|column| dot(column, column)).collect()
 }

@@ -9,6 +9,12 @@ pub fn log_sum_exp(values: &[f64]) -> f64 {
     largest + values.iter().map(|x| (x - largest).exp()).sum::<f64>().ln()
 }
 
+/// The log of a product, taken a few factors at a time, since a logarithm costs more than they do.
+pub fn log_product(factors: &[f64]) -> f64 {
+    let log = |few: &[f64]| few.iter().product::<f64>().ln();
+    factors.chunks(4).map(log).sum()
+}
+
 /// `log(exp(a) + exp(b))`.
 pub fn log_add(a: f64, b: f64) -> f64 {
     log_sum_exp(&[a, b])

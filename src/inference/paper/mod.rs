@@ -52,6 +52,7 @@ pub fn fit(
     let stop_reason = run.halted().unwrap_or(StopReason::ComponentLimit);
     let overflows = improper::check(run, &mixture)?;
     Ok(Ending {
+ is_settled: false,
         assessment: assess(run, &mixture, FINAL_DRAWS, rng.seed())?,
         mixture,
         stop_reason,

@@ -69,6 +69,18 @@ impl<'a> Evaluator<'a> {
         self.uncounted_gradient(point, gradient)
     }
 
+    /// The log density and its gradient, if they are finite.
+    pub fn evaluate(&self, point: &[f64]) -> Option<(f64, Vec<f64>)> {
+        let mut gradient = vec![0.0; point.len()];
+        let value = self.gradient(point, &mut gradient);
+        value.is_finite().then_some((value, gradient))
+    }
+
+    /// [`Target::transformed`], which is cheap and is not counted.
+    pub fn transformed(&self, point: &[f64]) -> Option<Vec<f64>> {
+        all_finite(point).then(|| self.target.transformed(point))?
+    }
+
     pub fn density(&self, point: &[f64]) -> f64 {
         self.densities.fetch_add(1, Relaxed);
         self.checked(point, || self.target.log_density(point))
@@ -107,32 +119,6 @@ impl<'a> Evaluator<'a> {
             rejected: self.rejected.load(Relaxed),
             non_finite: self.non_finite.load(Relaxed),
             rejection_message: message.unwrap_or_else(PoisonError::into_inner).clone(),
-        }
-    }
-
-    /// Counts in the calls that another evaluator made of the same target, and returns the totals.
-    pub fn include(&self, other: Evaluations) -> Evaluations {
-        self.gradients.fetch_add(other.gradients, Relaxed);
-        self.densities.fetch_add(other.densities, Relaxed);
-        self.rejected.fetch_add(other.rejected, Relaxed);
-        self.non_finite.fetch_add(other.non_finite, Relaxed);
-        let counts = self.counts();
-        Evaluations {
-            rejection_message: other.rejection_message.or(counts.rejection_message),
-            ..counts
-        }
-    }
-
-    /// Another evaluator of the same target, with no calls counted.
-    pub fn fresh(&self) -> Self {
-        Self::new(self.target)
-    }
-
-    /// Takes over the counts and any fatal error of a [fresh](Self::fresh) one.
-    pub fn absorb(&self, other: Self) {
-        self.include(other.counts());
-        if let Some(message) = other.fatal.into_inner() {
-            self.fatal.get_or_init(|| message);
         }
     }
 

@@ -6,7 +6,7 @@ mod settings;
 
 pub use evaluator::{Evaluations, Evaluator};
 pub use init::{is_valid, valid_point};
-pub use settings::{Settings, Shortcuts};
+pub use settings::{Costs, Settings};
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -15,12 +15,30 @@ use super::diagnostics::Assessment;
 use super::mixture::Family;
 use super::{Mixture, Options, Round, StopReason, Target};
 
+/// What a run is busy with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    Structure,
+    Start,
+    Search,
+    Boosting,
+    Drift,
+    Weights,
+    Chains,
+}
+
+/// Told of a stage, the share of it that is done if that is known, and the gradients so far.
+pub type OnStage<'a> = &'a (dyn Fn(Stage, Option<f64>, u64) + Sync);
+
 /// One fit in progress. Shared by all threads.
 pub struct Run<'a> {
     pub target: Evaluator<'a>,
     pub dimension: usize,
     pub family: Family,
     pub settings: Settings,
+    pub on_stage: OnStage<'a>,
+    /// The run whose target this one's calls, if it is a marginal's.
+    outer: Option<&'a Run<'a>>,
     started: Instant,
     max_time: Option<Duration>,
     interrupt: Option<&'a AtomicBool>,
@@ -35,15 +53,50 @@ const FEWEST_COORDINATES: u64 = 1000;
 impl<'a> Run<'a> {
     pub fn new(target: &'a dyn Target, family: Family, options: &'a Options) -> Self {
         Self {
-            target: Evaluator::new(target),
-            dimension: target.dimension(),
             family,
             settings: Settings::of(family),
-            started: Instant::now(),
             max_time: options.max_time,
             interrupt: options.interrupt.as_deref(),
+            ..Self::unlimited(target)
+        }
+    }
+
+    /// One that nothing halts.
+    pub fn unlimited(target: &'a dyn Target) -> Self {
+        Self {
+            target: Evaluator::new(target),
+            dimension: target.dimension(),
+            family: Family::Dense,
+            settings: Settings::of(Family::Dense),
+            on_stage: &|_, _, _| {},
+            outer: None,
+            started: Instant::now(),
+            max_time: None,
+            interrupt: None,
             flops: AtomicU64::new(0),
         }
+    }
+
+    /// The same run on a marginal of its target, with counts of its own.
+    pub fn on(&'a self, marginal: &'a dyn Target, settings: Settings) -> Self {
+        Self {
+            target: Evaluator::new(marginal),
+            dimension: marginal.dimension(),
+            family: Family::Dense,
+            settings,
+            outer: Some(self),
+            flops: AtomicU64::new(0),
+            ..*self
+        }
+    }
+
+    /// Of the caller's own target.
+    fn gradients(&self) -> u64 {
+        self.outer.unwrap_or(self).target.gradient_count()
+    }
+
+    pub fn report(&self, stage: Stage, share: Option<f64>) {
+        (self.on_stage)(stage, share, self.gradients());
     }
 
     /// Whether the clock or the caller says to stop. Cheap enough for inner loops.
@@ -56,18 +109,6 @@ impl<'a> Run<'a> {
                 .filter(|&limit| self.started.elapsed() >= limit))
             .map(|_| StopReason::TimeLimit)
         }
-    }
-
-    /// Gives `work` counts of its own, which other threads do not disturb.
-    pub fn apart<T>(&self, work: impl FnOnce(&Run) -> T) -> T {
-        let run = Run {
-            target: self.target.fresh(),
-            flops: AtomicU64::new(0),
-            ..*self
-        };
-        let outcome = work(&run);
-        self.target.absorb(run.target);
-        outcome
     }
 
     pub fn time_left(&self) -> Option<Duration> {
@@ -117,7 +158,7 @@ impl<'a> Progress<'a> {
             elbo: assessment.diagnostics.elbo,
             elbo_se: assessment.diagnostics.elbo_se,
             weights: mixture.weights(),
-            gradients: run.target.gradient_count(),
+            gradients: run.gradients(),
             elapsed: run.started.elapsed(),
         };
         (self.on_round)(&round, mixture);
@@ -134,6 +175,8 @@ pub struct Ending {
     pub mass_left_out: f64,
     /// False if new modes were still turning up when the search for them had to end.
     pub explored: bool,
+    /// Whether it ended on a limit that is ours and not the caller's, with its marginals at rest.
+    pub is_settled: bool,
     /// Whether the posterior has mass beyond the range of floating point.
     pub overflows: bool,
 }

@@ -1,4 +1,4 @@
-//! How much boosting asks of the target.
+//! How much boosting asks of the density that it is given.
 
 use crate::inference::mixture::Family;
 
@@ -8,6 +8,18 @@ pub struct Settings {
     pub work: u64,
     /// Draws to assess a round. More tell smaller gains from noise, at one density each.
     pub assessment_draws: usize,
+    /// The same for one Gaussian, whose faults are gross ones, and for weights known to be even.
+    pub easy_draws: usize,
+    /// The fewest draws assess one Gaussian if their log weights have a smaller variance than this.
+    /// A mixture has its faults in tails that so few would miss.
+    pub even_weights: f64,
+    /// Draws to measure again a final shift that is near the verdict's limit, if that is more.
+    pub doubtful_draws: usize,
+    /// A fit has converged only below this KL gap. A lower one buys accuracy with rounds.
+    pub gap_tolerance: f64,
+    /// Whether the gradient is exactly the density's. If not, a mixture can neither follow a thin
+    /// tail nor lose the last of its shift, and is not asked to.
+    pub has_exact_gradient: bool,
     /// Rounds running without a gain after which boosting has stalled. Each may still find one.
     pub patience: usize,
     /// The most iterations of one refinement. More settle slow directions.
@@ -19,46 +31,57 @@ pub struct Settings {
     pub pairs: usize,
     /// Whether to climb from random starts. Symmetries are looked for in any case.
     pub restarts: bool,
-    /// For a target whose evaluation costs many of a model's gradients, as a marginal density's does.
-    pub shortcuts: Option<Shortcuts>,
+    /// Set if a fit that is not good will be corrected.
+    pub correction: Option<Costs>,
 }
 
-/// What boosting leaves out for a costly target. The multilevel route sets them.
+/// What a correction is reckoned to cost, in evaluations of the density that is boosted.
 #[derive(Clone, Copy)]
-pub struct Shortcuts {
-    /// The gap need only be below this times the square of the dimension, however far the last round
-    /// moved. Among few coordinates one marginal bears all of the gap, and a round is cheap.
+pub struct Costs {
+    pub chains: f64,
+    /// Of importance weights, were they all equal.
+    pub weights: f64,
+    /// The KL gap below which none is needed.
     pub gap: f64,
-    /// From this many components the shift is ignored: what is left of it is due to a gradient
-    /// that is only roughly the density's.
-    pub components: usize,
-    /// The fewest draws assess one Gaussian if their log weights have a smaller variance than this.
-    /// A mixture has its faults in tails that so few would miss.
-    pub even_weights: f64,
-    /// The tolerance for refining the start, which is a Laplace approximation of each mode.
-    pub tolerance: f64,
-    /// A final shift above this is near the verdict's limit, and is measured again.
-    pub doubtful_shift: f64,
-    /// The multiple of the usual draws for that.
-    pub second_multiple: usize,
+}
+
+impl Costs {
+    /// Weights cannot see a region that a joint mixture misses, so boosting does not count on them.
+    pub const JOINT: Self = Self {
+        chains: 100_000.0,
+        weights: f64::INFINITY,
+        gap: 0.3,
+    };
+
+    pub const MARGINAL: Self = Self {
+        chains: 15_000.0,
+        weights: 1000.0,
+        gap: 0.0,
+    };
 }
 
 impl Settings {
     const DENSE: Self = Self {
         work: 500_000,
         assessment_draws: 2048,
+        easy_draws: 1024,
+        even_weights: 0.0,
+        doubtful_draws: 0,
+        gap_tolerance: 0.06,
+        has_exact_gradient: true,
         patience: 3,
         max_iterations: 80,
         lone_pairs: 32,
         pairs: 16,
         restarts: true,
-        shortcuts: None,
+        correction: None,
     };
 
     /// For models with many parameters, where more components mend little.
-    pub const LARGE: Self = Self {
+    const LARGE: Self = Self {
         work: 30_000,
         assessment_draws: Self::DENSE.assessment_draws / 2,
+        easy_draws: Self::DENSE.easy_draws / 2,
         patience: 2,
         lone_pairs: Self::DENSE.pairs,
         ..Self::DENSE
@@ -68,6 +91,23 @@ impl Settings {
         match family {
             Family::Dense => Self::DENSE,
             Family::LowRank | Family::Diagonal => Self::LARGE,
+        }
+    }
+
+    /// For a marginal of `dimension` globals. Each evaluation is a solve, so every stage takes fewer.
+    /// Among few coordinates one marginal bears all of the gap, so less of it is allowed.
+    pub fn marginal(dimension: usize) -> Self {
+        Self {
+            assessment_draws: 384,
+            easy_draws: 384,
+            even_weights: 0.025,
+            doubtful_draws: 1536,
+            gap_tolerance: (Self::DENSE.gap_tolerance).min(0.0015 * dimension.pow(2) as f64),
+            has_exact_gradient: false,
+            max_iterations: 6,
+            pairs: 10,
+            restarts: false,
+            ..Self::LARGE
         }
     }
 }

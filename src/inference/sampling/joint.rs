@@ -1,10 +1,10 @@
 //! A stream of draws from a mixture over all the target's coordinates.
 
 use super::resample::{Resampling, resample};
-use super::{Block, Draw, Sampler};
+use super::{Block, Sampler};
 use crate::inference::numerics::columns;
 use crate::inference::run::Evaluator;
-use crate::inference::{FitError, Mixture, Target};
+use crate::inference::{Draw, FitError, Mixture, Target};
 
 /// A resampled batch looks through at most this many numbers of the pool at once.
 const MAX_POOL_VALUES: usize = 1 << 20;

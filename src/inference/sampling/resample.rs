@@ -55,7 +55,7 @@ pub fn resample(sampler: Sampler, count: usize) -> Result<(Vec<usize>, Resamplin
 }
 
 /// Systematic resampling: a draw repeats only if its weight exceeds `1 / count`.
-fn systematic(weights: &[f64], count: usize, offset: f64) -> Vec<usize> {
+pub fn systematic(weights: &[f64], count: usize, offset: f64) -> Vec<usize> {
     let (mut position, mut reached) = (0, weights[0]);
     let choose = |row: usize| {
         while reached <= (row as f64 + offset) / count as f64 && position + 1 < weights.len() {

@@ -42,7 +42,7 @@ impl<'a> CsvFile<'a> {
             run,
             path,
             options,
-            distinct: None,
+            distinct: run.correction().and_then(|it| it.distinct()),
             out: WholeFile::create(path).map_err(FileError::at(path))?,
             shape,
             figures: None,

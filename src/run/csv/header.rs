@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::{CMDSTAN_VERSION, Layout};
 use crate::run::Run;
-use crate::run::assessment::Assessment;
+use crate::run::assessment::{Assessment, Evidence};
 
 /// What the file says about its run.
 pub struct Header<'a> {
@@ -142,18 +142,18 @@ impl Run {
         keys.push(("components", components.to_string()));
         let assessment = self.fitted.assessment.as_ref();
         let fit_verdict = assessment.map_or("unknown", |fit| &fit.verdict).to_owned();
-        keys.push((
-            "verdict",
-            self.chains
-                .as_ref()
-                .map_or(fit_verdict.clone(), |chains| chains.verdict.to_string()),
-        ));
+        let verdict = self.verdict().map(|verdict| verdict.to_string());
+        keys.push(("verdict", verdict.unwrap_or_else(|| fit_verdict.clone())));
         keys.extend(assessment.into_iter().flat_map(Assessment::keys));
+        keys.extend(self.evidence().iter().flat_map(Evidence::keys));
         keys.push(("route", self.route()));
-        keys.push(("polished", u8::from(self.chains.is_some()).to_string()));
-        if let Some(chains) = &self.chains {
+        let correction = self.correction();
+        let is_polished = correction.is_some_and(|it| it.mixing().is_some());
+        keys.push(("polished", u8::from(is_polished).to_string()));
+        keys.push(("correction", correction.map_or("none", |it| it.name()).to_owned()));
+        if let Some(correction) = correction {
             keys.push(("fit_verdict", fit_verdict));
-            keys.extend(chains.keys());
+            keys.extend(correction.keys());
         }
         keys
     }

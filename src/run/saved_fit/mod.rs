@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::approximation::{Approximation, Fitted};
 use super::assessment::Assessment;
-use super::state::Loaded;
+use super::loaded::Loaded;
 use super::{RunError, SavedFitFault, Warning};
 use crate::output::FileError;
 use crate::output::files::WholeFile;

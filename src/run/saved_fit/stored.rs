@@ -34,6 +34,7 @@ enum StoredCovariance {
 pub struct StoredLocals {
     coordinates: Vec<usize>,
     neighbours: Vec<Vec<usize>>,
+    /// These two allowed shortcuts that are now found from the model. False is always safe.
     quadratic: bool,
     proportional: bool,
     anchor: Vec<f64>,
@@ -131,8 +132,6 @@ impl StoredLocals {
         let Record {
             coordinates,
             neighbours,
-            quadratic,
-            proportional,
             anchor,
             mode,
             scales,
@@ -140,8 +139,8 @@ impl StoredLocals {
         Self {
             coordinates,
             neighbours,
-            quadratic,
-            proportional,
+            quadratic: false,
+            proportional: false,
             anchor,
             mode,
             scales,
@@ -152,18 +151,15 @@ impl StoredLocals {
         let Self {
             coordinates,
             neighbours,
-            quadratic,
-            proportional,
             anchor,
             mode,
             scales,
+            ..
         } = self;
         Locals::new(
             Record {
                 coordinates,
                 neighbours,
-                quadratic,
-                proportional,
                 anchor,
                 mode,
                 scales,

@@ -8,11 +8,10 @@ pub use directions::narrowed;
 pub use laplace::laplace;
 
 use super::refine::{Refined, Schedule, measure, refine};
-use super::stopping::GAP_TOLERANCE;
 use crate::inference::diagnostics::GAP;
 use crate::inference::mixture::{Family, Gaussian};
 use crate::inference::numerics::{MAX_PASSES, Rng, Vector};
-use crate::inference::run::{Run, Shortcuts, is_valid, valid_point};
+use crate::inference::run::{Run, is_valid, valid_point};
 use crate::inference::{FitError, Init, Mixture};
 use directions::with_directions;
 use mean_field::{START_SCALE, mean_field};
@@ -37,7 +36,7 @@ pub fn first_component(run: &Run, init: &Init, rng: &mut Rng) -> Result<Refined,
     }
     let best = match best {
         // The neck of a funnel fits well too, but keeps moving.
-        Some(best) if best.misfits[0] < GAP.rough && best.moved < GAP_TOLERANCE => best,
+        Some(best) if best.misfits[0] < GAP.rough && best.moved < run.settings.gap_tolerance => best,
         best => {
             let diagonal = mean_field(run, towards_zero(run, init, point), rng);
             let rival = refine(run, Mixture::single(diagonal), Schedule::TRIAL, rng);
@@ -47,18 +46,20 @@ pub fn first_component(run: &Run, init: &Init, rng: &mut Rng) -> Result<Refined,
     Ok(converge(run, best.mixture.gaussian(0).clone(), rng))
 }
 
+/// Refines a marginal's start, which is near already. The later rounds carry on what this leaves.
+pub fn from_laplace(run: &Run, mixture: &Mixture, rng: &mut Rng) -> Refined {
+    let schedule = Schedule {
+        tolerance: 0.1,
+        ..Schedule::ROUND
+    };
+    refine(run, mixture.clone(), schedule, rng)
+}
+
 /// Measures a resumed mixture. A lone component may have been stopped anywhere on its way, so unless
 /// it fits well, a start from its mean competes with it.
 pub fn resume(run: &Run, mixture: &Mixture, rng: &mut Rng) -> Refined {
-    if let Some(Shortcuts { tolerance, .. }) = run.settings.shortcuts {
-        let schedule = Schedule {
-            tolerance,
-            ..Schedule::ROUND
-        };
-        return refine(run, mixture.clone(), schedule, rng);
-    }
     let old = measure(run, mixture, rng);
-    if mixture.len() > 1 || old.misfits[0] < GAP_TOLERANCE || run.halted().is_some() {
+    if mixture.len() > 1 || old.misfits[0] < run.settings.gap_tolerance || run.halted().is_some() {
         return old;
     }
     let new = first_component(run, &Init::Point(mixture.mean()), rng);
@@ -66,7 +67,7 @@ pub fn resume(run: &Run, mixture: &Mixture, rng: &mut Rng) -> Refined {
 }
 
 /// A random start is shrunk by [`START_SCALE`] if that leaves it valid.
-fn towards_zero(run: &Run, init: &Init, point: Vector) -> Vector {
+pub fn towards_zero(run: &Run, init: &Init, point: Vector) -> Vector {
     let milder = &point * START_SCALE;
     let usable = matches!(init, Init::Radius(_)) && is_valid(run, &milder);
     if usable { milder } else { point }

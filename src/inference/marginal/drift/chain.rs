@@ -6,18 +6,15 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use crate::inference::marginal::inner::{Conditional, Solver};
+use crate::inference::marginal::inner::{Conditional, Evaluation, Given};
 use crate::inference::numerics::{Rng, Vector};
-use crate::inference::run::Evaluator;
 
-/// Each is a quarter turn, after which a Gaussian has forgotten its start. A tail that is longer
+/// Each is a quarter of a rotation, after which a Gaussian has forgotten its start. A tail that is longer
 /// than the approximation's takes several to fill.
 pub const TRAJECTORIES: usize = 4;
 
 pub struct Chain<'a> {
-    pub target: &'a Evaluator<'a>,
-    pub solver: &'a Solver,
-    pub globals: &'a [f64],
+    pub given: &'a Given<'a>,
     pub conditional: &'a Conditional,
     /// Gradients in a trajectory.
     pub steps: usize,
@@ -27,8 +24,7 @@ pub struct Chain<'a> {
 pub struct State {
     noise: Vector,
     pub locals: Vec<f64>,
-    /// The target's gradient by the globals and by the locals.
-    pub gradient: (Vec<f64>, Vec<f64>),
+    pub evaluation: Evaluation,
     /// The log density of `z`, and the gradient of its excess over the standard normal's.
     log_density: f64,
     force: Vector,
@@ -45,7 +41,7 @@ impl Chain<'_> {
     /// All normal numbers are multiplied by `sign`, which makes an antithetic pair of two chains.
     /// `None` if the start is outside the support.
     pub fn run(&self, mut rng: Rng, sign: f64) -> Option<End> {
-        let size = self.solver.pattern().size();
+        let size = self.given.solver.pattern().size();
         let mut state = self.state(rng.normal_vector(size) * sign)?;
         let (mut twin, mut accepted) = (state.noise.clone(), 0);
         for _ in 0..TRAJECTORIES {
@@ -58,7 +54,7 @@ impl Chain<'_> {
         Some(End {
             twin: self
                 .conditional
-                .place(self.solver.pattern(), twin.as_slice())
+                .place(self.given.solver.pattern(), twin.as_slice())
                 .locals,
             state,
             accepted,
@@ -83,21 +79,15 @@ impl Chain<'_> {
     }
 
     fn state(&self, noise: Vector) -> Option<State> {
-        let (structure, pattern) = (&self.solver.structure, self.solver.pattern());
+        let pattern = self.given.solver.pattern();
         let placed = self.conditional.place(pattern, noise.as_slice());
-        let mut gradient = vec![0.0; structure.dimension()];
-        let log_p = self
-            .target
-            .gradient(&structure.join(self.globals, &placed.locals), &mut gradient);
-        let gradient = structure.separate(&gradient);
-        let by_noise = self
-            .conditional
-            .pull_back(pattern, noise.as_slice(), &gradient.1);
-        log_p.is_finite().then(|| State {
+        let evaluation = self.given.at(&placed.locals)?;
+        let by_noise = (self.conditional).pull_back(pattern, noise.as_slice(), &evaluation.by_locals);
+        Some(State {
             force: Vector::from_vec(by_noise) + &noise,
-            log_density: log_p + placed.log_jacobian,
+            log_density: evaluation.value + placed.log_jacobian,
             locals: placed.locals,
-            gradient,
+            evaluation,
             noise,
         })
     }

@@ -1,8 +1,14 @@
 //! How wrong the inner approximation is, from short exact chains that start at its draws.
 //!
-//! Importance weights on the globals cannot see this error. A local's shows as the distance of a
-//! chain from its twin. The globals' follows from Fisher's identity: the true marginal's gradient
-//! is the mean of the joint gradient under the true conditional, which the chains sample.
+//! Importance weights on the globals cannot see this error, and with thousands of locals joint ones
+//! are too uneven to. A local's error shows as the distance of a chain from its twin. For the globals,
+//! Fisher's identity gives the true marginal's gradient as `E[grad_g log p(g, x)]` under the true
+//! conditional, which the chains sample. If that exceeds the approximate gradient by `b` on average,
+//! the true marginal is the approximate one tilted by `exp(b . g)`, and its mean lies further by
+//!
+//! ```text
+//! shift = Cov(g) b
+//! ```
 
 mod chain;
 mod pair;
@@ -13,8 +19,8 @@ use rayon::prelude::*;
 use super::conditionals::Conditionals;
 use crate::inference::Mixture;
 use crate::inference::diagnostics::Limits;
-use crate::inference::numerics::Rng;
-use crate::inference::run::Run;
+use crate::inference::numerics::{Rng, Vector};
+use crate::inference::run::{Run, Stage};
 use pair::{Method, Pair};
 use sums::Sums;
 
@@ -52,14 +58,26 @@ pub struct Drift {
     pub chains: usize,
 }
 
-/// `None` if the run was halted before there were enough chains.
+/// What the chains are run for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// To tell on which side of the limit the drift is.
+    Verdict,
+    /// The same, but doubt soon ends it, since a correction costs less than settling that.
+    Screening,
+    /// To measure the globals' shift, and the drift that is left once they are shifted.
+    Correction,
+}
+
+/// The drift, and the globals' shift. `None` if the run was halted before there were enough chains.
 pub fn measure(
     run: &Run,
     conditionals: &Conditionals,
     mixture: &Mixture,
+    purpose: Purpose,
     seed: u64,
-) -> Option<Drift> {
-    let structure = &conditionals.solver.structure;
+) -> Option<(Drift, Vector)> {
+    let structure = conditionals.solver.structure();
     let (centre, sds) = (
         &conditionals.interpolants[0].centre.mean,
         mixture.moments().1,
@@ -91,7 +109,7 @@ pub fn measure(
         if acceptance < ACCEPTANCE && method.steps < STEPS.1 {
             (method.steps, sums) = (2 * method.steps, Sums::new(centre, &sds));
         } else if sums.count >= PAIRS.0 {
-            let (drift, at_most) = sums.worst(structure);
+            let (drift, at_most) = sums.worst(structure, purpose == Purpose::Correction);
             // Chains that seldom move show only that share of the error.
             let size = drift.size / acceptance.max(f64::MIN_POSITIVE) * ACCEPTANCE.max(acceptance);
             let size = if acceptance < 0.5 * ACCEPTANCE {
@@ -111,11 +129,13 @@ pub fn measure(
                 size: size.max(doubt),
                 ..drift
             });
-            let most = if method.measures_slopes {
-                PAIRS_WITH_SLOPES
-            } else {
-                PAIRS.1
+            let most = match (purpose, method.measures_slopes) {
+                (Purpose::Screening, _) => PAIRS.0,
+                (_, true) => PAIRS_WITH_SLOPES,
+                (_, false) => PAIRS.1,
             };
+            run.report(Stage::Drift, Some(sums.count as f64 / most as f64));
+            crate::dbg_log!("drift {drift:?} at most {at_most} noise {} steps {} at {}", sums.noise_of_globals(), method.steps, run.target.gradient_count());
             if is_clear || sums.count >= most {
                 break;
             }
@@ -124,10 +144,11 @@ pub fn measure(
             }
         }
     }
-    found.or(Some(Drift {
+    let immobile = Drift {
         coordinate: structure.locals[0],
         size: f64::INFINITY,
         standard_error: f64::INFINITY,
         chains: 2 * sums.count,
-    }))
+    };
+    Some((found.unwrap_or(immobile), sums.shift()))
 }

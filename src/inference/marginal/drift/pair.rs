@@ -3,6 +3,7 @@
 use super::chain::{Chain, End};
 use crate::inference::Mixture;
 use crate::inference::marginal::conditionals::Conditionals;
+use crate::inference::marginal::inner::{Evaluation, Probes};
 use crate::inference::marginal::interpolant::Interpolant;
 use crate::inference::mixture::column;
 use crate::inference::numerics::{Rng, Vector};
@@ -10,6 +11,10 @@ use crate::inference::run::Evaluator;
 
 /// An interpolant of a pair's own spans this share of the posterior's spread.
 const OWN_SPREAD: f64 = 0.2;
+
+/// Inner weights whose logarithms have this variance move no global by more than its root, in
+/// standard deviations. The chains would add only noise to that.
+const EXACT_VARIANCE: f64 = 0.005;
 
 pub struct Pair {
     pub ends: [End; 2],
@@ -35,42 +40,39 @@ impl Pair {
         method: Method,
         mut rng: Rng,
     ) -> Option<Self> {
-        let (solver, globals) = (&*conditionals.solver, mixture.draw(&mut rng));
+        let (solver, globals) = (&conditionals.solver, mixture.draw(&mut rng));
         let globals = globals.as_slice();
-        let conditional = &conditionals.at(target, globals).ok()?.0;
+        let located = conditionals.at(target, globals).ok()?;
+        let (given, conditional) = (&located.given.with_slopes().ok()?, &located.conditional);
         let chain = Chain {
-            target,
-            solver,
-            globals,
+            given,
             conditional,
             steps: method.steps,
         };
         let ends = [chain.run(rng.clone(), 1.0)?, chain.run(rng.clone(), -1.0)?];
-        // Laplace's integral of a Gaussian is exact. Chains would still show a density that only
-        // looked quadratic, since its locals would drift.
-        if solver.quadratic {
-            return Some(Self {
-                ends,
-                shift: Vector::zeros(globals.len()),
-            });
+        if conditionals.inner.variance < EXACT_VARIANCE {
+            let shift = Vector::zeros(globals.len());
+            return Some(Self { ends, shift });
         }
-        let approximate = solver
-            .solve(target, globals, conditional, rng.seed())
-            .ok()?
-            .gradient;
+        let probes = Probes {
+            most: 2 * solver.probes,
+            signs: rng.seed(),
+        };
+        let top = given.mode(&conditional.guess()).ok()?;
+        let approximate = given.solution(&top, probes).ok()?.gradient;
         let nearest = Interpolant::nearest(&conditionals.interpolants, globals);
         let own = || {
             let frame = nearest
                 .frame
                 .centred_at(Vector::from_column_slice(globals))
                 .scaled(OWN_SPREAD);
-            Interpolant::new(target, solver, frame, conditional).ok()
+            Interpolant::new(target, solver, frame, &conditional.guess()).ok()
         };
         let own = method.measures_slopes.then(own).flatten();
         let slopes = own.as_ref().unwrap_or(nearest);
         // Letting the locals follow the globals adds a term of mean zero, and removes most of the noise.
         let bias = |End { state, .. }: &End| {
-            let (by_globals, by_locals) = &state.gradient;
+            let Evaluation { by_globals, by_locals, .. } = &state.evaluation;
             let by_parameters =
                 conditional.gradient_by_parameters(solver.pattern(), &state.locals, by_locals);
             let direct = slopes

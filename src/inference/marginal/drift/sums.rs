@@ -75,6 +75,12 @@ impl<'a> Sums<'a> {
         variances.fold(0.0, f64::max).sqrt()
     }
 
+    /// The globals' mean shift, in the target's units.
+    pub fn shift(&self) -> Vector {
+        let means = self.globals.iter().map(|sums| sums.sum / self.count as f64);
+        Vector::from_iterator(self.sds.len(), means).component_mul(self.sds)
+    }
+
     pub fn add(&mut self, Pair { shift, ends }: &Pair) {
         self.accepted += ends[0].accepted + ends[1].accepted;
         let ends = ends.each_ref().map(|end| (&end.state.locals, &end.twin));
@@ -91,12 +97,13 @@ impl<'a> Sums<'a> {
         }
     }
 
-    /// The coordinate that is most clearly off, and an upper bound on the worst one's error.
-    pub fn worst(&self, structure: &Structure) -> (Drift, f64) {
+    /// The coordinate that is most clearly off, and an upper bound on the worst one's error. If the
+    /// globals are to be `shifted`, their error is only that of the shift.
+    pub fn worst(&self, structure: &Structure, shifted: bool) -> (Drift, f64) {
         let count = self.count as f64;
         let global = |sums: &Moments| {
             let (mean, variance) = sums.mean_and_variance(count);
-            (mean.abs(), (variance / count).sqrt())
+            (if shifted { 0.0 } else { mean.abs() }, (variance / count).sqrt())
         };
         let local = |sums: &Local| {
             let (place, spread) = sums.places.mean_and_variance(2.0 * count);

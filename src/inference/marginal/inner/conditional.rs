@@ -1,12 +1,15 @@
-//! The approximation of the locals given the globals: `x = mean + U^-T S w`, where `w` is standard
+//! The approximation of the effects given the globals: `r = mean + U^-T S w`, where `w` is standard
 //! normal noise `z`, skewed at the leaves.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use super::factor::Pattern;
 use super::leaves::Leaf;
-use super::newton::Mode;
-use super::skew::{bend_for, skewed};
+use super::newton::Maximum;
+use super::skew::{asymmetry_for, skewed};
+use super::{Guess, moved};
+use crate::inference::numerics::{add_scaled, dot, log_product};
 
 #[derive(Clone, Debug)]
 pub struct Conditional {
@@ -15,65 +18,58 @@ pub struct Conditional {
     pub scales: Vec<f64>,
     /// The entries of `U`.
     pub lower: Vec<f64>,
-    /// The bend of each leaf.
+    /// The asymmetry of each leaf.
     pub skews: Vec<f64>,
-    /// The mode less the mean, to start other solves from. Empty if they are the same.
-    pub mode_offset: Vec<f64>,
+    /// To start other solves from.
+    pub mode: Vec<f64>,
+    /// From the mode to the mean, whitened.
+    pub shift: Vec<f64>,
 }
 
-/// The locals at some noise.
+/// The effects at some noise.
 pub struct Placed {
     pub locals: Vec<f64>,
-    /// `log |dx / dz|`.
+    /// `log |dr / dz|`.
     pub log_jacobian: f64,
 }
 
 impl Conditional {
-    pub(super) fn new(mode: Mode, leaves: &[Leaf], shift: Option<Vec<f64>>) -> Self {
-        let (mut mean, mut scales) = (mode.point, mode.factor.scales);
-        let mut shift = shift.filter(|_| mode.centre.is_some()).unwrap_or_default();
-        for ((shift, scale), leaf) in shift.iter_mut().zip(&mut scales).zip(leaves) {
-            *shift += *scale * leaf.mean;
+    /// `shift` is whitened, and from `top.point`.
+    pub(super) fn new(pattern: &Pattern, top: &Maximum, leaves: &[Leaf], shift: Vec<f64>) -> Self {
+        let mut mean = top.factor.unwhiten(pattern, shift);
+        add_scaled(&mut mean, 1.0, &top.point);
+        let mut scales = top.factor.scales.clone();
+        for ((mean, scale), leaf) in mean.iter_mut().zip(&mut scales).zip(leaves) {
+            *mean += *scale * leaf.mean;
             *scale *= leaf.sd;
         }
-        (mean.iter_mut().zip(&shift)).for_each(|(x, shift)| *x += shift);
-        Self {
+        let mut conditional = Self {
+            lower: top.factor.lower.clone(),
+            skews: Vec::from_iter(leaves.iter().map(|leaf| asymmetry_for(leaf.skewness))),
+            mode: moved(&top.point, 1.0, &top.step),
+            shift: Vec::new(),
             mean,
             scales,
-            lower: mode.factor.lower,
-            skews: leaves.iter().map(|leaf| bend_for(leaf.skewness)).collect(),
-            mode_offset: shift.into_iter().map(|shift| -shift).collect(),
-        }
+        };
+        conditional.shift = conditional.whitened(pattern, &conditional.mean, &conditional.mode);
+        conditional
     }
 
-    /// A start for a solve that knows only a place and rough scales.
-    pub fn guess(mean: Vec<f64>, scales: Vec<f64>) -> Self {
-        Self {
-            mean,
-            scales,
-            lower: Vec::new(),
-            skews: Vec::new(),
-            mode_offset: Vec::new(),
+    pub fn guess(&self) -> Guess<'_> {
+        Guess {
+            mode: self.mode.clone(),
+            scales: &self.scales,
         }
     }
 
     /// The Gaussian with the same mean and covariance.
     pub fn unskewed(&self) -> Self {
         Self {
-            lower: self.lower.clone(),
-            ..Self::guess(self.mean.clone(), self.scales.clone())
+            skews: Vec::new(),
+            mode: Vec::new(),
+            shift: Vec::new(),
+            ..self.clone()
         }
-    }
-
-    /// Whether it has no factor, but only a place and rough scales.
-    pub(super) fn is_guess(&self) -> bool {
-        self.skews.is_empty()
-    }
-
-    pub fn mode(&self) -> Vec<f64> {
-        let mut mode = self.mean.clone();
-        (mode.iter_mut().zip(&self.mode_offset)).for_each(|(x, offset)| *x += offset);
-        mode
     }
 
     /// `S w`, and the log of the Jacobian.
@@ -81,22 +77,20 @@ impl Conditional {
         let mut innovations = noise.to_vec();
         // Products of a few factors, since a logarithm costs more than all the rest.
         let mut log_jacobian = 0.0;
-        for (leaves, bends) in innovations.chunks_mut(16).zip(self.skews.chunks(16)) {
-            let slope = |(z, &bend): (&mut f64, &f64)| {
-                let bent = skewed(*z, bend);
-                *z = bent.value;
-                bent.slope
+        for (leaves, skews) in innovations.chunks_mut(16).zip(self.skews.chunks(16)) {
+            let slope = |(z, &skew): (&mut f64, &f64)| {
+                let leaf = skewed(*z, skew);
+                *z = leaf.value;
+                leaf.slope
             };
             log_jacobian += leaves
                 .iter_mut()
-                .zip(bends)
+                .zip(skews)
                 .map(slope)
                 .product::<f64>()
                 .ln();
         }
-        log_jacobian += (self.scales.chunks(4))
-            .map(|few| few.iter().product::<f64>().ln())
-            .sum::<f64>();
+        log_jacobian += log_product(&self.scales);
         (innovations.iter_mut().zip(&self.scales)).for_each(|(w, scale)| *w *= scale);
         (innovations, log_jacobian)
     }
@@ -116,36 +110,46 @@ impl Conditional {
         let mut pulled = gradient.to_vec();
         pattern.solve_lower(&self.lower, &mut pulled);
         (pulled.iter_mut().zip(&self.scales)).for_each(|(slope, scale)| *slope *= scale);
-        for ((slope, &z), &bend) in pulled.iter_mut().zip(noise).zip(&self.skews) {
-            let bent = skewed(z, bend);
-            *slope = *slope * bent.slope + bent.log_slope_change;
+        for ((slope, &z), &skew) in pulled.iter_mut().zip(noise).zip(&self.skews) {
+            let leaf = skewed(z, skew);
+            *slope = *slope * leaf.slope + leaf.log_slope_change;
         }
         pulled
     }
 
-    /// `|S^-1 U' (one - other)|^2`: the squared distance in this distribution's standard deviations.
-    pub fn squared_distance(&self, pattern: &Pattern, one: &[f64], other: &[f64]) -> f64 {
-        let whitened = |j: usize| {
-            let below = pattern.rows(j).iter().zip(&self.lower[pattern.entries(j)]);
-            let later: f64 = below
-                .map(|(&i, u)| u * (one[i as usize] - other[i as usize]))
-                .sum();
-            (one[j] - other[j] + later) / self.scales[j]
-        };
-        (0..one.len()).map(|j| whitened(j).powi(2)).sum()
+    /// `S^-1 U' (one - other)`: a difference in this distribution's standard deviations.
+    fn whitened(&self, pattern: &Pattern, one: &[f64], other: &[f64]) -> Vec<f64> {
+        let difference = moved(one, -1.0, other);
+        let whitened =
+            |j| (difference[j] + pattern.column_product(&self.lower, j, &difference)) / self.scales[j];
+        (0..one.len()).map(whitened).collect()
     }
 
-    /// The mean, the log scales, `U`, the bends and the mode's offset, in which to interpolate.
+    pub fn squared_distance(&self, pattern: &Pattern, one: &[f64], other: &[f64]) -> f64 {
+        let whitened = self.whitened(pattern, one, other);
+        dot(&whitened, &whitened)
+    }
+
+    /// The standard deviation of effect `j`, given the globals alone.
+    pub fn deviation(&self, pattern: &Pattern, j: usize) -> f64 {
+        let mut row = vec![0.0; self.scales.len()];
+        row[j] = 1.0;
+        pattern.solve_lower(&self.lower, &mut row);
+        let squares = row.iter().zip(&self.scales).map(|(x, s)| (x * s).powi(2));
+        squares.sum::<f64>().sqrt()
+    }
+
+    /// The fields in their order, with the scales as logarithms: the form in which to interpolate.
     pub fn to_parameters(&self) -> Vec<f64> {
         let log_scales: Vec<f64> = self.scales.iter().map(|scale| scale.ln()).collect();
-        [
-            &self.mean[..],
-            &log_scales,
-            &self.lower,
-            &self.skews,
-            &self.mode_offset,
-        ]
-        .concat()
+        let (lower, skews) = (&self.lower[..], &self.skews[..]);
+        [&self.mean[..], &log_scales, lower, skews, &self.mode, &self.shift].concat()
+    }
+
+    /// Where the mode and the shift are among the parameters.
+    pub fn last_parameters(&self) -> [Range<usize>; 2] {
+        let (size, first) = (self.mean.len(), self.lower.len() + self.skews.len());
+        [2, 3].map(|before| first + before * size..first + (before + 1) * size)
     }
 
     /// The inverse of [`Self::to_parameters`], for a conditional of the same sizes as this one.
@@ -156,7 +160,8 @@ impl Conditional {
             scales: take(&self.scales).iter().map(|log| log.exp()).collect(),
             lower: take(&self.lower).to_vec(),
             skews: take(&self.skews).to_vec(),
-            mode_offset: take(&self.mode_offset).to_vec(),
+            mode: take(&self.mode).to_vec(),
+            shift: take(&self.shift).to_vec(),
         }
     }
 
@@ -194,7 +199,7 @@ impl Conditional {
 impl Placed {
     /// The conditional's log density here, given the noise that led here.
     pub fn log_density(&self, noise: &[f64]) -> f64 {
-        let squares = crate::inference::numerics::dot(noise, noise);
+        let squares = dot(noise, noise);
         -0.5 * (squares + noise.len() as f64 * TAU.ln()) - self.log_jacobian
     }
 }

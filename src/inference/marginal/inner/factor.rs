@@ -1,6 +1,7 @@
-//! The sparse Cholesky factor of the locals' precision, `H = U S^-2 U'`, with `U` unit lower
+//! The sparse Cholesky factor of the locals' precision, `Q = U S^-2 U'`, with `U` unit lower
 //! triangular and `S` diagonal. A Gaussian of that precision is `x = m + U^-T S z`.
 
+use std::f64::consts::TAU;
 use std::ops::Range;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -13,7 +14,7 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Par, Side};
 
 use crate::inference::marginal::structure::Structure;
-use crate::inference::numerics::dot;
+use crate::inference::numerics::{dot, log_product};
 
 /// Interpolation holds dozens of factors, so a larger one would take gigabytes.
 const MAX_ENTRIES: usize = 5_000_000;
@@ -59,7 +60,9 @@ impl Analysis {
         let upper = matrix.as_ref().transpose().to_col_major().ok()?;
         let symbolic =
             factorize_symbolic_cholesky(upper.as_ref(), Side::Upper, order, params).ok()?;
-        (symbolic.len_val() <= 2 * MAX_ENTRIES).then_some(())?;
+        if symbolic.len_val() > 2 * MAX_ENTRIES {
+            return None;
+        }
 
         let (mut starts, mut rows, mut pivots) = (vec![0], Vec::new(), Vec::new());
         match symbolic.raw() {
@@ -133,7 +136,9 @@ impl Analysis {
         };
         for (j, &at) in self.pivots.iter().enumerate() {
             let least = LEAST_PIVOT * entries[self.matrix.col_ptr()[j]].abs();
-            (values[at] > least && values[at].is_finite()).then_some(())?;
+            if !(values[at] > least && values[at].is_finite()) {
+                return None;
+            }
             factor.scales.push(values[at].sqrt().recip());
             factor
                 .lower
@@ -181,13 +186,18 @@ impl Pattern {
     /// `U^-T v`, in place.
     pub fn solve_upper(&self, lower: &[f64], vector: &mut [f64]) {
         for j in (0..self.size()).rev() {
-            let entries = &lower[self.entries(j)];
-            vector[j] -= match self.consecutive_rows(j) {
-                Some(rows) => dot(entries, &vector[rows]),
-                None => (self.rows(j).iter().zip(entries))
-                    .map(|(&i, u)| u * vector[i as usize])
-                    .sum(),
-            };
+            vector[j] -= self.column_product(lower, j, vector);
+        }
+    }
+
+    /// The product of `vector` with column `j` of `U`, below its diagonal.
+    pub fn column_product(&self, lower: &[f64], j: usize, vector: &[f64]) -> f64 {
+        let entries = &lower[self.entries(j)];
+        match self.consecutive_rows(j) {
+            Some(rows) => dot(entries, &vector[rows]),
+            None => (self.rows(j).iter().zip(entries))
+                .map(|(&i, u)| u * vector[i as usize])
+                .sum(),
         }
     }
 }
@@ -201,8 +211,13 @@ impl Factor {
         whitened
     }
 
+    /// `log det(Q / 2 pi)^(-1/2)`: the integral of a Gaussian whose peak is 1.
+    pub fn log_volume(&self) -> f64 {
+        log_product(&self.scales) + 0.5 * self.scales.len() as f64 * TAU.ln()
+    }
+
     /// `U^-T S z`.
-    pub fn colour(&self, pattern: &Pattern, mut noise: Vec<f64>) -> Vec<f64> {
+    pub fn unwhiten(&self, pattern: &Pattern, mut noise: Vec<f64>) -> Vec<f64> {
         (noise.iter_mut().zip(&self.scales)).for_each(|(z, scale)| *z *= scale);
         pattern.solve_upper(&self.lower, &mut noise);
         noise

@@ -8,7 +8,7 @@
 use std::f64::consts::TAU;
 
 use super::Given;
-use super::newton::Mode;
+use super::newton::Maximum;
 
 /// The spacing of the grid. The trapezoid rule's error on a Gaussian is `exp(-2 pi^2 / spacing^2)`.
 const SPACING: f64 = 0.65;
@@ -31,16 +31,16 @@ pub struct Leaf {
 }
 
 impl Given<'_> {
-    pub(super) fn leaves(&self, mode: &Mode) -> Option<Vec<Leaf>> {
-        let Some(centre) = &mode.centre else {
+    pub(super) fn leaves(&self, top: &Maximum) -> Option<Vec<Leaf>> {
+        let (centre, scales) = (&top.centre, &top.factor.scales[..self.solver.leaves()]);
+        if scales.is_empty() {
             return Some(Vec::new());
-        };
-        let scales = &mode.factor.scales[..self.solver.leaves];
+        }
         let mut gradients = Vec::new();
         for side in [1.0, -1.0] {
             for knot in KNOTS {
                 let distance = side * SPACING * knot as f64;
-                gradients.push(self.with_leaves_at(mode, |_| distance)?.by_locals);
+                gradients.push(self.with_leaves_at(top, |_| distance)?.by_locals);
             }
         }
         let leaf = |(j, scale): (usize, &f64)| {
@@ -58,14 +58,14 @@ impl Given<'_> {
     /// The target with each leaf `j` at `t = distance(j)`, and the other locals at their mode.
     pub(super) fn with_leaves_at(
         &self,
-        mode: &Mode,
+        top: &Maximum,
         distance: impl Fn(usize) -> f64,
     ) -> Option<super::Evaluation> {
-        let mut point = mode.point.clone();
+        let mut point = top.point.clone();
         let leaves = point
             .iter_mut()
-            .zip(&mode.factor.scales)
-            .take(self.solver.leaves);
+            .zip(&top.factor.scales)
+            .take(self.solver.leaves());
         leaves
             .enumerate()
             .for_each(|(j, (x, scale))| *x += scale * distance(j));

@@ -1,25 +1,38 @@
-//! The inner problem: the locals' distribution given the globals, and the integral over them.
+//! The inner problem: the effects' distribution given the globals, and the integral over them.
+//!
+//! With `m` the mode of `f(r) = log p(g, r)` and `Q` minus its Hessian there, Laplace's
+//! approximation (Tierney and Kadane, 1986) is
+//!
+//! ```text
+//! log p(g) = f(m) - log det(Q / 2 pi) / 2          r | g ~ N(m, Q^-1)
+//! ```
+//!
+//! `newton` finds `m`, with `Q` from `basis` or `hessian`. `leaves` corrects the integral where
+//! groups are small, and `expectation` gives its gradient and the effects' mean.
 
+mod basis;
 mod conditional;
+mod expectation;
 mod factor;
+mod given;
 mod hessian;
 mod leaves;
 mod newton;
-mod probes;
 mod skew;
 
 pub use conditional::Conditional;
+pub use expectation::Probes;
 pub use factor::Pattern;
+pub use given::{Evaluation, Given};
+pub use newton::Maximum;
 
-use std::f64::consts::TAU;
+use std::sync::Arc;
 
+use super::scaling::Effects;
 use super::structure::{Colouring, Structure};
-use crate::inference::numerics::Rng;
-use crate::inference::run::Evaluator;
+use crate::inference::numerics::add_scaled;
+use basis::Basis;
 use factor::Analysis;
-use hessian::Proportions;
-use leaves::Leaf;
-use newton::Mode;
 
 /// Why there is no solution at some value of the globals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +43,13 @@ pub enum Failure {
     NoMode,
 }
 
-/// The locals integrated out, at one value of the globals.
+/// Where Newton's method starts, and rough standard deviations for its first differences.
+pub struct Guess<'a> {
+    pub mode: Vec<f64>,
+    pub scales: &'a [f64],
+}
+
+/// The effects integrated out, at one value of the globals.
 pub struct Solution {
     /// The log of the integral: the globals' unnormalised marginal density.
     pub log_density: f64,
@@ -38,178 +57,102 @@ pub struct Solution {
     pub conditional: Conditional,
 }
 
-/// All that is analysed once and serves every solve.
-pub struct Solver {
+/// What follows from the pattern alone.
+pub struct Form {
     pub structure: Structure,
-    /// Whether the locals are exactly Gaussian given the globals.
-    pub quadratic: bool,
     analysis: Analysis,
     colouring: Colouring,
-    /// If set, the Hessian is measured with fewer colours than would recover every entry.
-    proportions: Option<Proportions>,
-    /// The locals that are integrated by quadrature: none if all are Gaussian.
-    leaves: usize,
-    /// The other locals, in sets that share a probe.
-    probe_sets: Vec<Vec<usize>>,
+    heights: Vec<usize>,
 }
 
-/// The log density and its gradient at one point, by globals and locals.
-struct Evaluation {
-    value: f64,
-    by_globals: Vec<f64>,
-    by_locals: Vec<f64>,
-}
-
-/// The target as a function of the locals, with the globals held fixed.
-struct Given<'a> {
-    target: &'a Evaluator<'a>,
-    solver: &'a Solver,
-    globals: &'a [f64],
-}
-
-impl Given<'_> {
-    fn at(&self, locals: &[f64]) -> Option<Evaluation> {
-        let structure = &self.solver.structure;
-        let mut gradient = vec![0.0; structure.dimension()];
-        let point = structure.join(self.globals, locals);
-        let value = self.target.gradient(&point, &mut gradient);
-        let (by_globals, by_locals) = structure.separate(&gradient);
-        value.is_finite().then_some(Evaluation {
-            value,
-            by_globals,
-            by_locals,
-        })
-    }
-
-    fn at_offset(&self, locals: &[f64], length: f64, offset: &[f64]) -> Option<Evaluation> {
-        self.at(&moved(locals, length, offset))
-    }
-}
-
-/// `origin + length * offset`.
-fn moved(origin: &[f64], length: f64, offset: &[f64]) -> Vec<f64> {
-    (origin.iter().zip(offset))
-        .map(|(x, step)| x + length * step)
-        .collect()
-}
-
-impl Solver {
+impl Form {
     /// `None` if the factor would not fit in memory.
-    pub fn new(structure: Structure, quadratic: bool) -> Option<Self> {
-        let analysis = Analysis::new(&structure)?;
-        let leaves = if quadratic { 0 } else { structure.leaves() };
-        Some(Self {
-            colouring: Colouring::triangular(&structure),
-            probe_sets: probes::sets(&analysis.pattern, leaves, quadratic),
-            proportions: None,
+    pub fn new(structure: Structure) -> Option<Arc<Self>> {
+        let (analysis, size) = (Analysis::new(&structure)?, structure.locals.len());
+        let columns = Vec::from_iter((0..size).map(|j| &structure.rows[structure.entries(j)]));
+        Some(Arc::new(Self {
+            colouring: Colouring::separating(size, &columns),
+            heights: expectation::heights(&analysis.pattern),
             structure,
-            quadratic,
             analysis,
-            leaves,
-        })
+        }))
     }
 
     pub fn pattern(&self) -> &Pattern {
         &self.analysis.pattern
     }
+}
 
-    fn given<'a>(&'a self, target: &'a Evaluator<'a>, globals: &'a [f64]) -> Given<'a> {
-        Given {
-            target,
-            solver: self,
-            globals,
+/// All that is found once and serves every solve. It does not change while solves run side by side,
+/// so that each is a function of the globals alone.
+pub struct Solver {
+    pub form: Arc<Form>,
+    pub effects: Effects,
+    basis: Option<Basis>,
+    /// The highest log density of the marginal, or infinity until that is known.
+    pub top: f64,
+    /// Whether the leaves are integrated by quadrature.
+    pub quadrature: bool,
+    /// The probes that a gradient needs.
+    pub probes: usize,
+}
+
+impl Solver {
+    pub fn new(form: Arc<Form>, effects: Effects) -> Self {
+        Self {
+            form,
+            effects,
+            basis: None,
+            top: f64::INFINITY,
+            quadrature: false,
+            probes: 2,
         }
     }
 
-    /// The mode of the locals, and the log density there.
-    pub fn mode(
-        &self,
-        target: &Evaluator,
-        globals: &[f64],
-        start: &Conditional,
-    ) -> Result<(Vec<f64>, f64), Failure> {
-        let mode = self.given(target, globals).mode(start)?;
-        Ok((mode.point, mode.height))
+    pub fn structure(&self) -> &Structure {
+        &self.form.structure
     }
 
-    /// [`Solution::log_density`] alone, which needs no probes.
-    pub fn log_density(
-        &self,
-        target: &Evaluator,
-        globals: &[f64],
-        start: &Conditional,
-    ) -> Result<f64, Failure> {
-        let given = self.given(target, globals);
-        let mode = given.mode(start)?;
-        let leaves = given.leaves(&mode).ok_or(Failure::NoMode)?;
-        Ok(log_integral(&mode, &leaves))
+    pub fn pattern(&self) -> &Pattern {
+        self.form.pattern()
     }
 
-    /// Solves from `start`. `signs` seeds the probes of a tall elimination tree.
-    pub fn solve(
-        &self,
-        target: &Evaluator,
-        globals: &[f64],
-        start: &Conditional,
-        signs: u64,
-    ) -> Result<Solution, Failure> {
-        let given = self.given(target, globals);
-        let mode = given.mode(start)?;
-        let leaves = given.leaves(&mode).ok_or(Failure::NoMode)?;
-        let expected = given.expectations(&mode, &leaves, &mut Rng::new(signs));
-        let (gradient, shift) = expected.ok_or(Failure::NoMode)?;
-        Ok(Solution {
-            log_density: log_integral(&mode, &leaves),
-            gradient,
-            conditional: Conditional::new(mode, &leaves, Some(shift)),
-        })
+    /// The probes with which a gradient has no noise.
+    pub fn exact_probes(&self) -> usize {
+        self.form.heights.iter().max().map_or(0, |most| most + 1)
     }
 
-    /// [`Solution::conditional`] alone. Gaussian locals need no probes for it.
-    pub fn conditional(
-        &self,
-        target: &Evaluator,
-        globals: &[f64],
-        start: &Conditional,
-    ) -> Result<Conditional, Failure> {
-        Ok(self.integral(target, globals, start)?.0)
-    }
-
-    /// One step of Newton's method with the factor of `guess`, which takes one gradient.
-    pub fn recentred(
-        &self,
-        target: &Evaluator,
-        globals: &[f64],
-        mut guess: Conditional,
-    ) -> Option<Conditional> {
-        let mut step = self.given(target, globals).at(&guess.mean)?.by_locals;
-        self.pattern().solve_lower(&guess.lower, &mut step);
-        (step.iter_mut().zip(&guess.scales)).for_each(|(slope, scale)| *slope *= scale * scale);
-        self.pattern().solve_upper(&guess.lower, &mut step);
-        guess.mean = moved(&guess.mean, 1.0, &step);
-        Some(guess)
-    }
-
-    /// [`Self::conditional`] and [`Solution::log_density`].
-    pub fn integral(
-        &self,
-        target: &Evaluator,
-        globals: &[f64],
-        start: &Conditional,
-    ) -> Result<(Conditional, f64), Failure> {
-        if !self.quadratic {
-            let solution = self.solve(target, globals, start, 0)?;
-            return Ok((solution.conditional, solution.log_density));
+    /// How many effects are integrated by quadrature.
+    fn leaves(&self) -> usize {
+        match self.quadrature {
+            true => self.structure().leaves(),
+            false => 0,
         }
-        let mode = self.given(target, globals).mode(start)?;
-        let log_density = log_integral(&mode, &[]);
-        Ok((Conditional::new(mode, &[], None), log_density))
+    }
+
+    /// Adds a Hessian, from [`Given::new_hessian`], to the basis. False if that is full.
+    pub fn extend_basis(&mut self, hessian: Vec<f64>) -> bool {
+        (self.basis.as_mut()).is_some_and(|basis| basis.extend(&self.form, hessian))
+    }
+    pub fn basis_size(&self) -> usize { self.basis.as_ref().map_or(0, |b| b.hessians.len()) }
+
+    /// Makes `top` the basis's point of reference. A new `hessian` comes before those that it has.
+    pub fn refer_to(&mut self, top: &Maximum, hessian: Option<Vec<f64>>) {
+        let old = self.basis.take().map(Basis::into_hessians);
+        let mut basis = Basis::new(&self.form, top.factor.clone());
+        let hessians = hessian.into_iter().chain(old.into_iter().flatten());
+        hessians.for_each(|entries| _ = basis.extend(&self.form, entries));
+        self.basis = Some(basis);
+    }
+
+    pub fn forget_basis(&mut self) {
+        self.basis = None;
     }
 }
 
-/// Laplace's approximation, `f(m) - log det(H / 2 pi) / 2`, with the leaves' corrections.
-fn log_integral(mode: &Mode, leaves: &[Leaf]) -> f64 {
-    let log_scales: f64 = mode.factor.scales.iter().map(|scale| scale.ln()).sum();
-    let laplace = mode.height + log_scales + 0.5 * mode.point.len() as f64 * TAU.ln();
-    laplace + leaves.iter().map(|leaf| leaf.log_ratio).sum::<f64>()
+/// `origin + length * offset`.
+fn moved(origin: &[f64], length: f64, offset: &[f64]) -> Vec<f64> {
+    let mut moved = origin.to_vec();
+    add_scaled(&mut moved, length, offset);
+    moved
 }

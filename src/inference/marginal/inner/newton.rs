@@ -1,112 +1,142 @@
-//! The mode of the locals, by Newton's method. A factor is kept for as long as it converges.
+//! The mode of the effects, by Newton's method: `r += Q^-1 grad`. A factor of `Q` is kept for as
+//! long as it converges, and is measured again at the mode, where Laplace's approximation needs it.
 
+use super::basis::Combination;
 use super::factor::Factor;
-use super::{Conditional, Evaluation, Failure, Given, moved};
+use super::{Evaluation, Failure, Given, Guess, moved};
 use crate::inference::numerics::dot;
 
-/// More steps rescue a solve from a far start, and waste more where the locals have no mode.
-const MAX_STEPS: usize = 40;
+/// More steps rescue a solve from a far start, and waste more where the effects have no mode.
+const MAX_STEPS: usize = 60;
 const MAX_HALVINGS: usize = 20;
-
-/// The mode is found once no local is further from it than this many standard deviations.
-const MAX_DISTANCE: f64 = 0.05;
-
-/// The log determinant is off by about the typical distance for each local that is not a leaf
-/// (quadrature does not mind where it is centred). That may come to this much.
-const MAX_TOTAL_DISTANCE: f64 = 0.2;
 
 /// An old factor is replaced once a step leaves more than this share of the squared distance.
 const SLOW: f64 = 0.2;
 
-/// One step ends the solve of a quadratic, unless it gains so much that the sum would round.
-const MAX_EXACT_GAIN: f64 = 1e7;
+/// A precision from the basis serves at the mode below this [`Combination::misfit`].
+pub const MISFIT: f64 = 0.25;
 
-pub struct Mode {
+/// On the way to the mode, and far below the marginal's top, it may have this much for each effect.
+const ROUGH_MISFIT: f64 = 0.05;
+
+/// A factor is not computed again if the log of its determinant would change by less than this.
+const SAME_DETERMINANT: f64 = 0.02;
+
+/// The top of the effects' density.
+pub struct Maximum {
+    /// The last point that was evaluated, and the density there.
     pub point: Vec<f64>,
-    /// The maximum of the log density.
+    pub centre: Evaluation,
+    /// From there to the mode.
+    pub step: Vec<f64>,
+    /// The log density at the mode.
     pub height: f64,
     pub factor: Factor,
-    /// The target at `point`. A quadratic's is not needed.
-    pub centre: Option<Evaluation>,
+    /// The precision's entries, if the basis did not serve and they were measured.
+    pub measured: Option<Vec<f64>>,
+}
+
+impl Maximum {
+    /// Laplace's approximation of the marginal's log density.
+    pub fn log_laplace(&self) -> f64 {
+        self.height + self.factor.log_volume()
+    }
+
+    pub fn guess(&self) -> Guess<'_> {
+        Guess {
+            mode: self.point.clone(),
+            scales: &self.factor.scales,
+        }
+    }
+}
+
+struct Precision {
+    factor: Factor,
+    source: Source,
+}
+
+enum Source {
+    Basis(Combination),
+    Colours(Vec<f64>),
+    /// It was not positive definite, and had its diagonal raised (Marquardt, 1963).
+    Damped,
 }
 
 impl Given<'_> {
-    pub(super) fn mode(&self, start: &Conditional) -> Result<Mode, Failure> {
-        let point = start.mode();
-        let centre = self.at(&point).ok_or(Failure::Outside)?;
-        // Locals narrower than rounding would give any height at all.
-        let is_resolved = |mode: &Mode| {
-            let mut locals = mode.point.iter().zip(&mode.factor.scales);
-            mode.height.is_finite() && locals.all(|(x, scale)| *scale > 1e-11 * x.abs())
+    /// Ends within a squared distance of `tolerance` of the mode, in standard deviations.
+    pub fn maximise(&self, start: &Guess, tolerance: f64) -> Result<Maximum, Failure> {
+        let centre = self.at(&start.mode).ok_or(Failure::Outside)?;
+        // Effects narrower than rounding would give any height at all.
+        let is_resolved = |top: &Maximum| {
+            let mut effects = top.point.iter().zip(&top.factor.scales);
+            top.height.is_finite() && effects.all(|(x, scale)| *scale > 1e-11 * x.abs())
         };
-        (self.ascend(point, centre, start).filter(is_resolved)).ok_or(Failure::NoMode)
+        (self.ascend(start, centre, tolerance).filter(is_resolved)).ok_or(Failure::NoMode)
     }
 
-    fn ascend(
-        &self,
-        mut point: Vec<f64>,
-        mut centre: Evaluation,
-        start: &Conditional,
-    ) -> Option<Mode> {
-        let (solver, pattern) = (self.solver, self.solver.pattern());
-        let parents = (point.len() - solver.leaves) as f64;
-        let mut factor = Factor {
-            scales: start.scales.clone(),
-            lower: if solver.quadratic {
-                Vec::new()
-            } else {
-                start.lower.clone()
-            },
-        };
-        let mut measure = solver.quadratic || start.is_guess();
-        let mut last_squared = f64::INFINITY;
+    fn ascend(&self, start: &Guess, mut centre: Evaluation, tolerance: f64) -> Option<Maximum> {
+        let (pattern, mut point) = (self.solver.pattern(), start.mode.clone());
+        let mut precision = self.precision(&point, &centre, start.scales, None)?;
+        let (mut is_fresh, mut last_squared) = (true, f64::INFINITY);
         for _ in 0..MAX_STEPS {
-            let mut is_exact = false;
-            if measure {
-                (factor, is_exact) = self.factor(&point, &centre, &factor.scales)?;
-            }
-            let whitened = factor.whiten_gradient(pattern, &centre.by_locals);
+            let whitened = precision.factor.whiten_gradient(pattern, &centre.by_locals);
             let squared = dot(&whitened, &whitened);
-            let typical = (squared / point.len() as f64).sqrt();
-            // An old factor aims for half the distance, so that the new one seldom disagrees.
-            let slack = if measure { 1.0 } else { 0.5 };
-            let is_near = typical * parents < slack * MAX_TOTAL_DISTANCE
-                && whitened.iter().all(|z| z.abs() < slack * MAX_DISTANCE);
-            let height = centre.value + 0.5 * squared;
-            if solver.quadratic && is_exact && squared < MAX_EXACT_GAIN {
-                let point = moved(&point, 1.0, &factor.colour(pattern, whitened));
-                return Some(Mode {
-                    point,
-                    height,
-                    factor,
-                    centre: None,
-                });
-            }
-            if is_near && measure {
-                // Without an exact factor this is a saddle.
-                return is_exact.then_some(Mode {
-                    point,
-                    height,
-                    factor,
-                    centre: Some(centre),
-                });
-            }
-            if !measure && (is_near || squared > SLOW * last_squared) {
-                measure = true;
+            let is_damped = matches!(precision.source, Source::Damped);
+            // An old factor aims nearer, so that the new one seldom disagrees.
+            let is_near = squared < tolerance * if is_fresh { 1.0 } else { 0.5 };
+            if !is_fresh && (is_near || is_damped || squared > SLOW * last_squared) {
+                let scales = precision.factor.scales.clone();
+                precision = self.precision(&point, &centre, &scales, Some(precision))?;
+                is_fresh = true;
                 continue;
             }
-            let step = factor.colour(pattern, whitened);
-            match self.line_search(&point, &centre, &step, squared) {
+            let (step, height) = (
+                precision.factor.unwhiten(pattern, whitened),
+                centre.value + 0.5 * squared,
+            );
+            let allowed = self.allowed_misfit(height + precision.factor.log_volume());
+            let is_inexact = |most| matches!(&precision.source, Source::Basis(fit) if fit.misfit > most);
+            if is_near && !is_inexact(allowed) {
+                let measured = match precision.source {
+                    Source::Basis(_) => None,
+                    Source::Colours(entries) => Some(entries),
+                    // This is a saddle.
+                    Source::Damped => return None,
+                };
+                return Some(Maximum {
+                    factor: precision.factor,
+                    point,
+                    centre,
+                    step,
+                    height,
+                    measured,
+                });
+            }
+            let found = (!is_near).then(|| self.line_search(&point, &centre, &step, squared));
+            match found.flatten() {
                 Some((length, reached)) => {
                     (point, centre) = (moved(&point, length, &step), reached);
-                    measure = solver.quadratic || length < 1.0 || (measure && !is_exact);
+                    (is_fresh, last_squared) = (false, if length < 1.0 { 0.0 } else { squared });
                 }
-                None if measure => return None,
-                None => measure = true,
+                None if !is_fresh => last_squared = 0.0,
+                None if is_inexact(0.0) => {
+                    precision = self.by_colours(&point, &centre, &precision.factor.scales)?;
+                }
+                None => return None,
             }
-            last_squared = squared;
         }
         None
+    }
+
+    /// An error in a log density matters only beside its distance below the top. A typical draw
+    /// lies below that by half the number of globals.
+    fn allowed_misfit(&self, log_marginal: f64) -> f64 {
+        let drop = self.solver.top - self.globals.len() as f64 - log_marginal;
+        (self.misfit * drop.max(1.0)).min(self.rough_misfit().max(self.misfit))
+    }
+
+    fn rough_misfit(&self) -> f64 {
+        MISFIT + ROUGH_MISFIT * self.solver.pattern().size() as f64
     }
 
     /// Backtracks until the log density rises by a tenth of what the slope promises.
@@ -118,32 +148,63 @@ impl Given<'_> {
         slope: f64,
     ) -> Option<(f64, Evaluation)> {
         let rounding = 1e-13 * centre.value.abs();
-        (0..MAX_HALVINGS)
-            .map(|halvings| 0.4f64.powi(halvings as i32))
-            .find_map(|length| {
-                let reached = self.at_offset(point, length, step)?;
-                (reached.value > centre.value + 0.1 * length * slope - rounding)
-                    .then_some((length, reached))
-            })
-    }
-
-    /// The factor of the precision, and true; or, if that is not positive definite, of the
-    /// precision with its diagonal raised (Marquardt, 1963), and false.
-    fn factor(&self, point: &[f64], centre: &Evaluation, scales: &[f64]) -> Option<(Factor, bool)> {
-        let (structure, analysis) = (&self.solver.structure, &self.solver.analysis);
-        let mut entries = self.precision(point, centre, scales)?;
-        if let Some(factor) = analysis.factor(&entries) {
-            return Some((factor, true));
-        }
-        (!self.solver.quadratic).then_some(())?;
-        let diagonal: Vec<f64> = (0..point.len())
-            .map(|j| entries[structure.starts[j]].abs())
-            .collect();
-        [0.01, 0.3, 3.0, 100.0].into_iter().find_map(|damping| {
-            for (j, (size, scale)) in diagonal.iter().zip(scales).enumerate() {
-                entries[structure.starts[j]] = size + damping * size.max(0.1 / (scale * scale));
-            }
-            Some((analysis.factor(&entries)?, false))
+        let mut lengths = (0..MAX_HALVINGS).map(|halvings| 0.4f64.powi(halvings as i32));
+        lengths.find_map(|length| {
+            let reached = self.at_offset(point, length, step)?;
+            (reached.value > centre.value + 0.1 * length * slope - rounding)
+                .then_some((length, reached))
         })
     }
+
+    /// From the basis if that is roughly right, and else by colours.
+    fn precision(
+        &self,
+        point: &[f64],
+        centre: &Evaluation,
+        scales: &[f64],
+        old: Option<Precision>,
+    ) -> Option<Precision> {
+        let from_basis = || {
+            let basis = self.solver.basis.as_ref()?;
+            let mut fit = basis.fit(self, point, centre)?;
+            // The products grow with the precision, as where a residual scale shrinks.
+            let squares = dot(&fit.coefficients, &fit.coefficients);
+            fit.misfit /= (squares / point.len() as f64).max(1.0);
+            if fit.misfit > self.rough_misfit() {
+                return None;
+            }
+            let factor = match old.map(|old| (old.source, old.factor)) {
+                Some((Source::Basis(before), factor)) if is_same(&before, &fit, point.len()) => factor,
+                _ => (self.solver.form.analysis).factor(&basis.entries(self, &fit))?,
+            };
+            let source = Source::Basis(fit);
+            Some(Precision { factor, source })
+        };
+        from_basis().or_else(|| self.by_colours(point, centre, scales))
+    }
+
+    fn by_colours(&self, point: &[f64], centre: &Evaluation, scales: &[f64]) -> Option<Precision> {
+        let (starts, analysis) = (&self.solver.structure().starts, &self.solver.form.analysis);
+        let mut entries = self.measure_precision(point, centre, scales)?;
+        if let Some(factor) = analysis.factor(&entries) {
+            let source = Source::Colours(entries);
+            return Some(Precision { factor, source });
+        }
+        let diagonal = Vec::from_iter((0..point.len()).map(|j| entries[starts[j]].abs()));
+        [0.01, 0.3, 3.0, 100.0].into_iter().find_map(|damping| {
+            for (j, (size, scale)) in diagonal.iter().zip(scales).enumerate() {
+                entries[starts[j]] = size + damping * size.max(0.1 / (scale * scale));
+            }
+            let (factor, source) = (analysis.factor(&entries)?, Source::Damped);
+            Some(Precision { factor, source })
+        })
+    }
+}
+
+/// The log determinant changes by the trace of the whitened change, which for `size` effects is at
+/// most `sqrt(size)` times its norm.
+fn is_same(one: &Combination, other: &Combination, size: usize) -> bool {
+    let changes = one.coefficients.iter().zip(&other.coefficients);
+    let squares: f64 = changes.map(|(a, b)| (a - b).powi(2)).sum();
+    squares * (size as f64) < SAME_DETERMINANT.powi(2)
 }

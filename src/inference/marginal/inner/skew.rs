@@ -10,7 +10,7 @@ use std::sync::LazyLock;
 const WIDTH_SQUARED: f64 = 2.25;
 
 /// At 1 the map would stop increasing.
-const MAX_BEND: f64 = 0.8;
+const MAX_ASYMMETRY: f64 = 0.8;
 
 /// `E r`, `Var r` and `Cov(z^2, r)`.
 static MOMENTS: LazyLock<[f64; 3]> = LazyLock::new(|| {
@@ -22,8 +22,8 @@ static MOMENTS: LazyLock<[f64; 3]> = LazyLock::new(|| {
 });
 
 /// The `k` that gives about this skewness.
-pub fn bend_for(skewness: f64) -> f64 {
-    (skewness / (3.0 * MOMENTS[2])).clamp(-MAX_BEND, MAX_BEND)
+pub fn asymmetry_for(skewness: f64) -> f64 {
+    (skewness / (3.0 * MOMENTS[2])).clamp(-MAX_ASYMMETRY, MAX_ASYMMETRY)
 }
 
 pub struct Skewed {
@@ -34,15 +34,15 @@ pub struct Skewed {
     pub log_slope_change: f64,
 }
 
-pub fn skewed(z: f64, bend: f64) -> Skewed {
-    let ([mean, variance, _], bend) = (*MOMENTS, bend.clamp(-MAX_BEND, MAX_BEND));
+pub fn skewed(z: f64, asymmetry: f64) -> Skewed {
+    let ([mean, variance, _], asymmetry) = (*MOMENTS, asymmetry.clamp(-MAX_ASYMMETRY, MAX_ASYMMETRY));
     let (r, scale) = (
         (WIDTH_SQUARED + z * z).sqrt(),
-        (1.0 + bend * bend * variance).sqrt().recip(),
+        (1.0 + asymmetry * asymmetry * variance).sqrt().recip(),
     );
     Skewed {
-        value: scale * (z + bend * (r - mean)),
-        slope: scale * (1.0 + bend * z / r),
-        log_slope_change: bend * WIDTH_SQUARED / (r * r * (r + bend * z)),
+        value: scale * (z + asymmetry * (r - mean)),
+        slope: scale * (1.0 + asymmetry * z / r),
+        log_slope_change: asymmetry * WIDTH_SQUARED / (r * r * (r + asymmetry * z)),
     }
 }

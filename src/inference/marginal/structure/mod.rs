@@ -1,14 +1,12 @@
-//! What the target's gradients say of its form: which coordinates interact, which are local, and
-//! in what order the locals are eliminated.
+//! What the target's gradients say of its form: which coordinates interact, and in what order
+//! the locals are eliminated.
 
 mod colouring;
 mod ordering;
 mod pattern;
-mod split;
 
 pub use colouring::Colouring;
-pub use pattern::{Graph, find_pattern};
-pub use split::{candidates, choose_locals, is_quadratic};
+pub use pattern::{Graph, find_inputs, find_pattern};
 
 use std::ops::Range;
 
@@ -48,16 +46,23 @@ impl Structure {
     ) -> Option<Self> {
         let mut is_global = vec![true; dimension];
         for &local in &locals {
-            std::mem::take(is_global.get_mut(local)?).then_some(())?;
+            if !std::mem::take(is_global.get_mut(local)?) {
+                return None;
+            }
         }
         let globals: Vec<usize> = (0..dimension).filter(|&i| is_global[i]).collect();
-        (!globals.is_empty() && !locals.is_empty() && later.len() == locals.len()).then_some(())?;
+        if globals.is_empty() || locals.is_empty() || later.len() != locals.len() {
+            return None;
+        }
         let (mut starts, mut rows) = (vec![0], Vec::new());
         for (j, mut column) in later.into_iter().enumerate() {
             column.sort_unstable();
             rows.push(j);
             for row in column {
-                (rows.last() < Some(&row) && row < locals.len()).then(|| rows.push(row))?;
+                if rows.last() >= Some(&row) || row >= locals.len() {
+                    return None;
+                }
+                rows.push(row);
             }
             starts.push(rows.len());
         }
@@ -90,12 +95,38 @@ impl Structure {
         first_neighbours.copied().min().unwrap_or(count)
     }
 
-    /// Whether most pairs of locals interact.
-    pub fn is_dense(&self) -> bool {
-        4 * self.rows.len() > self.locals.len().pow(2)
+    /// Where locals `i` and `j` meet among the entries, if they do.
+    pub fn entry(&self, i: usize, j: usize) -> Option<usize> {
+        let column = self.entries(i.min(j));
+        let at = self.rows[column.clone()].binary_search(&i.max(j)).ok()?;
+        Some(column.start + at)
     }
 
-    /// The target's point with these globals and locals.
+    /// The neighbours of each local, earlier and later.
+    pub fn graph(&self) -> Graph {
+        let mut graph = vec![Vec::new(); self.locals.len()];
+        for j in 0..self.locals.len() {
+            graph[j].extend(self.later(j));
+            self.later(j).iter().for_each(|&i| graph[i].push(j));
+        }
+        graph
+    }
+
+    /// The product of the symmetric matrix that has these entries with `vector`.
+    pub fn product(&self, entries: &[f64], vector: &[f64]) -> Vec<f64> {
+        let mut product = vec![0.0; vector.len()];
+        for j in 0..vector.len() {
+            let column = &entries[self.entries(j)];
+            product[j] += column[0] * vector[j];
+            for (&i, entry) in self.later(j).iter().zip(&column[1..]) {
+                product[i] += entry * vector[j];
+                product[j] += entry * vector[i];
+            }
+        }
+        product
+    }
+
+    /// The target's point with these globals and locals. Locals that are not given are zero.
     pub fn join(&self, globals: &[f64], locals: &[f64]) -> Vec<f64> {
         let mut point = vec![0.0; self.dimension()];
         (self.globals.iter().zip(globals)).for_each(|(&at, &value)| point[at] = value);

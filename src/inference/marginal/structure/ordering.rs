@@ -41,7 +41,9 @@ pub fn elimination_order(
             break;
         }
         let fill: usize = set.iter().map(|&at| graph[at].len().pow(2)).sum();
-        (fill <= MAX_FILL).then_some(())?;
+        if fill > MAX_FILL {
+            return None;
+        }
         set.iter().for_each(|&at| is_open[at] = false);
         open.retain(|&at| is_open[at]);
         eliminate(&mut graph, &open, &is_open);

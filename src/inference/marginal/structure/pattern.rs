@@ -1,13 +1,14 @@
-//! The pattern of the Hessian, from gradients: moving a coordinate changes only its neighbours'.
+//! Which outputs of a function depend on which coordinates. For the gradient, that is the pattern
+//! of the Hessian.
 //!
-//! Moving one coordinate at a time costs `d` gradients. Group testing costs a few hundred at any
-//! `d`: each coordinate gets a random code, and one gradient moves all those that have a given
-//! digit in a given place. A row with few neighbours can be decoded from the digits that change it.
+//! Moving one coordinate at a time costs `d` calls. Group testing (Dorfman, 1943) costs a few
+//! hundred at any `d`: each coordinate gets a random code, and one call moves all those that have a
+//! given digit in a given place. An output with few inputs is decoded from the digits that change it.
 
 use rayon::prelude::*;
 
 use crate::inference::numerics::Rng;
-use crate::inference::run::Run;
+use crate::inference::run::{Evaluator, Run};
 
 /// The neighbours of each coordinate, ascending.
 pub type Graph = Vec<Vec<usize>>;
@@ -15,12 +16,14 @@ pub type Graph = Vec<Vec<usize>>;
 /// The base of the codes: a set of digits is then one `u32`.
 const BASE: usize = 32;
 
-/// Digits beyond those that identify a coordinate. Each makes a false neighbour rarer by the
-/// share of the digits that change a row.
+/// An output is decoded if no more than this many digits in a place change it.
+const MAX_INPUTS: usize = BASE / 3;
+
+/// Digits beyond those that identify a coordinate. Each makes a false input rarer by the share of
+/// the digits that change an output.
 const CHECK_DIGITS: usize = 4;
 
-/// A row is decoded if its digits allow no more codes than this, and at most a third of the digits
-/// in a place change it.
+/// Nor is an output decoded if its digits allow more codes than this.
 const MAX_CODES: usize = 1024;
 
 /// A row is dense if each of this many random sets of this many coordinates changes it.
@@ -32,42 +35,46 @@ const MAX_ENTRIES: usize = 10_000_000;
 /// A relative change below this is rounding.
 const ROUNDING: f64 = 1e-12;
 
-/// The pattern among `candidates` at `point`, which should be generic, since products vanish at
-/// zero. `None` if it is too dense, or the target refuses the points nearby.
+/// The Hessian's pattern among `candidates` at `point`, which should be generic, since products
+/// vanish at zero. `None` if it is too dense, or the target refuses the points nearby.
 pub fn find_pattern(
     run: &Run,
     point: &[f64],
     candidates: &[usize],
     rng: &mut Rng,
 ) -> Option<Graph> {
-    let mut gradient = vec![0.0; point.len()];
-    run.target
-        .gradient(point, &mut gradient)
-        .is_finite()
-        .then_some(())?;
-    let probe = Probe {
-        run,
-        point,
-        gradient,
-        moves: point.iter().map(|_| 0.1 + 0.1 * rng.uniform()).collect(),
+    let gradient = |point: &[f64]| match run.halted() {
+        Some(_) => None,
+        None => Some(run.target.evaluate(point)?.1),
     };
+    let probe = Probe::new(&gradient, point, rng)?;
     let mut graph = vec![Vec::new(); point.len()];
     let mut open = candidates.to_vec();
-    if open.len() > gradients_per_round(open.len()) {
-        let dense = dense_rows(&probe, &open, rng)?;
-        (dense.len() * open.len() <= MAX_ENTRIES).then_some(())?;
-        one_at_a_time(&probe, &dense, &open, &mut graph)?;
+    if open.len() > calls_per_round(open.len()) {
+        let dense = probe.dense_rows(&open, rng)?;
+        if dense.len() * open.len() > MAX_ENTRIES {
+            return None;
+        }
+        probe.one_at_a_time(&dense, &open, |a, b| connect(&mut graph, a, open[b]))?;
         open.retain(|row| dense.binary_search(row).is_err());
     }
     // An entry is known once either of its rows is, so each round looks only among the open rows.
-    while open.len() > gradients_per_round(open.len()) {
+    while open.len() > calls_per_round(open.len()) {
         let before = open.len();
-        open = by_groups(&probe, open, &mut graph, rng)?;
-        if before - open.len() < gradients_per_round(before) {
+        rng.shuffle(&mut open);
+        let digits = probe.by_groups(&open, &open, rng)?;
+        let decode = |row| digits.decode(row, |other| digits.allows(other, row));
+        let decoded: Vec<_> = (0..before).into_par_iter().map(decode).collect();
+        for (&row, others) in open.iter().zip(&decoded) {
+            (others.iter().flatten()).for_each(|&other| connect(&mut graph, row, open[other]));
+        }
+        let mut decoded = decoded.iter();
+        open.retain(|_| decoded.next().is_some_and(Option::is_none));
+        if before - open.len() < calls_per_round(before) {
             break;
         }
     }
-    one_at_a_time(&probe, &open, &open, &mut graph)?;
+    probe.one_at_a_time(&open, &open, |a, b| connect(&mut graph, a, open[b]))?;
     for neighbours in &mut graph {
         neighbours.sort_unstable();
         neighbours.dedup();
@@ -75,29 +82,31 @@ pub fn find_pattern(
     Some(graph)
 }
 
-struct Probe<'a> {
-    run: &'a Run<'a>,
-    point: &'a [f64],
-    gradient: Vec<f64>,
-    /// Unequal, so that the effects of two coordinates do not cancel.
-    moves: Vec<f64>,
-}
-
-impl Probe<'_> {
-    /// The positions in `rows` of the gradients that change when `moved` do.
-    fn changes(&self, moved: &[usize], rows: &[usize]) -> Option<Vec<usize>> {
-        self.run.halted().is_none().then_some(())?;
-        let (mut point, mut gradient) = (self.point.to_vec(), vec![0.0; self.point.len()]);
-        [1.0, 1e-3].into_iter().find(|share| {
-            (moved.iter()).for_each(|&at| point[at] = self.point[at] + share * self.moves[at]);
-            self.run.target.gradient(&point, &mut gradient).is_finite()
-        })?;
-        let differs = |&at: &usize| {
-            let (old, new) = (self.gradient[rows[at]], gradient[rows[at]]);
-            (new - old).abs() > ROUNDING * (new.abs() + old.abs())
-        };
-        Some((0..rows.len()).filter(differs).collect())
+/// For each of the target's transformed quantities, those of `candidates` that it depends on. The
+/// list is empty if they are many.
+pub fn find_inputs(
+    target: &Evaluator,
+    point: &[f64],
+    candidates: &[usize],
+    rng: &mut Rng,
+) -> Option<Vec<Vec<usize>>> {
+    let transformed = |point: &[f64]| target.transformed(point);
+    let probe = Probe::new(&transformed, point, rng)?;
+    let (outputs, mut candidates) = (Vec::from_iter(0..probe.outputs.len()), candidates.to_vec());
+    if candidates.len() <= calls_per_round(candidates.len()) {
+        let mut inputs = vec![Vec::new(); outputs.len()];
+        probe.one_at_a_time(&candidates, &outputs, |from, to| inputs[to].push(from))?;
+        let many = inputs.iter_mut().filter(|list| list.len() > MAX_INPUTS);
+        many.for_each(Vec::clear);
+        return Some(inputs);
     }
+    rng.shuffle(&mut candidates);
+    let digits = probe.by_groups(&candidates, &outputs, rng)?;
+    let inputs = |output| {
+        let found = digits.decode(output, |_| true).unwrap_or_default();
+        found.into_iter().map(|at| candidates[at]).collect()
+    };
+    Some(outputs.into_par_iter().map(inputs).collect())
 }
 
 fn connect(graph: &mut Graph, one: usize, other: usize) {
@@ -107,35 +116,98 @@ fn connect(graph: &mut Graph, one: usize, other: usize) {
     }
 }
 
-fn dense_rows(probe: &Probe, rows: &[usize], rng: &mut Rng) -> Option<Vec<usize>> {
-    let mut dense = rows.to_vec();
-    for _ in 0..DENSITY_TESTS.0 {
-        let moved: Vec<usize> = (0..DENSITY_TESTS.1)
-            .map(|_| rows[rng.below(rows.len())])
-            .collect();
-        dense = probe
-            .changes(&moved, &dense)?
-            .into_iter()
-            .map(|at| dense[at])
-            .collect();
-    }
-    dense.sort_unstable();
-    Some(dense)
+type Function<'a> = &'a (dyn Fn(&[f64]) -> Option<Vec<f64>> + Sync);
+
+struct Probe<'a> {
+    function: Function<'a>,
+    point: &'a [f64],
+    outputs: Vec<f64>,
+    /// Unequal, so that the effects of two coordinates do not cancel.
+    moves: Vec<f64>,
 }
 
-fn one_at_a_time(probe: &Probe, moved: &[usize], rows: &[usize], graph: &mut Graph) -> Option<()> {
-    let mut entries = 0;
-    for batch in moved.chunks(256) {
-        let changes = batch.par_iter().map(|&one| probe.changes(&[one], rows));
-        for (&one, changed) in batch.iter().zip(changes.collect::<Option<Vec<_>>>()?) {
-            entries += changed.len();
-            changed
-                .into_iter()
-                .for_each(|at| connect(graph, one, rows[at]));
-        }
-        (entries <= MAX_ENTRIES).then_some(())?;
+impl<'a> Probe<'a> {
+    fn new(function: Function<'a>, point: &'a [f64], rng: &mut Rng) -> Option<Self> {
+        Some(Self {
+            outputs: function(point)?,
+            moves: point.iter().map(|_| 0.1 + 0.1 * rng.uniform()).collect(),
+            function,
+            point,
+        })
     }
-    Some(())
+
+    /// The positions in `watched` of the outputs that change when the coordinates `moved` do.
+    fn changes(&self, moved: &[usize], watched: &[usize]) -> Option<Vec<usize>> {
+        let mut point = self.point.to_vec();
+        let outputs = [1.0, 1e-3].into_iter().find_map(|share| {
+            (moved.iter()).for_each(|&at| point[at] = self.point[at] + share * self.moves[at]);
+            (self.function)(&point).filter(|outputs| outputs.len() == self.outputs.len())
+        })?;
+        let differs = |&at: &usize| {
+            let (old, new) = (self.outputs[watched[at]], outputs[watched[at]]);
+            (new - old).abs() > ROUNDING * (new.abs() + old.abs())
+        };
+        Some((0..watched.len()).filter(differs).collect())
+    }
+
+    fn dense_rows(&self, rows: &[usize], rng: &mut Rng) -> Option<Vec<usize>> {
+        let mut dense = rows.to_vec();
+        for _ in 0..DENSITY_TESTS.0 {
+            let moved = Vec::from_iter((0..DENSITY_TESTS.1).map(|_| rows[rng.below(rows.len())]));
+            let changed = self.changes(&moved, &dense)?;
+            dense = changed.into_iter().map(|at| dense[at]).collect();
+        }
+        dense.sort_unstable();
+        Some(dense)
+    }
+
+    /// Tells `found` of each coordinate and each position in `watched` that it changes.
+    fn one_at_a_time(
+        &self,
+        moved: &[usize],
+        watched: &[usize],
+        mut found: impl FnMut(usize, usize),
+    ) -> Option<()> {
+        let mut entries = 0;
+        for batch in moved.chunks(256) {
+            let changes = batch.par_iter().map(|&one| self.changes(&[one], watched));
+            for (&one, changed) in batch.iter().zip(changes.collect::<Option<Vec<_>>>()?) {
+                entries += changed.len();
+                changed.into_iter().for_each(|at| found(one, at));
+            }
+            if entries > MAX_ENTRIES {
+                return None;
+            }
+        }
+        Some(())
+    }
+
+    /// One round of group testing. A position in `moved`, which should be shuffled, is the
+    /// identifying part of that coordinate's code.
+    fn by_groups(&self, moved: &[usize], watched: &[usize], rng: &mut Rng) -> Option<Digits> {
+        let identifying = identifying_digits(moved.len());
+        let places = identifying + CHECK_DIGITS;
+        let digit = |at: usize| match (at / places, at % places) {
+            (input, place) if place < identifying => (input / BASE.pow(place as u32) % BASE) as u8,
+            _ => rng.below(BASE) as u8,
+        };
+        let codes: Vec<u8> = (0..moved.len() * places).map(digit).collect();
+        let mut sets = vec![0u32; watched.len() * places];
+        for place in 0..places {
+            let changes = (0..BASE as u8).into_par_iter().map(|digit| {
+                let group = (0..moved.len()).filter(|at| codes[at * places + place] == digit);
+                self.changes(&Vec::from_iter(group.map(|at| moved[at])), watched)
+            });
+            for (digit, changed) in changes.collect::<Option<Vec<_>>>()?.iter().enumerate() {
+                (changed.iter()).for_each(|output| sets[output * places + place] |= 1 << digit);
+            }
+        }
+        Some(Digits {
+            places,
+            codes,
+            sets,
+        })
+    }
 }
 
 /// How many digits tell `count` coordinates apart.
@@ -143,68 +215,47 @@ fn identifying_digits(count: usize) -> usize {
     count.max(2).saturating_sub(1).ilog(BASE) as usize + 1
 }
 
-fn gradients_per_round(count: usize) -> usize {
+fn calls_per_round(count: usize) -> usize {
     BASE * (identifying_digits(count) + CHECK_DIGITS)
 }
 
-/// One round of group testing. Returns the rows that have too many neighbours to decode.
-fn by_groups(
-    probe: &Probe,
-    mut rows: Vec<usize>,
-    graph: &mut Graph,
-    rng: &mut Rng,
-) -> Option<Vec<usize>> {
-    // Shuffled, a row's position serves as the identifying part of its code.
-    (1..rows.len()).for_each(|at| rows.swap(at, rng.below(at + 1)));
-    let (count, identifying) = (rows.len(), identifying_digits(rows.len()));
-    let places = identifying + CHECK_DIGITS;
-    let digit = |at: usize| match (at / places, at % places) {
-        (row, place) if place < identifying => (row / BASE.pow(place as u32) % BASE) as u8,
-        _ => rng.below(BASE) as u8,
-    };
-    let codes: Vec<u8> = (0..count * places).map(digit).collect();
+/// The result of a round of group testing.
+struct Digits {
+    places: usize,
+    /// For each input and place, its digit.
+    codes: Vec<u8>,
+    /// For each output and place, the set of digits whose group changes the output.
+    sets: Vec<u32>,
+}
 
-    // For each row and place, the set of digits whose group changes the row.
-    let mut sets = vec![0u32; count * places];
-    for place in 0..places {
-        let changes = (0..BASE as u8).into_par_iter().map(|digit| {
-            let group = (0..count).filter(|row| codes[row * places + place] == digit);
-            probe.changes(&group.map(|row| rows[row]).collect::<Vec<_>>(), &rows)
-        });
-        for (digit, changed) in changes.collect::<Option<Vec<_>>>()?.into_iter().enumerate() {
-            changed
-                .into_iter()
-                .for_each(|row| sets[row * places + place] |= 1 << digit);
-        }
+impl Digits {
+    fn sets_of(&self, output: usize) -> &[u32] {
+        &self.sets[output * self.places..][..self.places]
     }
-    let sets_of = |row: usize| &sets[row * places..][..places];
-    let allows = |row: usize, other: usize| {
-        let mut digits = sets_of(row).iter().zip(&codes[other * places..]);
+
+    /// Whether every group that holds `input` changed `output`.
+    fn allows(&self, output: usize, input: usize) -> bool {
+        let mut digits = (self.sets_of(output).iter()).zip(&self.codes[input * self.places..]);
         digits.all(|(set, digit)| set >> digit & 1 == 1)
-    };
-    let decode = |row: usize| {
-        let sizes = || sets_of(row).iter().map(|set| set.count_ones() as usize);
-        let few = sizes().take(identifying).product::<usize>() <= MAX_CODES;
-        (few && sizes().all(|size| 3 * size <= BASE)).then(|| {
-            let mut others = vec![0];
-            for set in sets_of(row)[..identifying].iter().rev() {
-                let digits = || (0..BASE).filter(|digit| set >> digit & 1 == 1);
-                let longer = |high: usize| digits().map(move |digit| high * BASE + digit);
-                others = others.into_iter().flat_map(longer).collect();
-            }
-            others.retain(|&other| other < count && allows(row, other) && allows(other, row));
-            others
-        })
-    };
-    let decoded: Vec<Option<Vec<usize>>> = (0..count).into_par_iter().map(decode).collect();
-    let mut open = Vec::new();
-    for (row, others) in decoded.into_iter().enumerate() {
-        match others {
-            Some(others) => others
-                .into_iter()
-                .for_each(|other| connect(graph, rows[row], rows[other])),
-            None => open.push(rows[row]),
-        }
     }
-    Some(open)
+
+    /// The inputs of `output` that also pass `check`. `None` if they are too many to tell.
+    fn decode(&self, output: usize, check: impl Fn(usize) -> bool) -> Option<Vec<usize>> {
+        let identifying = &self.sets_of(output)[..self.places - CHECK_DIGITS];
+        let size = |set: &u32| set.count_ones() as usize;
+        if identifying.iter().map(size).product::<usize>() > MAX_CODES
+            || (self.sets_of(output).iter()).any(|set| size(set) > MAX_INPUTS)
+        {
+            return None;
+        }
+        let mut inputs = vec![0];
+        for set in identifying.iter().rev() {
+            let digits = || (0..BASE).filter(|digit| set >> digit & 1 == 1);
+            let longer = |high: usize| digits().map(move |digit| high * BASE + digit);
+            inputs = inputs.into_iter().flat_map(longer).collect();
+        }
+        let count = self.codes.len() / self.places;
+        inputs.retain(|&input| input < count && self.allows(output, input) && check(input));
+        Some(inputs)
+    }
 }

@@ -1,42 +1,13 @@
 //! The draws that callers ask for, a batch at a time.
 
-use super::Resampling;
-use super::joint::JointDraws;
-use crate::inference::marginal::LocalDraws;
-use crate::inference::{FitError, Locals, Mixture, MultilevelFit, Target};
+use super::driver::Finish;
+use super::marginal::LocalDraws;
+use super::run::Run;
+use super::sampling::JointDraws;
+use super::{Draw, FitError, Locals, Mixture, MultilevelFit, Resampling, Target};
 
 /// Keeps these draws apart from those that a fit with the same seed was tuned on.
 const SEED_OFFSET: u64 = 0x6472_6177_7321;
-
-/// One draw, in the target's coordinates.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Draw<'a> {
-    /// Where it is.
-    pub point: &'a [f64],
-    /// The target's log density there.
-    pub log_p: f64,
-    /// The approximation's normalised log density there.
-    pub log_q: f64,
-}
-
-/// A draw that holds its point.
-#[derive(Clone, Debug)]
-pub struct OwnedDraw {
-    pub point: Vec<f64>,
-    pub log_p: f64,
-    pub log_q: f64,
-}
-
-impl OwnedDraw {
-    pub fn borrowed(&self) -> Draw<'_> {
-        Draw {
-            point: &self.point,
-            log_p: self.log_p,
-            log_q: self.log_q,
-        }
-    }
-}
 
 /// A stream of draws from a fit. Points that the target rejects are drawn again.
 ///
@@ -107,8 +78,18 @@ impl<'a> Draws<'a> {
         let seed = seed ^ SEED_OFFSET;
         Ok(Self(match locals {
             None => Source::Joint(JointDraws::new(target, mixture, count, seed)),
-            Some(locals) => Source::WithLocals(LocalDraws::new(target, locals, count, seed)?),
+            Some(locals) => Source::WithLocals(LocalDraws::new(Run::unlimited(target), locals, count, seed)?),
         }))
+    }
+
+    /// With any globals that a correction chose. Before the first batch only.
+    pub(crate) fn finished(mut self, finish: &'a Finish) -> Self {
+        if let Source::WithLocals(draws) = &mut self.0 {
+            draws.is_hurried = finish.is_hurried;
+            let chosen = finish.correction.iter().filter(|it| !it.globals.is_empty());
+            chosen.for_each(|correction| draws.choose(&correction.globals));
+        }
+        self
     }
 
     /// Before the first batch only.

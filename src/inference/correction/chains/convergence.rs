@@ -3,7 +3,7 @@
 
 use rayon::prelude::*;
 
-use super::strata::Strata;
+use super::strata::Stratum;
 use crate::inference::numerics::{dot, mean_and_variance};
 
 /// A stratum's states are cut into this many parts: the halves of four chains.
@@ -17,7 +17,7 @@ pub struct Convergence {
 
 impl Convergence {
     /// Over strata of weights `w`, R-hat is the weighted mean, and the size is `1 / sum(w^2 / size)`.
-    pub fn of(Strata(strata): &Strata) -> Self {
+    pub fn of(strata: &[Stratum]) -> Self {
         let scores: Vec<_> = strata
             .iter()
             .map(|stratum| normal_scores(stratum.points.len()))

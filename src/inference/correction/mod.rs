@@ -1,0 +1,225 @@
+//! Turns an approximation that is not good into draws that are, by the cheapest of three means.
+//!
+//! | Means | It serves if |
+//! |---|---|
+//! | Importance weights on all the coordinates | They are even enough |
+//! | Shifting the globals by their measured drift | The locals are too many for that, and show no drift |
+//! | Exact chains | They mix |
+//!
+//! None of them finds a mode that the fit lacks.
+
+pub mod chains;
+mod weights;
+
+pub use weights::Weighting;
+
+use super::api::OwnedDraw;
+use super::marginal::drift::{self, Purpose};
+use super::marginal::{Conditionals, Marginal};
+use super::numerics::{Rng, Vector};
+use super::run::Run;
+use super::{Concern, Drift, Finding, FitError, Locals, Mixture, Target, Verdict};
+use chains::Mixing;
+use weights::{Proposal, defensive, resample};
+
+/// Inner weights whose logarithms vary more than this are too uneven: fewer than one in twenty would count.
+pub const MAX_INNER_VARIANCE: f64 = 3.0;
+
+/// A first-order correction does not serve for a larger shift than this, in standard deviations.
+const MAX_SHIFT: f64 = 0.6;
+
+/// Keeps these random numbers apart from those of a fit with the same seed.
+const SEED_OFFSET: u64 = 0x636f_7272_6563;
+
+#[derive(Debug)]
+pub struct Correction {
+    pub method: Method,
+    /// The rows, or else the globals of each.
+    pub draws: Vec<OwnedDraw>,
+    pub globals: Vec<Vector>,
+    /// The log marginal likelihood and its standard error, if the correction measured them well.
+    pub evidence: Option<(f64, f64)>,
+    /// The fit's findings that still hold.
+    pub lasting: Vec<Finding>,
+    pub gradients: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Method {
+    Weights(Weighting),
+    /// The largest shift in standard deviations, and the drift that is left.
+    Shift(f64, Drift),
+    Chains(Mixing),
+}
+
+impl Correction {
+    fn new(method: Method) -> Self {
+        Self {
+            method,
+            draws: Vec::new(),
+            globals: Vec::new(),
+            evidence: None,
+            lasting: Vec::new(),
+            gradients: 0,
+        }
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        let own = match self.method {
+            Method::Chains(mixing) => mixing.verdict(),
+            Method::Weights(_) | Method::Shift(..) => Verdict::Good,
+        };
+        own.max(Finding::worst(&self.lasting))
+    }
+}
+
+/// An approximation to correct.
+pub struct Task<'a> {
+    pub run: &'a Run<'a>,
+    pub mixture: &'a Mixture,
+    pub locals: Option<&'a Locals>,
+    pub findings: &'a [Finding],
+    pub rows: usize,
+    pub seed: u64,
+    pub on_chains: &'a dyn Fn(&Mixing),
+}
+
+/// Whether no correction mends it.
+fn lasts(finding: &&Finding) -> bool {
+    use Concern::{BeyondFloatingPoint, ExplorationUnfinished, ModeLeftOut};
+    matches!(finding.concern, ModeLeftOut | ExplorationUnfinished | BeyondFloatingPoint)
+}
+
+impl Task<'_> {
+    /// `None` if there is nothing to mend, or nothing does better than the fit.
+    pub fn cheapest(&self) -> Result<Option<Correction>, FitError> {
+        if self.findings.iter().all(|it| lasts(&it)) || self.run.halted().is_some() {
+            return Ok(None);
+        }
+        let began = self.run.target.gradient_count();
+        let found = match self.locals {
+            None => self.by_joint_weights(),
+            // Weights cannot bring back the part of the posterior in which solves fail.
+            Some(_) if self.has(Concern::SolvesFailed) => None,
+            Some(locals) => {
+                let conditionals = locals.conditionals(self.run)?;
+                (self.by_multilevel_weights(conditionals)).or_else(|| self.by_shift(conditionals))
+            }
+        };
+        let found = match found {
+            Some(found) => self.completed(found, began).map(Some)?,
+            None => self.by_chains()?,
+        };
+        Ok(found.filter(|found| found.verdict() <= Finding::worst(self.findings)))
+    }
+
+    /// `None` if the chains could not start, or were stopped before they had anything to show.
+    pub fn by_chains(&self) -> Result<Option<Correction>, FitError> {
+        let began = self.run.target.gradient_count();
+        let fit = (self.mixture, self.locals);
+        let sampled = chains::sample(self.run, fit, self.rows, self.seed(0), self.on_chains)?;
+        let Some(sampled) = sampled else {
+            return Ok(None);
+        };
+        let mut found = Correction::new(Method::Chains(sampled.mixing));
+        (found.draws, found.evidence) = (sampled.draws, sampled.evidence);
+        found = self.completed(found, began)?;
+        if sampled.mixing.has_fitted_weights {
+            found.lasting = self.findings.to_vec();
+        }
+        Ok(Some(found))
+    }
+
+    fn completed(&self, mut found: Correction, began: u64) -> Result<Correction, FitError> {
+        self.run.target.health()?;
+        found.lasting = self.findings.iter().filter(lasts).copied().collect();
+        found.gradients = self.run.target.gradient_count() - began;
+        Ok(found)
+    }
+
+    fn has(&self, concern: Concern) -> bool {
+        self.findings.iter().any(|finding| finding.concern == concern)
+    }
+
+    fn seed(&self, stream: usize) -> u64 {
+        Rng::stream(self.seed ^ SEED_OFFSET, stream).seed()
+    }
+
+    fn weighted(&self, proposal: Proposal) -> Option<Correction> {
+        let (draws, weighting) = resample(self.run, proposal, self.rows, self.seed(1))?;
+        Some(Correction {
+            draws,
+            evidence: Some(weighting.evidence),
+            ..Correction::new(Method::Weights(weighting))
+        })
+    }
+
+    fn by_joint_weights(&self) -> Option<Correction> {
+        self.weighted_on(&|point| self.run.target.density(point))
+    }
+
+    /// Weights on the mixture's own coordinates, in which the target is `log_density`.
+    fn weighted_on(&self, log_density: &(dyn Fn(&[f64]) -> f64 + Sync)) -> Option<Correction> {
+        let mixture = defensive(self.mixture);
+        let cluster = |rng: &mut Rng| {
+            let point: Vec<f64> = mixture.draw(rng).data.into();
+            let (log_p, log_q) = (log_density(&point), mixture.log_density(&point));
+            vec![OwnedDraw { point, log_p, log_q }]
+        };
+        self.weighted(Proposal {
+            cluster: &cluster,
+            size: 1,
+            dimension: mixture.dimension(),
+        })
+    }
+
+    /// Each value of the globals serves several draws of the locals, and the more of them the less
+    /// even their weights are, since a solve costs more than a density.
+    fn by_multilevel_weights(&self, conditionals: &Conditionals) -> Option<Correction> {
+        let (variance, mixture) = (conditionals.inner.variance, defensive(self.mixture));
+        if variance >= MAX_INNER_VARIANCE {
+            return None;
+        }
+        let pairs = (0.5 * variance).exp().round() as usize;
+        let cluster = |rng: &mut Rng| {
+            let globals = mixture.draw(rng);
+            let Ok(located) = conditionals.at(&self.run.target, globals.as_slice()) else {
+                return Vec::new();
+            };
+            let mut draws = located.given.pairs(&located.conditional, pairs, rng);
+            let log_q = mixture.log_density(globals.as_slice());
+            draws.iter_mut().for_each(|draw| draw.log_q += log_q);
+            draws
+        };
+        self.weighted(Proposal {
+            cluster: &cluster,
+            size: 2 * pairs,
+            dimension: self.run.dimension,
+        })
+    }
+
+    /// The globals are weighted by their approximate marginal first, unless the mixture matches that.
+    fn by_shift(&self, conditionals: &Conditionals) -> Option<Correction> {
+        let (run, seed) = (self.run, self.seed(2));
+        let (left, shift) = drift::measure(run, conditionals, self.mixture, Purpose::Correction, seed)?;
+        let size = shift.component_div(&self.mixture.moments().1).amax();
+        crate::dbg_log!("shift {size} left {left:?}");
+        if drift::LIMITS.grade(left.size) > Verdict::Good || size > MAX_SHIFT {
+            return None;
+        }
+        let mut others = self.findings.iter().filter(|it| !lasts(it));
+        let globals: Vec<Vector> = if others.any(|it| it.concern != Concern::ChainsDrift) {
+            let marginal = Marginal::new(&run.target, &conditionals.solver, &conditionals.interpolants);
+            let log_density = |globals: &[f64]| marginal.log_density(globals).unwrap_or(f64::NEG_INFINITY);
+            let draws = self.weighted_on(&log_density)?.draws;
+            draws.into_iter().map(|draw| draw.point.into()).collect()
+        } else {
+            let mut rng = Rng::new(self.seed(3));
+            (0..self.rows).map(|_| self.mixture.draw(&mut rng)).collect()
+        };
+        Some(Correction {
+            globals: globals.into_iter().map(|point| point + &shift).collect(),
+            ..Correction::new(Method::Shift(size, left))
+        })
+    }
+}

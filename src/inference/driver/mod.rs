@@ -1,0 +1,194 @@
+//! One run from a target to its draws, in the four steps of `docs/algorithm.md`.
+
+mod entry;
+mod judge;
+mod route;
+
+pub use entry::{fit, fit_multilevel, fit_with_progress};
+
+use super::correction::{self, Correction, chains::Mixing};
+use super::marginal::Marginal;
+use super::mixture::Family;
+use super::numerics::Rng;
+use super::run::{Costs, Ending, OnStage, Progress, Run, Settings, Stage};
+use super::{
+    Algorithm, Finding, FitError, IntegrateOut, Locals, Mixture, MultilevelFit, Options, Round,
+    Target, boost, paper,
+};
+use route::Route;
+
+/// What to do about a fit that is not good.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Remedy {
+    None,
+    /// The cheapest correction that is enough.
+    Cheapest,
+    /// Exact chains, for a good fit too.
+    Chains,
+}
+
+pub struct Request<'a> {
+    pub target: &'a dyn Target,
+    /// Their time limit is for all four steps.
+    pub options: &'a Options,
+    pub remedy: Remedy,
+    /// How many rows a correction is to give.
+    pub draws: usize,
+    pub observers: Observers<'a>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Observers<'a> {
+    pub on_stage: OnStage<'a>,
+    /// Told of each round of exact chains.
+    pub on_chains: &'a dyn Fn(&Mixing),
+}
+
+impl Default for Observers<'_> {
+    fn default() -> Self {
+        Self {
+            on_stage: &|_, _, _| {},
+            on_chains: &|_| {},
+        }
+    }
+}
+
+/// What the rows are to be made from, beside the approximation.
+#[derive(Debug, Default)]
+pub struct Finish {
+    pub correction: Option<Correction>,
+    /// Whether the time that is left is too short for the solves that the draws need.
+    pub is_hurried: bool,
+}
+
+pub type OnRound<'a> = &'a mut dyn FnMut(&Round, &Mixture, Option<&Locals>);
+
+pub fn drive(
+    request: &Request,
+    integrate_out: &IntegrateOut,
+    on_round: OnRound,
+) -> Result<(MultilevelFit, Finish), FitError> {
+    let Request { target, options, .. } = *request;
+    options.check(target.dimension())?;
+    let mut run = Run::new(target, Family::chosen(options, target.dimension())?, options);
+    run.on_stage = request.observers.on_stage;
+    run.settings.correction = request.costs(Costs::JOINT);
+
+    // 1. Study the target. Its structure decides which density is boosted.
+    let mut rng = Rng::new(options.seed);
+    let Route { first, prepared } = route::choose(&run, options, integrate_out, &mut rng)?;
+    let marginal = (prepared.as_ref()).map(|it| Marginal::new(&run.target, &it.solver, &it.starts));
+    let settings = Settings {
+        correction: request.costs(Costs::MARGINAL),
+        ..Settings::marginal(prepared.as_ref().map_or(0, |it| it.locals.globals().len()))
+    };
+    let on_marginal = marginal.as_ref().map(|marginal| run.on(marginal, settings));
+    let locals = prepared.as_ref().map(|it| &it.locals);
+    let mut report = |round: &Round, mixture: &Mixture| {
+        on_round(round, mixture, locals.map(|it| it.under(mixture)).as_ref());
+    };
+    let mut progress = Progress::new(&mut report);
+
+    // 2. Boost, once the search has found that density's symmetries and modes.
+    let boosted = on_marginal.as_ref().unwrap_or(&run);
+    let ending = approximate(boosted, options, (first, locals), &mut rng, &mut progress);
+    run.target.health()?;
+    let ending = ending.map_err(|error| match (error, locals) {
+        (FitError::Improper { coordinate }, Some(locals)) => FitError::Improper {
+            coordinate: locals.globals()[coordinate],
+        },
+        (error, _) => error,
+    })?;
+
+    // 3. Judge.
+    let support = ending.assessment.support;
+    let mut found = judge::mixture(boosted, ending, progress.rounds);
+    let failed_solves = marginal.as_ref().map_or(0, Marginal::failures);
+    drop(on_marginal);
+    if let Some(prepared) = prepared {
+        let remedy = request.remedy;
+        judge::integration(&run, &mut found, prepared, (failed_solves, support), remedy, rng.seed())?;
+    }
+    found.fit.evaluations = run.target.counts();
+
+    // 4. Correct, if need be.
+    let approximation = (&found.fit.mixture, found.locals.as_ref());
+    let finish = request.finish(&run, approximation, &found.fit.findings)?;
+    Ok((found, finish))
+}
+
+fn approximate(
+    run: &Run,
+    options: &Options,
+    (first, locals): (Option<boost::Refined>, Option<&Locals>),
+    rng: &mut Rng,
+    progress: &mut Progress,
+) -> Result<Ending, FitError> {
+    run.report(Stage::Start, None);
+    if options.algorithm == Algorithm::Paper {
+        return paper::fit(run, options, rng, progress);
+    }
+    let first = match (first, locals, &options.resume) {
+        (_, Some(locals), _) => boost::start::from_laplace(run, locals.mixture(), rng),
+        (Some(first), ..) => first,
+        (_, _, Some(mixture)) => boost::start::resume(run, mixture, rng),
+        _ => boost::start::first_component(run, &options.init, rng)?,
+    };
+    let study = boost::study(run, options, first, rng, progress)?;
+    boost::grow(run, study, rng, progress)
+}
+
+impl Request<'_> {
+    /// What boosting is to weigh its own cost against.
+    fn costs(&self, usual: Costs) -> Option<Costs> {
+        match self.remedy {
+            Remedy::None => None,
+            Remedy::Cheapest => Some(usual),
+            Remedy::Chains => Some(Costs { chains: 0.0, ..usual }),
+        }
+    }
+
+    /// The last step alone, for a fit that was saved.
+    pub fn correct(
+        &self,
+        approximation: (&Mixture, Option<&Locals>),
+        findings: &[Finding],
+    ) -> Result<Finish, FitError> {
+        let mut run = Run::new(self.target, Family::Dense, self.options);
+        run.on_stage = self.observers.on_stage;
+        self.finish(&run, approximation, findings)
+    }
+
+    fn finish(
+        &self,
+        run: &Run,
+        (mixture, locals): (&Mixture, Option<&Locals>),
+        findings: &[Finding],
+    ) -> Result<Finish, FitError> {
+        let task = correction::Task {
+            run,
+            mixture,
+            locals,
+            findings,
+            rows: self.draws,
+            seed: self.options.seed,
+            on_chains: self.observers.on_chains,
+        };
+        let correction = match self.remedy {
+            Remedy::None => None,
+            Remedy::Cheapest => task.cheapest()?,
+            Remedy::Chains => task.by_chains()?,
+        };
+        let needs_solves = correction.as_ref().is_none_or(|it| it.draws.is_empty());
+        let is_hurried = match (locals.filter(|_| needs_solves), run.time_left()) {
+            (Some(locals), Some(left)) => {
+                locals.conditionals(run)?.time_per_draw.mul_f64(self.draws as f64) > left
+            }
+            _ => false,
+        };
+        Ok(Finish {
+            correction,
+            is_hurried,
+        })
+    }
+}

@@ -1,0 +1,91 @@
+//! Makes a solver as cheap as is accurate where the posterior is: it measures the basis of Hessians
+//! there, and decides whether the leaves need quadrature and how many probes a gradient needs.
+//!
+//! It depends on the record and the mixture alone, so a saved fit gives the same solver again.
+
+use super::inner::{Failure, Given, Guess, Maximum, Probes, Solver};
+use super::record::Record;
+use crate::inference::Mixture;
+use crate::inference::mixture::column;
+use crate::inference::numerics::{Rng, mean_and_variance};
+use crate::inference::run::Run;
+
+/// The basis is complete once it serves this many draws running, of at most the second number.
+const TRIALS: (usize, usize) = (4, 40);
+
+/// Quadrature is used if it changes the marginal's log density by this much from draw to draw,
+/// which would move a global by as many standard deviations, or if a leaf has this skewness.
+const QUADRATURE_CHANGE: f64 = 0.07;
+const QUADRATURE_SKEWNESS: f64 = 0.4;
+
+/// The probes double until the whitened gradient's noise has less variance, or are this many.
+const GRADIENT_VARIANCE: f64 = 0.1;
+const MAX_PROBES: usize = 16;
+
+/// Returns the effects' maximum at the record's anchor.
+pub fn calibrate(
+    run: &Run,
+    solver: &mut Solver,
+    record: &Record,
+    mixture: &Mixture,
+) -> Result<Maximum, Failure> {
+    let target = &run.target;
+    solver.forget_basis();
+    solver.quadrature = true;
+    let given = Given::new(target, solver, &record.anchor)?;
+    let (mode, scales) = record.effects(&given);
+    let mut top = given.mode(&Guess { mode, scales: &scales })?;
+    let (correction, skewness) = given.quadrature_effect(&top);
+    let hessian = given.new_hessian(&mut top);
+    solver.refer_to(&top, hessian);
+    solver.top = top.log_laplace();
+
+    let (mut rng, mut served, mut corrections) = (Rng::new(0), 0, vec![correction]);
+    for _ in 0..TRIALS.1 {
+        if served == TRIALS.0 || run.halted().is_some() {
+            break;
+        }
+        let globals = mixture.draw(&mut rng);
+        let Ok(given) = Given::new(target, solver, globals.as_slice()).map(Given::strict) else {
+            continue;
+        };
+        let Ok(mut found) = given.mode(&top.guess()) else {
+            continue;
+        };
+        if corrections.len() <= TRIALS.0 && skewness < QUADRATURE_SKEWNESS {
+            corrections.push(given.quadrature_effect(&found).0);
+        }
+        served += 1;
+        if let Some(hessian) = given.new_hessian(&mut found) {
+            served = if solver.extend_basis(hessian) { 0 } else { TRIALS.0 };
+        }
+    }
+    let change = mean_and_variance(&corrections).1.sqrt();
+    solver.quadrature = skewness >= QUADRATURE_SKEWNESS || change > QUADRATURE_CHANGE;
+    solver.probes = probes(run, solver, &record.anchor, &top, mixture)?;
+    crate::dbg_log!("calibrated: basis {} skew {skewness:.2} change {change:.3} probes {} of {} at {}", solver.basis_size(), solver.probes, solver.exact_probes(), run.target.gradient_count());
+    Ok(top)
+}
+
+fn probes(
+    run: &Run,
+    solver: &Solver,
+    globals: &[f64],
+    top: &Maximum,
+    mixture: &Mixture,
+) -> Result<usize, Failure> {
+    let given = Given::new(&run.target, solver, globals)?.with_slopes()?;
+    let (top, frame) = (given.mode(&top.guess())?, mixture.gaussian(0));
+    let mut most = 2;
+    while most < solver.exact_probes().min(MAX_PROBES) {
+        let gradient = |signs| given.solution(&top, Probes { most, signs }).map(|found| column(&found.gradient));
+        let [a, b, c] = [gradient(0)?, gradient(1)?, gradient(2)?];
+        let differences = [&a - &b, &b - &c, c - a];
+        let squares = differences.map(|change| frame.shape.whiten_gradients(change).norm_squared());
+        if squares.iter().sum::<f64>() < 6.0 * GRADIENT_VARIANCE * globals.len() as f64 {
+            break;
+        }
+        most *= 2;
+    }
+    Ok(most)
+}

@@ -1,0 +1,192 @@
+//! The target as a function of the effects, with the globals held fixed, and the solves on it.
+
+use super::expectation::Probes;
+use super::leaves::Leaf;
+use super::newton::{MISFIT, Maximum};
+use super::{Conditional, Failure, Guess, Solution, Solver, moved};
+use crate::inference::marginal::scaling::Scaling;
+use crate::inference::numerics::{Rng, add_scaled, dot};
+use crate::inference::run::Evaluator;
+use crate::inference::api::OwnedDraw;
+
+/// A solve for draws ends within this squared distance of the mode, in standard deviations.
+const DRAWS_TOLERANCE: f64 = 0.1;
+
+/// A solve for the density ends within this over the number of effects that get no quadrature. Each
+/// of those changes the log determinant by about a tenth of its distance.
+const DENSITY_TOLERANCE: f64 = 0.5;
+
+/// The pattern lacks an entry if a whitened product with random signs has this squared error.
+const MISSING_ENTRY: f64 = 0.1;
+
+/// The effects' log density and its gradient at one point.
+#[derive(Clone)]
+pub struct Evaluation {
+    pub value: f64,
+    /// At fixed effects if the scaling's slopes were measured, and else at fixed locals.
+    pub by_globals: Vec<f64>,
+    pub by_locals: Vec<f64>,
+}
+
+pub struct Given<'a> {
+    target: &'a Evaluator<'a>,
+    pub solver: &'a Solver,
+    pub globals: &'a [f64],
+    pub scaling: Scaling<'a>,
+    /// The misfit at which the basis no longer serves.
+    pub(super) misfit: f64,
+}
+
+impl<'a> Given<'a> {
+    pub fn new(
+        target: &'a Evaluator<'a>,
+        solver: &'a Solver,
+        globals: &'a [f64],
+    ) -> Result<Self, Failure> {
+        let scaling = solver.effects.at(target, solver.structure(), globals);
+        Ok(Self {
+            scaling: scaling.ok_or(Failure::Outside)?,
+            misfit: MISFIT,
+            target,
+            solver,
+            globals,
+        })
+    }
+
+    /// For a gradient by the globals.
+    pub fn with_slopes(mut self) -> Result<Self, Failure> {
+        let structure = self.solver.structure();
+        let measured = (self.scaling).measure_slopes(self.target, structure, self.globals);
+        measured.map(|()| self).ok_or(Failure::Outside)
+    }
+
+    /// For extending the basis, which should serve other solves with room to spare.
+    pub fn strict(self) -> Self {
+        let misfit = MISFIT / 4.0;
+        Self { misfit, ..self }
+    }
+
+    /// The target's point with these effects.
+    pub fn point(&self, effects: &[f64]) -> Vec<f64> {
+        let mut locals = effects.to_vec();
+        self.scaling.standardise(&mut locals);
+        self.solver.structure().join(self.globals, &locals)
+    }
+
+    pub fn at(&self, effects: &[f64]) -> Option<Evaluation> {
+        let (structure, mut locals) = (self.solver.structure(), effects.to_vec());
+        self.scaling.standardise(&mut locals);
+        let (value, gradient) = (self.target).evaluate(&structure.join(self.globals, &locals))?;
+        let (mut by_globals, mut by_locals) = structure.separate(&gradient);
+        self.scaling.pull_back(&mut by_locals);
+        (self.scaling).hold_effects(&mut by_globals, &by_locals, &locals);
+        Some(Evaluation {
+            value: value - self.scaling.log_determinant,
+            by_globals,
+            by_locals,
+        })
+    }
+
+    pub fn at_offset(&self, effects: &[f64], length: f64, offset: &[f64]) -> Option<Evaluation> {
+        self.at(&moved(effects, length, offset))
+    }
+
+    /// The mode, closely enough for the marginal's density.
+    pub fn mode(&self, start: &Guess) -> Result<Maximum, Failure> {
+        let others = self.solver.pattern().size() - self.solver.leaves();
+        let tolerance = DENSITY_TOLERANCE / others as f64;
+        self.maximise(start, tolerance.min(DRAWS_TOLERANCE / 10.0))
+    }
+
+    /// [`Solution::log_density`] alone, which needs no probes.
+    pub fn log_density(&self, top: &Maximum) -> Result<f64, Failure> {
+        Ok(log_integral(top, &self.leaves(top).ok_or(Failure::NoMode)?))
+    }
+
+    pub fn solution(&self, top: &Maximum, probes: Probes) -> Result<Solution, Failure> {
+        let leaves = self.leaves(top).ok_or(Failure::NoMode)?;
+        let (gradient, shift) = (self.expectations(top, &leaves, probes)).ok_or(Failure::NoMode)?;
+        Ok(Solution {
+            log_density: log_integral(top, &leaves),
+            conditional: Conditional::new(self.solver.pattern(), top, &leaves, shift),
+            gradient,
+        })
+    }
+
+    /// The conditional and the marginal's log density, as cheaply as draws allow. Without quadrature
+    /// the whitened shift to the mean changes slowly, and the caller's `shift` stands in for it.
+    pub fn conditional(&self, start: &Guess, shift: Vec<f64>) -> Result<(Conditional, f64), Failure> {
+        if self.solver.quadrature {
+            let most = self.solver.probes;
+            let found = self.solution(&self.mode(start)?, Probes { most, signs: 0 })?;
+            return Ok((found.conditional, found.log_density));
+        }
+        let mut top = self.maximise(start, DRAWS_TOLERANCE)?;
+        add_scaled(&mut top.point, 1.0, &std::mem::take(&mut top.step));
+        let conditional = Conditional::new(self.solver.pattern(), &top, &[], shift);
+        Ok((conditional, log_integral(&top, &[])))
+    }
+
+    /// What quadrature adds to the marginal's log density, and the largest skewness of a leaf.
+    pub fn quadrature_effect(&self, top: &Maximum) -> (f64, f64) {
+        let leaves = self.leaves(top).unwrap_or_default();
+        let skewness = leaves.iter().fold(0.0, |most, leaf| leaf.skewness.abs().max(most));
+        (log_integral(top, &leaves) - top.log_laplace(), skewness)
+    }
+
+    /// The target's point at `noise`, with its log density and that of the locals given the globals.
+    pub fn draw(&self, conditional: &Conditional, noise: &[f64]) -> OwnedDraw {
+        let placed = conditional.place(self.solver.pattern(), noise);
+        let point = self.point(&placed.locals);
+        OwnedDraw {
+            log_p: self.target.density(&point),
+            log_q: placed.log_density(noise) + self.scaling.log_determinant,
+            point,
+        }
+    }
+
+    /// So many pairs of draws, each from a noise and its negative.
+    pub fn pairs(&self, conditional: &Conditional, count: usize, rng: &mut Rng) -> Vec<OwnedDraw> {
+        let pair = |_| {
+            let noise = rng.normal_vector(conditional.mean.len());
+            [-&noise, noise].map(|noise| self.draw(conditional, noise.as_slice()))
+        };
+        (0..count).flat_map(pair).collect()
+    }
+
+    /// Moves `guess` by one step of Newton's method with its own factor, which takes one gradient.
+    pub fn recentred(&self, mut guess: Conditional) -> Option<Conditional> {
+        let (pattern, mut step) = (self.solver.pattern(), self.at(&guess.mode)?.by_locals);
+        pattern.solve_lower(&guess.lower, &mut step);
+        (step.iter_mut().zip(&guess.scales)).for_each(|(slope, scale)| *slope *= scale * scale);
+        pattern.solve_upper(&guess.lower, &mut step);
+        add_scaled(&mut guess.mean, 1.0, &step);
+        Some(guess)
+    }
+
+    /// The Hessian at `top` without the prior's part, if the basis did not have it.
+    pub fn new_hessian(&self, top: &mut Maximum) -> Option<Vec<f64>> {
+        let mut entries = top.measured.take()?;
+        self.scaling.add_prior(-1.0, &mut entries, top.point.len());
+        Some(entries)
+    }
+
+    /// Whether the factor at `top` gives the true product with random signs: `A' Q A u = u`. It does
+    /// not if a branch hid an entry from the pattern.
+    pub fn has_whole_pattern(&self, top: &Maximum, rng: &mut Rng) -> bool {
+        let signs = Vec::from_iter(top.point.iter().map(|_| rng.sign()));
+        let direction = top.factor.unwhiten(self.solver.pattern(), signs.clone());
+        let product = self.product(&top.point, &top.centre, &direction);
+        product.is_some_and(|product| {
+            let mut error = top.factor.whiten_gradient(self.solver.pattern(), &product);
+            add_scaled(&mut error, -1.0, &signs);
+            dot(&error, &error) < MISSING_ENTRY
+        })
+    }
+}
+
+/// Laplace's approximation, with the leaves' corrections.
+fn log_integral(top: &Maximum, leaves: &[Leaf]) -> f64 {
+    let corrections: f64 = leaves.iter().map(|leaf| leaf.log_ratio).sum();
+    top.log_laplace() + corrections
+}
