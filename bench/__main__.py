@@ -13,7 +13,7 @@ import sys
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from . import accuracy, calibration, multilevel, peers, scale, speed
+from . import accuracy, calibration, estimates, gallery, large_data, multilevel, peers, scale, speed
 from .binary import Binary
 from .session import Session
 from .suites import HELD_OUT, SUITES, sensors
@@ -48,6 +48,12 @@ def pattern(text: str) -> re.Pattern[str]:
         return re.compile(text)
     except re.error as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def existing(text: str) -> Path:
+    if not Path(text).exists():
+        raise argparse.ArgumentTypeError(f"{text} does not exist")
+    return Path(text).absolute()
 
 
 def parser() -> argparse.ArgumentParser:
@@ -87,9 +93,21 @@ def parser() -> argparse.ArgumentParser:
         )
         add(
             "--references",
-            type=Path,
+            type=existing,
             default=os.environ.get("BVI_BENCH_REFERENCES"),
             help="a folder of ready references for the mixed suite ($BVI_BENCH_REFERENCES)",
+        )
+        add(
+            "--gallery",
+            type=existing,
+            default=os.environ.get("BVI_BENCH_GALLERY"),
+            help="a folder with the gallery's programs/ and references/ ($BVI_BENCH_GALLERY)",
+        )
+        add(
+            "--models",
+            type=existing,
+            default=os.environ.get("BVI_BENCH_MODELS"),
+            help="a folder of brms's NAME.stan and NAME.json, in place of R ($BVI_BENCH_MODELS)",
         )
         add("--only", type=pattern, default="", metavar="REGEX", help="cases whose name matches")
         add("--seeds", type=seed_range, default=str(seeds), help=f"N or FIRST-LAST ({seeds})")
@@ -120,18 +138,32 @@ def parser() -> argparse.ArgumentParser:
     scaling = command("scale", "Measure time and memory as models and outputs grow")
     mixed = command("mixed", "Check the targets for multilevel models", seeds=3, limit=1800)
     mixed.add_argument("--baseline", type=Path, help="an earlier bvi-stan, for the part `baseline`")
-    for sub, names in ((scaling, scale.PARTS), (mixed, multilevel.PARTS)):
-        parts = f"{', '.join(names)} (default: all)"
+    breadth = command("gallery", "Check the targets for the breadth of brms", seeds=3, limit=120)
+    large = command("large-data", "Time large multilevel models beside R's packages", limit=1800)
+    for sub, names, default in (
+        (scaling, scale.PARTS, "all"),
+        (mixed, multilevel.PARTS, "all"),
+        (breadth, gallery.PARTS, "all"),
+        (large, large_data.PARTS, "race"),
+    ):
+        parts = f"{', '.join(names)} (default: {default})"
         sub.add_argument("parts", nargs="*", type=one_of(names), help=parts)
     samplers = ["nuts", "nuts-rs", "nuts-rs-low-rank"]
-    for sub, rivals in ((timing, peers.NAMES), (scaling, peers.NAMES), (mixed, samplers)):
+    for sub, choices, rivals in (
+        (timing, peers.NAMES, peers.NAMES),
+        (scaling, peers.NAMES, peers.NAMES),
+        (mixed, peers.NAMES, samplers),
+        (breadth, peers.NAMES, samplers),
+        (large, estimates.PACKAGES, estimates.PACKAGES),
+    ):
         add = sub.add_argument
+        default = f"default: {' '.join(rivals)}"
+        add("--peers", nargs="*", choices=choices, default=rivals, help=default)
         add(
-            "--peers",
-            nargs="*",
-            choices=peers.NAMES,
-            default=rivals,
-            help=f"default: {' '.join(rivals)}",
+            "--nuts-rs",
+            type=existing,
+            default=os.environ.get("BVI_BENCH_NUTS_RS"),
+            help="a ready build of bench/nuts-rs ($BVI_BENCH_NUTS_RS)",
         )
         add("--peer-seeds", type=seed_range, default="1", help="as --seeds, for the peers (1)")
         add("--reuse-peers", action="store_true", help="take the peers' runs from the log")
@@ -149,7 +181,12 @@ def run(options: argparse.Namespace, flags: tuple[str, ...]) -> list[Check]:
     baseline = getattr(options, "baseline", None)
     session = Session(
         work=Workspace(
-            options.work, options.posteriordb, options.example_models, options.references
+            options.work,
+            options.posteriordb,
+            options.example_models,
+            options.references,
+            options.models,
+            options.gallery,
         ),
         binary=Binary(options.binary.absolute(), flags, options.limit),
         seeds=options.seeds,
@@ -176,12 +213,17 @@ def run(options: argparse.Namespace, flags: tuple[str, ...]) -> list[Check]:
         options.limit,
         options.reuse_peers,
         by_cpu=options.peer_clock == "cpu",
+        nuts_rs=options.nuts_rs,
     )
     if options.command == "speed":
         return speed.speed(session, rivals)
-    parts = scale.PARTS if options.command == "scale" else multilevel.PARTS
+    if options.command == "gallery":
+        return gallery.measure(session, rivals, options.parts or gallery.PARTS)
+    parts = {"scale": scale.PARTS, "mixed": multilevel.PARTS, "large-data": large_data.PARTS}[
+        options.command
+    ]
     found = []
-    for part in options.parts or parts:
+    for part in options.parts or (["race"] if options.command == "large-data" else parts):
         checks, details = parts[part](session, rivals)
         session.work.publish(f"{options.command}-{part}", [checks_table(checks), details])
         found += checks

@@ -20,6 +20,7 @@ COLUMNS = [
     ("worst", "worst", -14),
     ("correlation_error", "corr", 7),
     ("verdict", "verdict", -7),
+    ("correction", "correction", -10),
     ("components", "comp", 4),
     ("stop_reason", "stop", -15),
     ("kl_gap", "kl_gap", 8),
@@ -146,9 +147,7 @@ def verdict_checks(records: Sequence[Record]) -> list[Check]:
 
 
 def all_good(name: str, runs: Sequence[Record]) -> Check:
-    return Check(
-        f"{name}, `good` on every seed", _verdicts(runs), _verdict_counts(runs)["good"] == len(runs)
-    )
+    return Check(f"{name}, `good` on every seed", verdicts(runs), is_good(runs))
 
 
 def _mixed_checks(name: str, runs: Sequence[Record]) -> list[Check]:
@@ -157,7 +156,7 @@ def _mixed_checks(name: str, runs: Sequence[Record]) -> list[Check]:
         return [at_most(f"{name}, error", worst, 0.10), all_good(name, runs)]
     met = all(error_of(run) <= 0.15 or run.get("verdict") in ("rough", "poor") for run in runs)
     return [
-        Check(f"{name}, within 0.15 or else not `good`", f"{cell(worst)}; {_verdicts(runs)}", met)
+        Check(f"{name}, within 0.15 or else not `good`", f"{cell(worst)}; {verdicts(runs)}", met)
     ]
 
 
@@ -168,7 +167,8 @@ def posterior_table(records: Sequence[Record]) -> str:
         "gradients": "Gradients",
         "seconds": "Seconds",
     }
-    header = ["Posterior", "d", "Median error", "Worst error", "Verdicts", *medians.values()]
+    header = ["Posterior", "d", "Median error", "Worst error", "Verdicts", "Corrections"]
+    header += medians.values()
     integrated = any("integrated_out" in record for record in records)
     rows = [
         [
@@ -176,7 +176,8 @@ def posterior_table(records: Sequence[Record]) -> str:
             runs[0]["d"],
             median(map(error_of, runs)),
             max(map(error_of, runs)),
-            _verdicts(runs),
+            verdicts(runs),
+            corrections(runs),
             *(median(run[key] for run in runs if key in run) for key in medians),
             *[" or ".join(sorted({cell(run.get("integrated_out")) for run in runs}))] * integrated,
         ]
@@ -185,8 +186,22 @@ def posterior_table(records: Sequence[Record]) -> str:
     return table(header + ["Integrated out"] * integrated, rows)
 
 
-def _verdicts(records: Sequence[Record]) -> str:
+def verdicts(records: Sequence[Record]) -> str:
     return ", ".join(f"{count} {word}" for word, count in _verdict_counts(records).most_common())
+
+
+def corrections(records: Sequence[Record]) -> str:
+    """Earlier builds record none."""
+    counts = Counter(record["correction"] for record in records if "correction" in record)
+    return ", ".join(f"{count} {word}" for word, count in counts.most_common()) or "-"
+
+
+def ran_chains(records: Sequence[Record]) -> bool:
+    return any(record.get("correction") == "chains" for record in records)
+
+
+def is_good(records: Sequence[Record]) -> bool:
+    return all(record.get("verdict") == "good" for record in records)
 
 
 def _verdict_counts(records: Sequence[Record]) -> Counter[str]:

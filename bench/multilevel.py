@@ -14,6 +14,7 @@ from .race import OURS, Race
 from .session import Session
 from .suites import mixed, posteriordb, scalable, shipped
 from .tables import Check, Outcome, at_least, at_most, cell, median, table
+from .workspace import Case
 
 
 def _race(session: Session, peers: Peers) -> Outcome:
@@ -38,24 +39,28 @@ def race_checks(races: Sequence[Race]) -> list[Check]:
     least, where = min(ratios, default=(math.nan, ""))
     rust = median(r.speedup(*race.FASTER_OF["The faster nuts-rs"]) for r in races)
     return [
-        at_least("Times faster than Stan NUTS, median", median(r for r, _ in ratios), 10),
+        at_least("Times faster than Stan NUTS, median", median(r for r, _ in ratios), 20),
         at_least("Times faster than Stan NUTS, least", least, 2, where),
         at_least("Times faster than the faster nuts-rs, median", rust, 4),
     ]
 
 
 def _insteval(session: Session, peers: Peers) -> Outcome:
+    case = mixed.case(session.work, "insteval")
+    return against_one_run(session, replace(peers, names=["nuts"]), case)
+
+
+def against_one_run(session: Session, nuts: Peers, case: Case) -> Outcome:
     """A long run would take hours, so the truth is the one run of NUTS that is timed."""
-    case, nuts = mixed.case(session.work, "insteval"), replace(peers, names=["nuts"])
     rivals = list(nuts.runs(case, None))
     truth = nuts.nuts_draws(case)
     entry = race.against(session, nuts, case, truth, rivals)
     runs = entry.runs[OURS]
     error = max(map(accuracy.error_of, runs)) if truth else math.nan
     checks = [
-        accuracy.all_good("insteval", runs),
-        at_most("insteval, error against one run of NUTS", error, 0.15),
-        at_least("insteval, times faster than Stan NUTS", entry.speedup("nuts"), 5),
+        accuracy.all_good(case.name, runs),
+        at_most(f"{case.name}, error against one run of NUTS", error, 0.15),
+        at_least(f"{case.name}, times faster than Stan NUTS", entry.speedup("nuts"), 5),
     ]
     tables = [accuracy.posterior_table(runs), race.details([entry]), race.conditions([entry], nuts)]
     return checks, "\n\n".join(tables)
@@ -70,7 +75,7 @@ def _groups(session: Session, _: Peers) -> Outcome:
     distance = float(np.abs((large["means"] - truth) / large["sds"]).max())
     return [
         footprint.finished(small, large),
-        at_most("Peak MB with 100,000 groups", large["megabytes"], 2000),
+        at_most("Peak MB with 100,000 groups", large["megabytes"], 1000),
         footprint.growth("groups", small, large, 12),
         at_most("Largest distance from the simulated values, in posterior sds", distance, 4),
     ], footprint.sizes(small, large)
@@ -96,19 +101,21 @@ def _baseline(session: Session, _: Peers) -> Outcome:
         return [Check("No worse than another build", "give --baseline", None)], ""
     earlier = replace(session, binary=session.baseline)
     cases = posteriordb.with_reference_draws(session.work) + shipped.paper(session.work)
-    rows, ratios, changes, lost = [], [], [], []
+    rows, ratios, changes, lost, chained = [], [], [], [], []
     for case, reference in session.with_references(cases):
         old, new = (Race(case, {OURS: list(s.fits(case, reference))}) for s in (earlier, session))
         was, now = (median(map(accuracy.error_of, entry.runs[OURS])) for entry in (old, new))
         ratios.append(new.seconds(OURS) / old.seconds(OURS))
         changes.append(now - was)
         lost += [case.name] * (was <= 0.10 < now)
+        chained += [case.name] * accuracy.ran_chains(new.runs[OURS])
         rows.append([case.name, was, now, old.seconds(OURS), new.seconds(OURS), ratios[-1]])
         print(*map(cell, rows[-1]), flush=True)
     slower = f"({sum(ratio > 1.1 for ratio in ratios)} of {len(ratios)} are above)"
     header = ["Posterior", "Baseline's error", "Error", "Baseline's seconds", "Seconds", "Ratio"]
     return [
         at_most("Posteriors that are no longer within 0.10", len(lost), 0, ", ".join(lost)),
+        at_most("Posteriors that chains corrected", len(chained), 0, ", ".join(chained)),
         # One error's Monte Carlo sd is about 0.01, so a median of 50 changes has one of 0.0025.
         at_most("Median rise of the error", median(changes), 0.005),
         at_most("Median time over the baseline's", median(ratios), 1.1, slower),

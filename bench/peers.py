@@ -63,6 +63,8 @@ class Peers:
     reuse: bool
     by_cpu: bool = False
     """Charge a run the least wall time that its CPU time allows, whatever else the machine does."""
+    nuts_rs: Path | None = None
+    """A ready build of bench/nuts-rs."""
 
     def runs(self, case: Case, reference: Reference | None) -> Iterator[Record]:
         """A record for each peer and seed. One that was `capped` has the limit as its time."""
@@ -140,7 +142,7 @@ class Peers:
 
     @property
     def _nuts_rs_peer(self) -> Path:
-        return _build_nuts_rs((self.work.root / "nuts-rs").absolute())
+        return self.nuts_rs or _build_nuts_rs((self.work.root / "nuts-rs").absolute())
 
 
 def capped(limit: float) -> Record:

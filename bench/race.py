@@ -57,6 +57,9 @@ class Race:
             return math.nan
         return self.seconds(peer) / self.seconds(OURS)
 
+    def timed(self, method: str) -> str:
+        return ("over " if self.capped(method) else "") + cell(self.seconds(method))
+
     def outcome(self, method: str) -> str:
         runs = self.runs.get(method)
         if not runs:
@@ -108,7 +111,7 @@ def details(races: Sequence[Race]) -> str:
     return table(header + [METHODS[method] for method in methods], rows)
 
 
-def overview(races: Sequence[Race]) -> str:
+def overview(races: Sequence[Race], most_error: float = 0.10) -> str:
     keys = ("error", "correlation_error", "seconds", "calls")
     rows = []
     for method in _entrants(races):
@@ -117,12 +120,12 @@ def overview(races: Sequence[Race]) -> str:
             [
                 METHODS[method],
                 f"{sum(not math.isnan(error) for error in errors)} of {len(errors)}",
-                sum(error <= 0.10 for error in errors),
+                sum(error <= most_error for error in errors),
                 *(median(race.value(method, key) for race in races) for key in keys),
             ]
         )
     medians = ["Median error", "Median error in correlations", "Median seconds", "Median calls"]
-    return table(["Method", "Finished", "Within 0.10", *medians], rows)
+    return table(["Method", "Finished", f"Within {most_error:.2f}", *medians], rows)
 
 
 def paired(races: Sequence[Race]) -> str:
@@ -162,10 +165,11 @@ def conditions(races: Sequence[Race], peers: Peers) -> str:
     return " ".join(notes)
 
 
-def plot(races: Sequence[Race], path: Path) -> None:
+def plot(races: Sequence[Race], path: Path, most_error: float = 0.10) -> None:
     """Error against time: a small mark for each posterior, and a large one at the medians."""
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator, NullLocator
 
     ceiling = 30
     colours = [
@@ -191,11 +195,15 @@ def plot(races: Sequence[Race], path: Path) -> None:
         axes.plot(
             *middle, marker, color=colour, ms=11, mec="black", label=METHODS[method], zorder=3
         )
-    axes.axhline(0.1, color="black", linewidth=0.6, linestyle=":")
+    axes.axhline(most_error, color="black", linewidth=0.6, linestyle=":")
     axes.set(xscale="log", yscale="log", xlabel="Wall time (seconds)")
-    axes.set_ylabel(f"Error (posterior sds, shown up to {ceiling})")
+    is_cut = any(race.value(method, "error") > ceiling for race in races for method in race.runs)
+    axes.set_ylabel(f"Error (posterior sds{f', shown up to {ceiling}' * is_cut})")
     for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
         axis.set_major_formatter("{x:g}")
+        axis.set_minor_locator(NullLocator())
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside right upper", frameon=False, title="Large marks are medians")
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bvi-stan"}):

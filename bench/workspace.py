@@ -53,6 +53,10 @@ class Workspace:
     example_models: Path | None = None
     references: Path | None = None
     """A folder of ready references for the mixed suite."""
+    models: Path | None = None
+    """A folder of programs and data that brms has written already."""
+    gallery: Path | None = None
+    """A folder with the gallery's further `programs` and its ready `references`."""
 
     def path(self, folder: str, name: str) -> Path:
         (self.root / folder).mkdir(parents=True, exist_ok=True)

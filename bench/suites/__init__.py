@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ..workspace import Case, Workspace
-from . import held_out, mixed, mixtures, modes, posteriordb, sensors, shipped, stress
+from . import gallery, held_out, mixed, mixtures, modes, posteriordb, sensors, shipped, stress
 
 HELD_OUT = "held-out"
 SUITES: dict[str, Callable[[Workspace], list[Case]]] = {
@@ -17,5 +17,6 @@ SUITES: dict[str, Callable[[Workspace], list[Case]]] = {
     "rest": posteriordb.rest,
     "large": posteriordb.large,
     "mixed": mixed.cases,
+    "gallery": gallery.cases,
     HELD_OUT: held_out.cases,
 }

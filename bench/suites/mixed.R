@@ -1,8 +1,4 @@
-# `Rscript mixed.R REPOSITORY FOLDER` writes NAME.stan and NAME.json for each of the models below,
-# as brms makes them. It needs the packages brms, jsonlite, lme4, MASS and mlmRev.
-arguments <- commandArgs(trailingOnly = TRUE)
-source(file.path(arguments[1], "r/R/syntax.R"))
-
+# The mixed suite's models, as arguments for brms. They need lme4, MASS and mlmRev.
 models <- list(
   sleep_slopes = list(Reaction ~ Days + (Days | Subject), lme4::sleepstudy),
   penicillin = list(diameter ~ 1 + (1 | plate) + (1 | sample), lme4::Penicillin),
@@ -31,10 +27,3 @@ models <- list(
   ),
   insteval = list(y ~ service + (1 | s) + (1 | d), lme4::InstEval)
 )
-
-for (name in names(models)) {
-  stem <- file.path(arguments[2], name)
-  values <- do.call(brms::make_standata, models[[name]])
-  jsonlite::write_json(unclass(values), paste0(stem, ".json"), auto_unbox = TRUE, digits = NA)
-  writeLines(current_syntax(do.call(brms::make_stancode, models[[name]])), paste0(stem, ".stan"))
-}
