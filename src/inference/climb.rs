@@ -8,9 +8,12 @@ use super::numerics::{Ascent, AscentLimits, Matrix, Vector, maximise, symmetric_
 
 /// A log density to climb.
 pub trait Surface: Sync {
-    /// The steps tried in turn for a difference of gradients, in standard deviations.
-    const STEPS: &'static [f64] = &[DIFFERENCE_STEP, -DIFFERENCE_STEP];
     const PASS: AscentLimits = PASS;
+
+    /// Whether its gradient is exactly that of its value.
+    fn is_exact(&self) -> bool {
+        true
+    }
 
     /// Returns its value, minus infinity outside its domain, and writes its gradient.
     fn at(&self, point: &[f64], gradient: &mut [f64]) -> f64;
@@ -20,8 +23,8 @@ pub trait Surface: Sync {
         self.at(point, gradient)
     }
 
-    /// A pass has ended at this point.
-    fn arrive(&mut self, _point: &[f64]) {}
+    /// A pass has ended at the mean of `frame`.
+    fn arrive(&mut self, _frame: &Gaussian) {}
 
     /// Whether the passes may end with this Gaussian, whose whitened precision the last of them
     /// changed by this much.
@@ -36,8 +39,22 @@ impl<F: Fn(&[f64], &mut [f64]) -> f64 + Sync> Surface for F {
     }
 }
 
+impl Surface for &Run<'_> {
+    fn is_exact(&self) -> bool {
+        self.settings.has_exact_gradient
+    }
+
+    fn at(&self, point: &[f64], gradient: &mut [f64]) -> f64 {
+        self.target.gradient(point, gradient)
+    }
+}
+
 /// The step of a finite difference, in whitened coordinates.
 pub const DIFFERENCE_STEP: f64 = 1e-4;
+
+/// The steps tried in turn for an exact gradient, and for one that carries the error of a solve.
+const EXACT_STEPS: &[f64] = &[DIFFERENCE_STEP, -DIFFERENCE_STEP];
+const INEXACT_STEPS: &[f64] = &[0.3, -0.3, 0.01];
 
 /// A climb that is followed by a change of coordinates. It is short, since the new coordinates
 /// speed it more than further iterations do. A longer first step would try wilder values.
@@ -56,7 +73,7 @@ pub fn laplace<S: Surface>(run: &Run, surface: &mut S, mut gaussian: Gaussian, p
         let visit = |point: &[f64], gradient: &mut [f64]| surface.visit(point, gradient);
         let ascent = climb(visit, &gaussian, S::PASS, |_, _| run.halted().is_some());
         (height, gaussian.mean) = (ascent.value, ascent.point);
-        surface.arrive(gaussian.mean.as_slice());
+        surface.arrive(&gaussian);
         let curvature = curvature(surface, &gaussian);
         let Some(whitened) = gaussian.with_curvature(&curvature) else {
             break;
@@ -107,6 +124,7 @@ fn hessian_columns<S: Surface, T: Send>(
     keep: impl Fn(usize, Vector) -> T + Sync,
 ) -> Vec<T> {
     let dimension = frame.dimension();
+    let steps = if surface.is_exact() { EXACT_STEPS } else { INEXACT_STEPS };
     let gradient_at = |noise: &Vector| {
         let mut gradient = Matrix::zeros(dimension, 1);
         let value = surface.at(
@@ -120,7 +138,7 @@ fn hessian_columns<S: Surface, T: Send>(
     let along = |axis: usize| {
         let step_of =
             |length| Vector::from_fn(dimension, |row, _| if row == axis { length } else { 0.0 });
-        let difference = (S::STEPS.iter())
+        let difference = (steps.iter())
             .find_map(|&step| Some((centre.as_ref()? - gradient_at(&step_of(step))?) / step));
         // With walls on both sides, the density is no wider than the step.
         keep(

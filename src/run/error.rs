@@ -2,7 +2,6 @@
 
 use std::{fmt, io};
 
-use super::Start;
 use crate::FitError;
 use crate::output::wording::plain;
 use crate::output::{FileError, Term, Wording};

@@ -15,8 +15,9 @@ mod testing;
 use super::diagnostics::improper;
 use super::numerics::Rng;
 use super::run::{Ending, Progress, Run, Stage};
-use super::{FitError, Options, StopReason};
+use super::{FitError, Mixture, Options, StopReason};
 pub use refine::Refined;
+pub use search::Outline;
 
 use budget::Budget;
 use finish::finish;
@@ -29,6 +30,8 @@ pub struct Study {
     /// At its heaviest mode.
     first: Iterate,
     modes: Modes,
+    /// The modes that matter, the heaviest first, if the search found any.
+    pub found: Option<Mixture>,
     is_explored: bool,
     overflows: bool,
     budget: Budget,
@@ -40,6 +43,7 @@ pub fn study(
     run: &Run,
     options: &Options,
     first: Refined,
+    outline: Outline,
     rng: &mut Rng,
     progress: &mut Progress,
 ) -> Result<Study, FitError> {
@@ -51,11 +55,12 @@ pub fn study(
     run.report(Stage::Search, None);
     let mut modes = Modes::new(run, &best.mixture, &best.assessment);
     let (before_search, gap) = (run.work(), best.assessment.robust.gap);
-    let is_explored = search::explore(run, &mut modes, gap, budget.search_work, rng);
+    let is_explored = search::explore(run, &mut modes, outline, gap, budget.search_work, rng);
     budget.apart = run.work() - before_search;
     if let Some(originals) = mirror::without_images(&best.mixture, modes.group()) {
         best = Iterate::new(run, start::resume(run, &originals, rng), rng.seed())?;
     }
+    let found = modes.any_waiting().then(|| modes.as_mixture());
     if best.mixture.len() == 1
         && let Some(heavier) = modes.start_over()
     {
@@ -67,6 +72,7 @@ pub fn study(
     }
     Ok(Study {
         first: best,
+        found,
         modes,
         is_explored,
         overflows,

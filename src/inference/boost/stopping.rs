@@ -141,14 +141,14 @@ impl StoppingRule {
             return false;
         };
         let Assessment { diagnostics, robust, .. } = &self.best.assessment;
-        let goal = costs.gap.max(run.settings.gap_tolerance);
-        let distance = (robust.gap / goal).max(diagnostics.moment_shift / SHIFT.rough);
+        let distance = |goal: f64| (robust.gap / goal).max(diagnostics.moment_shift / SHIFT.rough);
+        let to_good = costs.gap.map_or(f64::INFINITY, |goal| work * (distance(goal) - 1.0).max(0.0));
         let chains = costs.chains * self.best.mixture.clusters().len() as f64;
         let cost = |efficiency: f64| chains.min(costs.weights / efficiency);
         let efficiency = diagnostics.effective_sample_size / diagnostics.draws as f64;
         let saving = cost(efficiency) - cost(efficiency.powf(self.decay));
         crate::dbg_log!("round: K {} gap {:.3} shift {:.3} eff {efficiency:.2} decay {:.2} work {work} next {next_round} saving {saving:.0}", self.best.mixture.len(), robust.gap, diagnostics.moment_shift, self.decay);
-        work * (distance - 1.0).max(0.0) >= cost(efficiency) && saving < next_round
+        to_good >= cost(efficiency) && saving < next_round
     }
 }
 

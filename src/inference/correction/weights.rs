@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::inference::Mixture;
 use crate::inference::api::OwnedDraw;
 use crate::inference::diagnostics::smooth;
-use crate::inference::numerics::{Rng, dot, log_sum_exp};
+use crate::inference::numerics::{Matrix, Rng, dot, log_sum_exp};
 use crate::inference::run::{Run, Stage};
 use crate::inference::sampling::systematic;
 
@@ -30,7 +30,10 @@ const HEAVY_TAIL: (f64, f64) = (0.7, 0.2);
 const MAX_NUMBERS: usize = 48 << 20;
 
 /// The share of the proposals that is spread more widely (Hesterberg, 1995).
-const DEFENSIVE_SHARE: f64 = 0.15;
+const DEFENSIVE_SHARE: f64 = 0.2;
+
+/// Up to this many coordinates, each has a Gaussian that is so many times as long in it.
+const STRETCHED: (usize, f64) = (32, 3.0);
 
 pub struct Proposal<'a> {
     /// One cluster, or none where the approximation cannot be had.
@@ -52,16 +55,26 @@ pub struct Weighting {
     pub evidence: (f64, f64),
 }
 
-/// `mixture` with a wider Gaussian over each mode, which bounds the weights in the tails. The
-/// widening falls with the dimension, as the spread of a Gaussian's radius does.
+/// `mixture` with wider Gaussians over each mode, which bound the weights in the tails. One is wider
+/// all round, by a factor that falls with the dimension as the spread of a Gaussian's radius does.
+/// The others are long in one coordinate each, since the logarithm of a scale has an exponential tail.
 pub fn defensive(mixture: &Mixture) -> Mixture {
-    let (weights, factor) = (mixture.weights(), 1.0 + 1.5 / (mixture.dimension() as f64).sqrt());
+    let (weights, size) = (mixture.weights(), mixture.dimension());
     let wide = |members: Vec<usize>| {
         let weight: f64 = members.iter().map(|&at| weights[at]).sum();
+        let weight = 0.5 * weight * DEFENSIVE_SHARE / (1.0 - DEFENSIVE_SHARE);
         let gaussian = mixture.restricted(&members).moment_matched();
-        (weight * DEFENSIVE_SHARE / (1.0 - DEFENSIVE_SHARE), gaussian.scaled(factor))
+        let mut parts = vec![(weight, gaussian.scaled(1.0 + 1.5 / (size as f64).sqrt()))];
+        for axis in (0..size).filter(|_| size <= STRETCHED.0) {
+            let unit = Matrix::from_fn(size, 1, |row, _| f64::from(row == axis));
+            let along = gaussian.shape.whiten_gradients(unit).normalize();
+            let loss = &along * along.transpose() * (1.0 - STRETCHED.1.powi(-2));
+            let stretched = gaussian.with_curvature(&(Matrix::identity(size, size) - loss));
+            parts.extend(stretched.map(|stretched| (weight / size as f64, stretched)));
+        }
+        parts
     };
-    let wide = mixture.clusters().into_iter().map(wide);
+    let wide = mixture.clusters().into_iter().flat_map(wide);
     Mixture::from_parts(mixture.to_parts().into_iter().chain(wide))
 }
 

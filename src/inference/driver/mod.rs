@@ -6,11 +6,13 @@ mod route;
 
 pub use entry::{fit, fit_multilevel, fit_with_progress};
 
+use std::sync::OnceLock;
+
 use super::correction::{self, Correction, chains::Mixing};
 use super::marginal::Marginal;
 use super::mixture::Family;
 use super::numerics::Rng;
-use super::run::{Costs, Ending, OnStage, Progress, Run, Settings, Stage};
+use super::run::{Costs, OnStage, Progress, Run, Settings};
 use super::{
     Algorithm, Finding, FitError, IntegrateOut, Locals, Mixture, MultilevelFit, Options, Round,
     Target, boost, paper,
@@ -77,23 +79,45 @@ pub fn drive(
     // 1. Study the target. Its structure decides which density is boosted.
     let mut rng = Rng::new(options.seed);
     let Route { first, prepared } = route::choose(&run, options, integrate_out, &mut rng)?;
+    let moved = OnceLock::new();
     let marginal = (prepared.as_ref()).map(|it| Marginal::new(&run.target, &it.solver, &it.starts));
-    let settings = Settings {
-        correction: request.costs(Costs::MARGINAL),
-        ..Settings::marginal(prepared.as_ref().map_or(0, |it| it.locals.globals().len()))
-    };
-    let on_marginal = marginal.as_ref().map(|marginal| run.on(marginal, settings));
-    let locals = prepared.as_ref().map(|it| &it.locals);
+    let on_marginal = marginal.as_ref().zip(prepared.as_ref()).map(|(marginal, prepared)| {
+        let settings = Settings {
+            correction: request.costs(Costs::MARGINAL),
+            ..Settings::marginal(marginal.dimension(), prepared.is_linear)
+        };
+        run.on(marginal, settings)
+    });
+    let boosted = on_marginal.as_ref().unwrap_or(&run);
+    let locals = || moved.get().or(prepared.as_ref()).map(|it| &it.locals);
     let mut report = |round: &Round, mixture: &Mixture| {
-        on_round(round, mixture, locals.map(|it| it.under(mixture)).as_ref());
+        on_round(round, mixture, locals().map(|it| it.under(mixture)).as_ref());
     };
     let mut progress = Progress::new(&mut report);
+    let approximate = || {
+        if options.algorithm == Algorithm::Paper {
+            return paper::fit(&run, options, &mut rng, &mut progress);
+        }
+        let first = first_fit(boosted, options, (first, locals()), &mut rng)?;
+        let outline = |point: &[f64]| match &marginal {
+            Some(marginal) => marginal.at_fixed_locals(point),
+            None => run.target.density(point),
+        };
+        let study = boost::study(boosted, options, first, &outline, &mut rng, &mut progress)?;
+        if let (Some(marginal), Some(prepared), Some(modes)) = (&marginal, &prepared, &study.found)
+            && let Some(around) = prepared.around(&run, modes.clone(), &mut rng)
+        {
+            let around = moved.get_or_init(|| around);
+            marginal.move_to(&around.solver, &around.starts);
+        }
 
-    // 2. Boost, once the search has found that density's symmetries and modes.
-    let boosted = on_marginal.as_ref().unwrap_or(&run);
-    let ending = approximate(boosted, options, (first, locals), &mut rng, &mut progress);
+        // 2. Boost.
+        crate::dbg_log!("studied at {}", run.gradients());
+        boost::grow(boosted, study, &mut rng, &mut progress)
+    };
+    let ending = approximate();
     run.target.health()?;
-    let ending = ending.map_err(|error| match (error, locals) {
+    let ending = ending.map_err(|error| match (error, locals()) {
         (FitError::Improper { coordinate }, Some(locals)) => FitError::Improper {
             coordinate: locals.globals()[coordinate],
         },
@@ -105,7 +129,8 @@ pub fn drive(
     let mut found = judge::mixture(boosted, ending, progress.rounds);
     let failed_solves = marginal.as_ref().map_or(0, Marginal::failures);
     drop(on_marginal);
-    if let Some(prepared) = prepared {
+    drop(marginal);
+    if let Some(prepared) = moved.into_inner().or(prepared) {
         let remedy = request.remedy;
         judge::integration(&run, &mut found, prepared, (failed_solves, support), remedy, rng.seed())?;
     }
@@ -114,28 +139,24 @@ pub fn drive(
     // 4. Correct, if need be.
     let approximation = (&found.fit.mixture, found.locals.as_ref());
     let finish = request.finish(&run, approximation, &found.fit.findings)?;
+    crate::dbg_log!("TOTAL fit {} all {}+{} {:.2?}", found.fit.evaluations.gradients, run.target.counts().gradients, run.target.counts().densities, run.elapsed());
     Ok((found, finish))
 }
 
-fn approximate(
+/// Where boosting starts. The route may have found that already.
+fn first_fit(
     run: &Run,
     options: &Options,
     (first, locals): (Option<boost::Refined>, Option<&Locals>),
     rng: &mut Rng,
-    progress: &mut Progress,
-) -> Result<Ending, FitError> {
-    run.report(Stage::Start, None);
-    if options.algorithm == Algorithm::Paper {
-        return paper::fit(run, options, rng, progress);
-    }
-    let first = match (first, locals, &options.resume) {
+) -> Result<boost::Refined, FitError> {
+    run.report(super::Stage::Start, None);
+    Ok(match (first, locals, &options.resume) {
         (_, Some(locals), _) => boost::start::from_laplace(run, locals.mixture(), rng),
         (Some(first), ..) => first,
         (_, _, Some(mixture)) => boost::start::resume(run, mixture, rng),
         _ => boost::start::first_component(run, &options.init, rng)?,
-    };
-    let study = boost::study(run, options, first, rng, progress)?;
-    boost::grow(run, study, rng, progress)
+    })
 }
 
 impl Request<'_> {

@@ -3,10 +3,12 @@
 //!
 //! It depends on the record and the mixture alone, so a saved fit gives the same solver again.
 
+use std::ops::Range;
+
 use super::inner::{Failure, Given, Guess, Maximum, Probes, Solver};
 use super::record::Record;
 use crate::inference::Mixture;
-use crate::inference::mixture::column;
+use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::{Rng, mean_and_variance};
 use crate::inference::run::Run;
 
@@ -18,8 +20,10 @@ const TRIALS: (usize, usize) = (4, 40);
 const QUADRATURE_CHANGE: f64 = 0.07;
 const QUADRATURE_SKEWNESS: f64 = 0.4;
 
-/// The probes double until the whitened gradient's noise has less variance, or are this many.
+/// The probes double until the whitened gradient's noise has less variance than this.
 const GRADIENT_VARIANCE: f64 = 0.1;
+
+/// Boosting averages the noise over its draws, and so needs no more probes than this.
 const MAX_PROBES: usize = 16;
 
 /// Returns the effects' maximum at the record's anchor.
@@ -62,27 +66,22 @@ pub fn calibrate(
     }
     let change = mean_and_variance(&corrections).1.sqrt();
     solver.quadrature = skewness >= QUADRATURE_SKEWNESS || change > QUADRATURE_CHANGE;
-    solver.probes = probes(run, solver, &record.anchor, &top, mixture)?;
+    let given = Given::new(target, solver, &record.anchor)?.with_slopes()?;
+    solver.probes = probes(&given, &given.mode(&top.guess())?, mixture.gaussian(0), 2..MAX_PROBES)?;
     crate::dbg_log!("calibrated: basis {} skew {skewness:.2} change {change:.3} probes {} of {} at {}", solver.basis_size(), solver.probes, solver.exact_probes(), run.target.gradient_count());
     Ok(top)
 }
 
-fn probes(
-    run: &Run,
-    solver: &Solver,
-    globals: &[f64],
-    top: &Maximum,
-    mixture: &Mixture,
-) -> Result<usize, Failure> {
-    let given = Given::new(&run.target, solver, globals)?.with_slopes()?;
-    let (top, frame) = (given.mode(&top.guess())?, mixture.gaussian(0));
-    let mut most = 2;
-    while most < solver.exact_probes().min(MAX_PROBES) {
-        let gradient = |signs| given.solution(&top, Probes { most, signs }).map(|found| column(&found.gradient));
+/// The probes, within `range` if that end is included, with which the gradient at `top` is quiet
+/// in the coordinates that `frame` whitens.
+pub fn probes(given: &Given, top: &Maximum, frame: &Gaussian, range: Range<usize>) -> Result<usize, Failure> {
+    let mut most = range.start;
+    while most < given.solver.exact_probes().min(range.end) {
+        let gradient = |signs| given.solution(top, Probes { most, signs }).map(|found| column(&found.gradient));
         let [a, b, c] = [gradient(0)?, gradient(1)?, gradient(2)?];
         let differences = [&a - &b, &b - &c, c - a];
         let squares = differences.map(|change| frame.shape.whiten_gradients(change).norm_squared());
-        if squares.iter().sum::<f64>() < 6.0 * GRADIENT_VARIANCE * globals.len() as f64 {
+        if squares.iter().sum::<f64>() < 6.0 * GRADIENT_VARIANCE * frame.dimension() as f64 {
             break;
         }
         most *= 2;

@@ -1,6 +1,7 @@
 //! The globals' marginal density, `p(g) = integral of p(g, x) dx`, as a target like any other.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::inner::{Failure, Given, Guess, Probes, Solver};
@@ -12,8 +13,9 @@ use crate::inference::{Target, TargetError};
 /// function of the globals alone, whatever the threads do.
 pub struct Marginal<'a> {
     target: &'a Evaluator<'a>,
-    solver: &'a Solver,
-    starts: &'a [Interpolant],
+    first: (&'a Solver, &'a [Interpolant]),
+    /// These take over once the search has found other modes.
+    later: OnceLock<(&'a Solver, &'a [Interpolant])>,
     failures: AtomicU64,
 }
 
@@ -21,10 +23,29 @@ impl<'a> Marginal<'a> {
     pub fn new(target: &'a Evaluator<'a>, solver: &'a Solver, starts: &'a [Interpolant]) -> Self {
         Self {
             target,
-            solver,
-            starts,
+            first: (solver, starts),
+            later: OnceLock::new(),
             failures: AtomicU64::new(0),
         }
+    }
+
+    /// Solves from these from now on. Only the first call counts.
+    pub fn move_to(&self, solver: &'a Solver, starts: &'a [Interpolant]) {
+        self.later.get_or_init(|| (solver, starts));
+    }
+
+    fn solver(&self) -> &'a Solver {
+        self.later.get().unwrap_or(&self.first).0
+    }
+
+    /// The joint density at `globals`, with the locals where they are at the top. It takes no solve.
+    pub fn at_fixed_locals(&self, globals: &[f64]) -> f64 {
+        let (solver, starts) = self.first;
+        let at_top = Given::new(self.target, solver, starts[0].frame.mean.as_slice());
+        at_top.map_or(f64::NEG_INFINITY, |given| {
+            let (_, locals) = solver.structure().separate(&given.point(&starts[0].centre.mode));
+            self.target.density(&solver.structure().join(globals, &locals))
+        })
     }
 
     /// How many solves found no mode where the target has a density.
@@ -39,8 +60,9 @@ impl<'a> Marginal<'a> {
         wants_slopes: bool,
         solve: impl Fn(&Given, &Guess) -> Result<T, Failure>,
     ) -> Result<T, TargetError> {
-        let nearest = Interpolant::nearest(self.starts, globals);
-        let outcome = Given::new(self.target, self.solver, globals)
+        let (solver, starts) = *self.later.get().unwrap_or(&self.first);
+        let nearest = Interpolant::nearest(starts, globals);
+        let outcome = Given::new(self.target, solver, globals)
             .and_then(|given| if wants_slopes { given.with_slopes() } else { Ok(given) })
             .and_then(|given| nearest.starting(&nearest.whitened(globals), |start| solve(&given, start)));
         outcome.map_err(|failure| {
@@ -56,7 +78,7 @@ impl<'a> Marginal<'a> {
 
 impl Target for Marginal<'_> {
     fn dimension(&self) -> usize {
-        self.solver.structure().globals.len()
+        self.solver().structure().globals.len()
     }
 
     fn log_density_gradient(
@@ -66,7 +88,7 @@ impl Target for Marginal<'_> {
     ) -> Result<f64, TargetError> {
         // Signs that differ from point to point let the noise of shared probes average out.
         let signs = (point.iter()).fold(0, |hash: u64, x| hash.rotate_left(7) ^ x.to_bits());
-        let most = self.solver.probes;
+        let most = self.solver().probes;
         let solution = self.solved(point, true, |given, start| {
             given.solution(&given.mode(start)?, Probes { most, signs })
         })?;
@@ -82,7 +104,7 @@ impl Target for Marginal<'_> {
 
     fn variables(&self) -> Vec<Range<usize>> {
         let before = |coordinate| {
-            self.solver
+            self.solver()
                 .structure()
                 .globals
                 .partition_point(|&at| at < coordinate)

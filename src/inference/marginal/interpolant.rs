@@ -26,7 +26,7 @@ const OFFSET: f64 = 1.5;
 const MAX_EXTRAPOLATION: f64 = 2.5;
 
 /// Many, since their noise in the effects' mean would be in every draw.
-const PROBES: Probes = Probes { most: 12, signs: 0 };
+const PROBES: Probes = Probes::fixed(12);
 
 pub struct Interpolant {
     pub frame: Gaussian,

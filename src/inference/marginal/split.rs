@@ -42,8 +42,10 @@ pub struct Split {
     pub is_named: bool,
     /// The local variables at which concavity failed.
     doubtful: Vec<Range<usize>>,
-    /// Whether it failed at any.
+    /// Whether it failed at none of the locals.
     pub is_concave: bool,
+    /// Whether it failed at none of the variables that were ever local, as in a generalised linear model.
+    pub is_linear: bool,
     pub form: Arc<Form>,
 }
 
@@ -64,14 +66,19 @@ impl Split {
             let is_kept = |at: usize| values.as_ref().is_none_or(|all| all.contains(&point[at].to_bits()));
             variable.clone().all(is_kept)
         };
-        let may_be_local = |own: &&Range<usize>| own.len() >= SEVERAL || is_unconstrained(own);
+        let may_be_local = |own: &&Range<usize>| own.len() >= MANY || is_unconstrained(own);
         let candidates = match variables.is_empty() {
             true => Vec::from_iter(0..run.dimension),
             false => variables.iter().filter(may_be_local).cloned().flatten().collect(),
         };
         let graph = find_pattern(run, point, &candidates, rng)?;
         let is_effect = |own: &&Range<usize>| {
-            is_sparse(&graph, own) || (is_unconstrained(own) && own.len() <= MAX_AUTO_DENSE_DIMENSION)
+            let is_sparse = is_sparse(&graph, own);
+            match is_unconstrained(own) {
+                true => is_sparse || own.len() <= MAX_AUTO_DENSE_DIMENSION,
+                // In a balanced design, a few scales do not interact either.
+                false => is_sparse && own.len() >= MANY,
+            }
         };
         let mut locals: Vec<_> = variables.iter().filter(is_effect).cloned().collect();
         if variables.is_empty() {
@@ -128,6 +135,7 @@ impl Split {
             form: Form::new(Structure::new(&graph, &coordinates, &run.target.variables())?)?,
             doubtful: Vec::new(),
             is_concave: true,
+            is_linear: true,
             graph,
             candidates,
             locals,
@@ -147,6 +155,7 @@ impl Split {
         Some(Self {
             doubtful: kept(&self.doubtful),
             is_concave: self.is_concave,
+            is_linear: self.is_linear,
             ..Self::new(run, graph, candidates, kept(&self.locals), false)?
         })
     }
@@ -202,6 +211,7 @@ impl Split {
             }
         }
         self.is_concave = !is_negative.contains(&true);
+        self.is_linear &= self.is_concave;
         let lowest = match run.target.variables().is_empty() {
             true => &structure.locals[..structure.leaves()],
             false => &structure.locals[..1],

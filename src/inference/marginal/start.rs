@@ -1,7 +1,9 @@
 //! Laplace's approximation of the globals' marginal, where boosting starts, and the checks that the
 //! split holds there.
 
-use super::calibration::calibrate;
+use std::ops::Range;
+
+use super::calibration::{calibrate, probes};
 use super::inner::{Conditional, Failure, Given, Guess, Probes, Solver};
 use super::interpolant::Interpolant;
 use super::locals::Locals;
@@ -22,8 +24,8 @@ const IDLE_SOLVES: usize = 3;
 /// Nor has one that never ends: it is in the neck of a funnel among the globals.
 const MAX_DISTANCE: f64 = 5.0;
 
-/// Their signs are fixed, so that the noise does not enter the differences.
-const PROBES: Probes = Probes { most: 4, signs: 0 };
+/// The fewest and the most probes of a climb. It cannot average their noise, as boosting does.
+const PROBES: Range<usize> = 4..128;
 
 /// A fixed effect whose mean is this many standard deviations from the mode is better off global.
 const MAX_SHIFT: f64 = 0.3;
@@ -45,6 +47,8 @@ pub struct Prepared {
     pub starts: Vec<Interpolant>,
     /// Whether the locals have a second mode, to which chains would not cross.
     pub has_rival_mode: bool,
+    /// Whether the log density was concave in every effect, as a generalised linear model's is.
+    pub is_linear: bool,
 }
 
 /// Why a split gave no marginal.
@@ -110,6 +114,7 @@ pub fn prepare(run: &Run, mut split: Split, point: &[f64], rng: &mut Rng) -> Res
             solver,
             starts,
             has_rival_mode,
+            is_linear: split.is_linear,
         });
     }
     Err(Unprepared::Unsuitable)
@@ -122,9 +127,22 @@ pub fn resume(run: &Run, locals: &Locals, rng: &mut Rng) -> Result<Prepared, Fit
     Ok(Prepared {
         has_rival_mode: given.is_ok_and(|given| has_rival_mode(&given, &starts[0].centre, rng)),
         locals: locals.clone(),
+        is_linear: false,
         solver,
         starts,
     })
+}
+
+impl Prepared {
+    /// The same marginal, prepared anew for the `modes` that a search found, the heaviest first.
+    pub fn around(&self, run: &Run, modes: Mixture, rng: &mut Rng) -> Option<Self> {
+        let globals = modes.gaussian(0).mean.as_slice();
+        let (given, start) = (Given::new(&run.target, &self.solver, globals).ok()?, &self.starts[0]);
+        let solve = |guess: &Guess| Interpolant::solve(&run.target, &self.solver, globals, guess);
+        let record = Record::new(&given, &start.starting(&start.whitened(globals), solve).ok()?);
+        let locals = Locals::new(record, modes)?.with_form(self.solver.form.clone());
+        resume(run, &locals, rng).ok()
+    }
 }
 
 /// The marginal as a climb sees it: each solve starts from the highest so far, and extends the basis.
@@ -150,7 +168,8 @@ fn climb(run: &Run, split: &Split, point: &[f64]) -> Option<(Solver, Gaussian, C
     given.scaling.apply(&mut mode);
     let scales = &vec![1.0; mode.len()];
     let mut top = given.mode(&Guess { mode, scales }).ok()?;
-    let (found, hessian) = (given.solution(&top, PROBES).ok()?, given.new_hessian(&mut top));
+    let found = given.solution(&top, Probes::fixed(PROBES.start)).ok()?;
+    let hessian = given.new_hessian(&mut top);
 
     // The first frame has each global's spread with all else held fixed, or 1 if that is less.
     let spread = |k: usize| {
@@ -163,6 +182,7 @@ fn climb(run: &Run, split: &Split, point: &[f64]) -> Option<(Solver, Gaussian, C
     let spreads = Vector::from_fn(globals.len(), |k, _| spread(k).unwrap_or(0.01));
     let frame = Family::Dense.independent(globals.clone().into(), spreads);
     solver.refer_to(&top, hessian);
+    solver.probes = PROBES.start;
     let mut ascent = Ascent {
         best: found.conditional,
         height: found.log_density,
@@ -178,12 +198,19 @@ fn climb(run: &Run, split: &Split, point: &[f64]) -> Option<(Solver, Gaussian, C
 }
 
 impl Ascent<'_> {
-    /// Solves at `globals` and learns from it. The result is kept if it is higher, or `is_top`.
-    fn learn(&mut self, globals: &[f64], is_top: bool) -> Option<(f64, Vec<f64>)> {
+    /// Solves at `globals` and learns from it. The result is kept if it is higher, or if a pass in
+    /// some `frame` has ended there.
+    fn learn(&mut self, globals: &[f64], frame: Option<&Gaussian>) -> Option<(f64, Vec<f64>)> {
         let given = Given::new(&self.run.target, &self.solver, globals).ok()?;
         let given = given.with_slopes().ok()?;
         let mut top = given.mode(&self.best.guess()).ok()?;
-        let (found, hessian) = (given.solution(&top, PROBES).ok()?, given.new_hessian(&mut top));
+        let (is_top, mut most) = (frame.is_some(), self.solver.probes);
+        if let Some(frame) = frame {
+            most = probes(&given, &top, frame, most..PROBES.end).ok()?;
+        }
+        let found = given.solution(&top, Probes::fixed(most)).ok()?;
+        let hessian = given.new_hessian(&mut top);
+        self.solver.probes = most;
         let gain = found.log_density - self.height;
         if is_top || (gain > 0.0 && hessian.is_some()) {
             self.solver.refer_to(&top, hessian);
@@ -209,30 +236,32 @@ fn written(found: Option<(f64, Vec<f64>)>, gradient: &mut [f64]) -> f64 {
 }
 
 impl Surface for Ascent<'_> {
-    /// They are long, since a gradient carries the error of its solve.
-    const STEPS: &'static [f64] = &[0.3, -0.3, 0.01];
     const PASS: AscentLimits = AscentLimits {
         iterations: 15,
         tolerance: 0.05,
         reach: 3.0,
     };
 
+    fn is_exact(&self) -> bool {
+        false
+    }
+
     fn at(&self, globals: &[f64], gradient: &mut [f64]) -> f64 {
         let solve = || {
             let given = Given::new(&self.run.target, &self.solver, globals)?.with_slopes()?;
-            given.solution(&given.mode(&self.best.guess())?, PROBES)
+            given.solution(&given.mode(&self.best.guess())?, Probes::fixed(self.solver.probes))
         };
-        written(solve().ok().map(|found| (found.log_density, found.gradient)), gradient)
+        written(solve().inspect_err(|e| crate::dbg_log!("fail {e:?} {globals:?}")).ok().map(|found| (found.log_density, found.gradient)), gradient)
     }
 
     fn visit(&mut self, globals: &[f64], gradient: &mut [f64]) -> f64 {
-        let found = (self.idle_solves <= IDLE_SOLVES).then(|| self.learn(globals, false));
+        let found = (self.idle_solves <= IDLE_SOLVES).then(|| self.learn(globals, None));
         written(found.flatten(), gradient)
     }
 
-    fn arrive(&mut self, globals: &[f64]) {
+    fn arrive(&mut self, frame: &Gaussian) {
         self.solver.top = self.height;
-        self.learn(globals, true);
+        self.learn(frame.mean.as_slice(), Some(frame));
         self.idle_solves = 0;
     }
 

@@ -91,7 +91,7 @@ impl<'a> Run<'a> {
     }
 
     /// Of the caller's own target.
-    fn gradients(&self) -> u64 {
+    pub fn gradients(&self) -> u64 {
         self.outer.unwrap_or(self).target.gradient_count()
     }
 

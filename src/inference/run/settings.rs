@@ -29,20 +29,22 @@ pub struct Settings {
     pub lone_pairs: usize,
     /// The same for each component of a mixture, which sees a more nearly quadratic residual.
     pub pairs: usize,
-    /// Whether to climb from random starts. Symmetries are looked for in any case.
-    pub restarts: bool,
+    /// If climbs are costly: the search for modes ends once so many have reached the known mode,
+    /// provided that none has found another peak.
+    pub enough_hits: Option<usize>,
     /// Set if a fit that is not good will be corrected.
     pub correction: Option<Costs>,
 }
 
-/// What a correction is reckoned to cost, in evaluations of the density that is boosted.
+/// What a correction is reckoned to cost, in gradients of the density that is boosted.
 #[derive(Clone, Copy)]
 pub struct Costs {
     pub chains: f64,
     /// Of importance weights, were they all equal.
     pub weights: f64,
-    /// The KL gap below which none is needed.
-    pub gap: f64,
+    /// The KL gap below which none is needed. `None` if even a fit that needs none is as costly to
+    /// draw from, so that boosting gains only what it saves the correction.
+    pub gap: Option<f64>,
 }
 
 impl Costs {
@@ -50,13 +52,13 @@ impl Costs {
     pub const JOINT: Self = Self {
         chains: 100_000.0,
         weights: f64::INFINITY,
-        gap: 0.3,
+        gap: Some(0.3),
     };
 
     pub const MARGINAL: Self = Self {
-        chains: 15_000.0,
-        weights: 1000.0,
-        gap: 0.0,
+        chains: 8000.0,
+        weights: 500.0,
+        gap: None,
     };
 }
 
@@ -73,7 +75,7 @@ impl Settings {
         max_iterations: 80,
         lone_pairs: 32,
         pairs: 16,
-        restarts: true,
+        enough_hits: None,
         correction: None,
     };
 
@@ -95,18 +97,20 @@ impl Settings {
     }
 
     /// For a marginal of `dimension` globals. Each evaluation is a solve, so every stage takes fewer.
-    /// Among few coordinates one marginal bears all of the gap, so less of it is allowed.
-    pub fn marginal(dimension: usize) -> Self {
+    /// Among few coordinates one marginal bears all of the gap, so less of it is allowed. The scales of
+    /// a model that `is_linear` seldom have several modes.
+    pub fn marginal(dimension: usize, is_linear: bool) -> Self {
         Self {
             assessment_draws: 384,
-            easy_draws: 384,
+            easy_draws: 256,
             even_weights: 0.025,
             doubtful_draws: 1536,
             gap_tolerance: (Self::DENSE.gap_tolerance).min(0.0015 * dimension.pow(2) as f64),
             has_exact_gradient: false,
             max_iterations: 6,
+            lone_pairs: 12,
             pairs: 10,
-            restarts: false,
+            enough_hits: Some(if is_linear { 4 } else { 16 }),
             ..Self::LARGE
         }
     }

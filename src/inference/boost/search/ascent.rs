@@ -2,9 +2,10 @@
 
 use super::mode::negligible_drop;
 use super::modes::Modes;
-use crate::inference::climb::{PASS, climb};
-use crate::inference::mixture::Gaussian;
-use crate::inference::numerics::{AscentEnd, AscentLimits};
+use super::starts::Range;
+use crate::inference::climb::{PASS, climb, curvature};
+use crate::inference::mixture::{Gaussian, column};
+use crate::inference::numerics::{AscentEnd, AscentLimits, Rng};
 use crate::inference::run::Run;
 
 /// More iterations reach modes along longer ridges, and leave work for fewer starts.
@@ -31,6 +32,28 @@ pub enum Outcome {
     Failed,
 }
 
+/// One climb from a random start.
+pub fn restart(run: &Run, modes: &Modes, range: &Range, rng: &mut Rng) -> Outcome {
+    let mode = modes.pick(rng);
+    let mut start = mode.centred_at(range.draw(mode, rng));
+    if range.is_far() && start.is_dense() {
+        match run.target.evaluate(start.mean.as_slice()) {
+            None => return Outcome::Failed,
+            Some((_, gradient)) if modes.explains(start.mean.as_slice(), &gradient) => return Outcome::Known,
+            Some(_) => {}
+        }
+        // A thin mode may be the highest at the start and still not on the way, unless the climb
+        // is aimed by the curvature there.
+        if run.settings.has_exact_gradient && rng.uniform() < super::knob("NEWTON", 0.5) {
+            let curvature = curvature(&run, &start);
+            if curvature.clone().cholesky().is_some() {
+                start = start.with_curvature(&curvature).unwrap_or(start);
+            }
+        }
+    }
+    ascend(run, modes, &start, mode)
+}
+
 /// Climbs from the mean of `start`, preconditioned by its covariance. A new peak takes its first
 /// covariance from `mode`.
 pub fn ascend(run: &Run, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Outcome {
@@ -51,9 +74,17 @@ pub fn ascend(run: &Run, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Ou
     let (is_high, has_converged) = (height > least, ascent.end == AscentEnd::Converged);
     let is_peak = has_converged || (ascent.end == AscentEnd::Abandoned && is_high);
     let is_plateau = !(is_high || mode.is_near(point, PLATEAU));
-    if modes.is_in_main_mode(point, height) {
+    // An inexact gradient can halt a line search on a slope.
+    let is_on_slope = || {
+        let slopes = run.target.evaluate(point).map(|(_, gradient)| column(&gradient));
+        let limit = 2.0 * (run.dimension as f64).sqrt();
+        slopes.is_none_or(|slopes| mode.shape.whiten_gradients(slopes).norm() > limit)
+    };
+    if !height.is_finite() {
+        Outcome::Failed
+    } else if modes.is_in_main_mode(point, height) {
         Outcome::Known
-    } else if !is_peak || is_plateau {
+    } else if !is_peak || is_plateau || (!run.settings.has_exact_gradient && is_on_slope()) {
         Outcome::Failed
     } else {
         Outcome::Peak(

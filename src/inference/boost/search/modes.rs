@@ -3,7 +3,7 @@
 use super::mode::Mode;
 use crate::inference::Mixture;
 use crate::inference::diagnostics::Assessment;
-use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS, OVERLAP};
+use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS, OVERLAP, column};
 use crate::inference::numerics::{Rng, log_sum_exp};
 use crate::inference::run::Run;
 use crate::inference::symmetry::{self, MAX_IMAGES, Symmetries, Symmetry};
@@ -30,7 +30,8 @@ impl Modes {
             found: Vec::new(),
             dismissed: Vec::new(),
             top: f64::NEG_INFINITY,
-            radius: (run.dimension as f64).sqrt(),
+            // A costly climb ends sooner.
+            radius: (run.dimension as f64).sqrt() + run.settings.enough_hits.map_or(0.0, |_| 1.5),
             symmetries: Symmetries::default(),
             group: vec![Symmetry::default()],
             examined: f64::NEG_INFINITY,
@@ -62,6 +63,12 @@ impl Modes {
         self.found.partition_point(|mode| mode.log_mass > least)
     }
 
+    /// Those modes, weighted by their masses.
+    pub fn as_mixture(&self) -> Mixture {
+        let part = |mode: &Mode| ((mode.log_mass - self.log_mass()).exp(), mode.gaussian.clone());
+        Mixture::from_parts(self.found[..self.count()].iter().map(part))
+    }
+
     pub fn heaviest(&self) -> &Mode {
         &self.found[0]
     }
@@ -89,6 +96,15 @@ impl Modes {
     /// Whether the tail of a known mode accounts for it.
     pub fn is_in_tail(&self, point: &[f64], height: f64) -> bool {
         (self.images(point)).any(|x| self.found.iter().any(|mode| mode.has_in_tail(&x, height)))
+    }
+
+    /// Whether the Gaussian of a mode that matters has this `gradient` at `point`. A climb from there
+    /// would lead straight to it.
+    pub fn explains(&self, point: &[f64], gradient: &[f64]) -> bool {
+        self.found[..self.count()].iter().any(|Mode { gaussian, .. }| {
+            let slopes = gaussian.shape.whiten_gradients(column(gradient));
+            (gaussian.whitened(&column(point)) + slopes).norm() < self.radius
+        })
     }
 
     fn covers<'a>(&self, known: impl Iterator<Item = &'a Gaussian> + Clone, point: &[f64]) -> bool {

@@ -34,18 +34,20 @@ pub struct Tally {
     first: (usize, f64),
     climbs: usize,
     hits: usize,
+    least_hits: usize,
     /// The distinct heights of lesser maxima, until they ask for [`MAX_HITS`].
     maxima: Vec<f64>,
 }
 
 impl Tally {
-    pub fn new(modes: &Modes, first_gap: f64, allowance: u64) -> Self {
+    pub fn new(modes: &Modes, first_gap: f64, allowance: u64, least_hits: Option<usize>) -> Self {
         Self {
             part: LEAST_WORK.max(allowance as f64 / PARTS),
             first_gap,
             first: (modes.count(), modes.log_mass()),
             climbs: 0,
             hits: 0,
+            least_hits: least_hits.unwrap_or(0),
             maxima: Vec::new(),
         }
     }
@@ -86,8 +88,8 @@ impl Tally {
             _ => MAX_HITS,
         };
         self.hits >= hits
-            && (spent >= LEAST_WORK.max(parts * self.part)
-                || self.climbs >= CLIMBS_PER_MODE * count)
+            && (spent >= super::knob("WORK", LEAST_WORK).max(parts * self.part)
+                || self.climbs >= super::knob("CLIMBS", CLIMBS_PER_MODE as f64) as usize * count)
     }
 
     /// Whether a search that has used all its allowance has still shown enough.
@@ -98,6 +100,6 @@ impl Tally {
     /// `m (m - 1)` for `m` lesser maxima. The more there are, the smaller a basin may be.
     fn hits_wanted(&self) -> usize {
         let maxima = self.maxima.len();
-        (maxima * maxima.saturating_sub(1)).min(MAX_HITS)
+        (maxima * maxima.saturating_sub(1)).clamp(self.least_hits, MAX_HITS)
     }
 }

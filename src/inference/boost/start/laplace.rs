@@ -6,8 +6,7 @@ use crate::inference::run::Run;
 
 /// [`climb::laplace`] on the run's own target.
 pub fn laplace(run: &Run, gaussian: Gaussian, passes: usize) -> (Gaussian, f64) {
-    let mut surface = |point: &[f64], gradient: &mut [f64]| run.target.gradient(point, gradient);
-    climb::laplace(run, &mut surface, gaussian, passes)
+    climb::laplace(run, &mut { run }, gaussian, passes)
 }
 
 #[cfg(test)]

@@ -42,6 +42,13 @@ pub struct Probes {
     pub signs: u64,
 }
 
+impl Probes {
+    /// With the same signs every time, so that their noise does not enter a difference.
+    pub const fn fixed(most: usize) -> Self {
+        Self { most, signs: 0 }
+    }
+}
+
 /// The height of each effect in the elimination tree.
 pub fn heights(pattern: &Pattern) -> Vec<usize> {
     let mut heights = vec![0; pattern.size()];

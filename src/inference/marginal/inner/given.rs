@@ -117,8 +117,7 @@ impl<'a> Given<'a> {
     /// the whitened shift to the mean changes slowly, and the caller's `shift` stands in for it.
     pub fn conditional(&self, start: &Guess, shift: Vec<f64>) -> Result<(Conditional, f64), Failure> {
         if self.solver.quadrature {
-            let most = self.solver.probes;
-            let found = self.solution(&self.mode(start)?, Probes { most, signs: 0 })?;
+            let found = self.solution(&self.mode(start)?, Probes::fixed(self.solver.probes))?;
             return Ok((found.conditional, found.log_density));
         }
         let mut top = self.maximise(start, DRAWS_TOLERANCE)?;
@@ -131,7 +130,10 @@ impl<'a> Given<'a> {
     pub fn quadrature_effect(&self, top: &Maximum) -> (f64, f64) {
         let leaves = self.leaves(top).unwrap_or_default();
         let skewness = leaves.iter().fold(0.0, |most, leaf| leaf.skewness.abs().max(most));
-        (log_integral(top, &leaves) - top.log_laplace(), skewness)
+        // Quadrature also mends the basis's error in the leaves' curvatures, which is no reason for it.
+        let log_curvatures = self.leaf_curvatures(top).unwrap_or_default().into_iter().map(f64::ln);
+        let effect = log_integral(top, &leaves) - top.log_laplace() + 0.5 * log_curvatures.sum::<f64>();
+        (effect, skewness)
     }
 
     /// The target's point at `noise`, with its log density and that of the locals given the globals.

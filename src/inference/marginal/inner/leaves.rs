@@ -20,6 +20,8 @@ const KNOTS: [usize; 3] = [2, 4, 7];
 const NEGLIGIBLE: f64 = -12.0;
 const LAST_POINT: usize = 60;
 
+const CURVATURE_STEP: f64 = 1e-4;
+
 /// A leaf's distribution in `t`.
 #[derive(Clone, Copy, Debug)]
 pub struct Leaf {
@@ -53,6 +55,13 @@ impl Given<'_> {
             (leaf.log_ratio + leaf.skewness).is_finite().then_some(leaf)
         };
         scales.iter().enumerate().map(leaf).collect()
+    }
+
+    /// Minus the slope of each leaf's score at the mode, which is 1 if the factor is exact.
+    pub(super) fn leaf_curvatures(&self, top: &Maximum) -> Option<Vec<f64>> {
+        let moved = self.with_leaves_at(top, |_| CURVATURE_STEP)?.by_locals;
+        let change = |j: usize| (top.centre.by_locals[j] - moved[j]) * top.factor.scales[j];
+        Some(Vec::from_iter((0..self.solver.leaves()).map(|j| change(j) / CURVATURE_STEP)))
     }
 
     /// The target with each leaf `j` at `t = distance(j)`, and the other locals at their mode.

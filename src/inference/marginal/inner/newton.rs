@@ -101,7 +101,7 @@ impl Given<'_> {
                     Source::Basis(_) => None,
                     Source::Colours(entries) => Some(entries),
                     // This is a saddle.
-                    Source::Damped => return None,
+                    Source::Damped => { crate::dbg_log!("saddle"); return None },
                 };
                 return Some(Maximum {
                     factor: precision.factor,
@@ -122,7 +122,7 @@ impl Given<'_> {
                 None if is_inexact(0.0) => {
                     precision = self.by_colours(&point, &centre, &precision.factor.scales)?;
                 }
-                None => return None,
+                None => { crate::dbg_log!("stuck {squared}"); return None },
             }
         }
         None
