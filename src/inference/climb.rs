@@ -49,6 +49,25 @@ impl Surface for &Run<'_> {
     }
 }
 
+/// What spares the search for modes its calls of a costly density.
+pub trait Guide: Sync {
+    /// A cheap log density that falls off as steeply.
+    fn outline(&self, point: &[f64]) -> f64;
+
+    /// Moves `point` towards a peak, and stops early if a point and its height show that it
+    /// `has_arrived`. Returns the work that it took.
+    fn approach(&self, _point: &mut Vector, _has_arrived: &dyn Fn(&[f64], f64) -> bool) -> usize {
+        0
+    }
+}
+
+/// A cheap density is its own guide.
+impl Guide for Run<'_> {
+    fn outline(&self, point: &[f64]) -> f64 {
+        self.target.density(point)
+    }
+}
+
 /// The step of a finite difference, in whitened coordinates.
 pub const DIFFERENCE_STEP: f64 = 1e-4;
 

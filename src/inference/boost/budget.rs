@@ -31,7 +31,7 @@ impl Budget {
         Self {
             components,
             total_components: options.max_components.unwrap_or(MAX_IMAGES),
-            search_work: work / 2,
+            search_work: (run.settings.search_work as f64 * scale) as u64,
             work: options.max_time.map_or(work, |_| u64::MAX),
             apart: 0,
             is_chosen: options.max_components.is_some(),

@@ -12,12 +12,13 @@ mod stopping;
 #[cfg(test)]
 mod testing;
 
+use super::climb::Guide;
 use super::diagnostics::improper;
 use super::numerics::Rng;
 use super::run::{Ending, Progress, Run, Stage};
 use super::{FitError, Mixture, Options, StopReason};
 pub use refine::Refined;
-pub use search::Outline;
+pub use search::knob;
 
 use budget::Budget;
 use finish::finish;
@@ -43,7 +44,7 @@ pub fn study(
     run: &Run,
     options: &Options,
     first: Refined,
-    outline: Outline,
+    guide: &dyn Guide,
     rng: &mut Rng,
     progress: &mut Progress,
 ) -> Result<Study, FitError> {
@@ -55,7 +56,7 @@ pub fn study(
     run.report(Stage::Search, None);
     let mut modes = Modes::new(run, &best.mixture, &best.assessment);
     let (before_search, gap) = (run.work(), best.assessment.robust.gap);
-    let is_explored = search::explore(run, &mut modes, outline, gap, budget.search_work, rng);
+    let is_explored = search::explore(run, &mut modes, guide, gap, budget.search_work, rng);
     budget.apart = run.work() - before_search;
     if let Some(originals) = mirror::without_images(&best.mixture, modes.group()) {
         best = Iterate::new(run, start::resume(run, &originals, rng), rng.seed())?;

@@ -25,6 +25,11 @@ use weights::{Proposal, defensive, resample};
 /// Inner weights whose logarithms vary more than this are too uneven: fewer than one in twenty would count.
 pub const MAX_INNER_VARIANCE: f64 = 3.0;
 
+/// The errors of so many locals add up to a smooth tilt of the marginal, which a shift corrects.
+/// That is then the cheaper means from this variance on.
+const MANY_LOCALS: usize = 400;
+const SHIFT_VARIANCE: f64 = 1.0;
+
 /// A first-order correction does not serve for a larger shift than this, in standard deviations.
 const MAX_SHIFT: f64 = 0.6;
 
@@ -103,7 +108,11 @@ impl Task<'_> {
             Some(_) if self.has(Concern::SolvesFailed) => None,
             Some(locals) => {
                 let conditionals = locals.conditionals(self.run)?;
-                (self.by_multilevel_weights(conditionals)).or_else(|| self.by_shift(conditionals))
+                let are_many = locals.dimension() >= MANY_LOCALS;
+                let most = if are_many { SHIFT_VARIANCE } else { MAX_INNER_VARIANCE };
+                let is_even = conditionals.inner.variance < most;
+                let weighted = is_even.then(|| self.by_multilevel_weights(conditionals)).flatten();
+                weighted.or_else(|| are_many.then(|| self.by_shift(conditionals))?)
             }
         };
         let found = match found {
@@ -177,9 +186,6 @@ impl Task<'_> {
     /// even their weights are, since a solve costs more than a density.
     fn by_multilevel_weights(&self, conditionals: &Conditionals) -> Option<Correction> {
         let (variance, mixture) = (conditionals.inner.variance, defensive(self.mixture));
-        if variance >= MAX_INNER_VARIANCE {
-            return None;
-        }
         let pairs = (0.5 * variance).exp().round() as usize;
         let cluster = |rng: &mut Rng| {
             let globals = mixture.draw(rng);

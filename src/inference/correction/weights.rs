@@ -14,13 +14,16 @@ use crate::inference::run::{Run, Stage};
 use crate::inference::sampling::systematic;
 
 /// The clusters must be worth this share of the rows, and no fewer draws than the second number.
-const EFFECTIVE: (f64, f64) = (0.4, 400.0);
+const EFFECTIVE: (f64, f64) = (0.35, 400.0);
 
 /// The single draws must be worth this share of the rows, so that few rows repeat.
-const EFFECTIVE_DRAWS: f64 = 0.7;
+const EFFECTIVE_DRAWS: f64 = 0.6;
 
-/// Chains are cheaper, and safer, once fewer than this share of the clusters count.
-const LEAST_EFFICIENCY: f64 = 0.05;
+/// Chains are safer once fewer than this share of the clusters count.
+const LEAST_EFFICIENCY: f64 = 0.06;
+
+/// They are cheaper if the pool would take this many more calls of the target for each row.
+const MAX_CALLS: f64 = 40.0;
 
 /// Above this Pareto k the weights' tail is unexplored. That matters if they are also uneven: if
 /// fewer than the second share of the clusters count.
@@ -88,7 +91,7 @@ pub fn resample(
 ) -> Option<(Vec<OwnedDraw>, Weighting)> {
     let wanted = (EFFECTIVE.0 * rows as f64).max(EFFECTIVE.1);
     let (mut pool, mut clusters) = (Vec::new(), 0);
-    let mut goal = EFFECTIVE.1 as usize;
+    let (mut goal, began) = (EFFECTIVE.1 as usize, run.target.calls());
     loop {
         if goal * proposal.size * proposal.dimension > MAX_NUMBERS {
             return None;
@@ -108,7 +111,8 @@ pub fn resample(
         let share = (effective_size / wanted).min(of_draws);
         crate::dbg_log!("pool {clusters} x {} efficiency {efficiency:.3} k {pareto_k:.2} share {share:.2} at {}", proposal.size, run.target.gradient_count());
         run.report(Stage::Weights, Some(share.min(1.0)));
-        if efficiency < LEAST_EFFICIENCY {
+        let calls_left = (run.target.calls() - began) as f64 * (1.0 / share - 1.0);
+        if efficiency < LEAST_EFFICIENCY || calls_left > MAX_CALLS * wanted / EFFECTIVE.0 {
             return None;
         }
         if share < 1.0 {

@@ -8,6 +8,7 @@ pub use entry::{fit, fit_multilevel, fit_with_progress};
 
 use std::sync::OnceLock;
 
+use super::climb::Guide;
 use super::correction::{self, Correction, chains::Mixing};
 use super::marginal::Marginal;
 use super::mixture::Family;
@@ -99,11 +100,8 @@ pub fn drive(
             return paper::fit(&run, options, &mut rng, &mut progress);
         }
         let first = first_fit(boosted, options, (first, locals()), &mut rng)?;
-        let outline = |point: &[f64]| match &marginal {
-            Some(marginal) => marginal.at_fixed_locals(point),
-            None => run.target.density(point),
-        };
-        let study = boost::study(boosted, options, first, &outline, &mut rng, &mut progress)?;
+        let guide = marginal.as_ref().map_or(&run as &dyn Guide, |marginal| marginal);
+        let study = boost::study(boosted, options, first, guide, &mut rng, &mut progress)?;
         if let (Some(marginal), Some(prepared), Some(modes)) = (&marginal, &prepared, &study.found)
             && let Some(around) = prepared.around(&run, modes.clone(), &mut rng)
         {

@@ -4,8 +4,11 @@ use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::approach::approach;
 use super::inner::{Failure, Given, Guess, Probes, Solver};
 use super::interpolant::Interpolant;
+use crate::inference::climb::Guide;
+use crate::inference::numerics::Vector;
 use crate::inference::run::Evaluator;
 use crate::inference::{Target, TargetError};
 
@@ -38,16 +41,6 @@ impl<'a> Marginal<'a> {
         self.later.get().unwrap_or(&self.first).0
     }
 
-    /// The joint density at `globals`, with the locals where they are at the top. It takes no solve.
-    pub fn at_fixed_locals(&self, globals: &[f64]) -> f64 {
-        let (solver, starts) = self.first;
-        let at_top = Given::new(self.target, solver, starts[0].frame.mean.as_slice());
-        at_top.map_or(f64::NEG_INFINITY, |given| {
-            let (_, locals) = solver.structure().separate(&given.point(&starts[0].centre.mode));
-            self.target.density(&solver.structure().join(globals, &locals))
-        })
-    }
-
     /// How many solves found no mode where the target has a density.
     pub fn failures(&self) -> u64 {
         self.failures.load(Relaxed)
@@ -73,6 +66,22 @@ impl<'a> Marginal<'a> {
                 Err(fatal) => TargetError::Fatal(fatal.to_string()),
             }
         })
+    }
+}
+
+impl Guide for Marginal<'_> {
+    /// The joint density, with the locals where they are at the top.
+    fn outline(&self, globals: &[f64]) -> f64 {
+        let (solver, starts) = self.first;
+        let at_top = Given::new(self.target, solver, starts[0].frame.mean.as_slice());
+        at_top.map_or(f64::NEG_INFINITY, |given| {
+            let (_, locals) = solver.structure().separate(&given.point(&starts[0].centre.mode));
+            self.target.density(&solver.structure().join(globals, &locals))
+        })
+    }
+
+    fn approach(&self, globals: &mut Vector, has_arrived: &dyn Fn(&[f64], f64) -> bool) -> usize {
+        approach((self.target, self.first.0, &self.first.1[0]), globals, has_arrived)
     }
 }
 

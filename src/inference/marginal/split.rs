@@ -5,7 +5,7 @@
 //! which, so a variable is taken for an effect if it is unconstrained or its elements seldom
 //! interact, and the log density is concave in all such variables together.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -71,7 +71,8 @@ impl Split {
             true => Vec::from_iter(0..run.dimension),
             false => variables.iter().filter(may_be_local).cloned().flatten().collect(),
         };
-        let graph = find_pattern(run, point, &candidates, rng)?;
+        let mut graph = find_pattern(run, point, &candidates, rng)?;
+        variables.iter().for_each(|own| complete(&mut graph, own));
         let is_effect = |own: &&Range<usize>| {
             let is_sparse = is_sparse(&graph, own);
             match is_unconstrained(own) {
@@ -254,6 +255,24 @@ impl Split {
         };
         let mut scales = self.form.structure.globals.iter().filter(is_own_scale);
         scales.nth(usize::from(before.len() == 1)).is_some()
+    }
+}
+
+/// If those elements of a variable that interact at all do so densely, the rest are taken to as well.
+/// They are there but too small to see, as the high frequencies of a smooth Gaussian process are.
+fn complete(graph: &mut Graph, variable: &Range<usize>) {
+    let inside = |at: usize| graph[at].iter().filter(|other| variable.contains(other)).count();
+    let counts = Vec::from_iter(variable.clone().map(inside).filter(|&count| count > 0));
+    let is_dense = counts.len() > SEVERAL && 2 * counts.iter().sum::<usize>() > counts.len().pow(2);
+    if !is_dense || counts.len() == variable.len() || variable.len() > MAX_AUTO_DENSE_DIMENSION {
+        return;
+    }
+    let neighbours = variable.clone().flat_map(|at| graph[at].clone());
+    let all = BTreeSet::from_iter(neighbours.chain(variable.clone()));
+    for &at in &all {
+        let mut own = BTreeSet::from_iter(graph[at].iter().copied().chain(variable.clone()));
+        own.extend(all.iter().filter(|_| variable.contains(&at)));
+        graph[at] = Vec::from_iter(own.into_iter().filter(|&other| other != at));
     }
 }
 

@@ -27,8 +27,10 @@ const MAX_DISTANCE: f64 = 5.0;
 /// The fewest and the most probes of a climb. It cannot average their noise, as boosting does.
 const PROBES: Range<usize> = 4..128;
 
-/// A fixed effect whose mean is this many standard deviations from the mode is better off global.
-const MAX_SHIFT: f64 = 0.3;
+/// A fixed effect whose mean is this many standard deviations from the mode is better off global,
+/// and so is one with this skewness.
+const MAX_SHIFT: f64 = 1.0;
+const MAX_SKEWNESS: f64 = 0.3;
 
 /// Another mode of the locals matters if it is within this much log density of the first, for
 /// each local that differs.
@@ -82,7 +84,12 @@ pub fn prepare(run: &Run, mut split: Split, point: &[f64], rng: &mut Rng) -> Res
             let j = solver.structure().locals.iter().position(|&local| local == at);
             j.is_some_and(|j| {
                 let shift = (conditional.mean[j] - conditional.mode[j]).abs();
-                shift > MAX_SHIFT * conditional.deviation(solver.pattern(), j) && !solver.effects.scales(j)
+                if solver.effects.scales(j) {
+                    return false;
+                }
+                let (deviation, skewness) = given.along_effect(&conditional, j);
+                if shift > 0.3 * deviation || skewness.abs() > 0.2 { crate::dbg_log!("fixed {at} shift {} skew {skewness}", shift / deviation); }
+                shift > crate::inference::boost::knob("SHIFT", MAX_SHIFT) * deviation || skewness.abs() > MAX_SKEWNESS
             })
         };
         let better = match (is_halted, has_rival_mode) {
@@ -157,6 +164,8 @@ struct Ascent<'a> {
     reached: f64,
     idle_solves: usize,
     has_mode: bool,
+    /// Whether the solve at the end of a pass failed.
+    has_failed: bool,
 }
 
 fn climb(run: &Run, split: &Split, point: &[f64]) -> Option<(Solver, Gaussian, Conditional)> {
@@ -190,6 +199,7 @@ fn climb(run: &Run, split: &Split, point: &[f64]) -> Option<(Solver, Gaussian, C
         reached: f64::NEG_INFINITY,
         idle_solves: 0,
         has_mode: false,
+        has_failed: false,
         run,
         solver,
     };
@@ -251,7 +261,7 @@ impl Surface for Ascent<'_> {
             let given = Given::new(&self.run.target, &self.solver, globals)?.with_slopes()?;
             given.solution(&given.mode(&self.best.guess())?, Probes::fixed(self.solver.probes))
         };
-        written(solve().inspect_err(|e| crate::dbg_log!("fail {e:?} {globals:?}")).ok().map(|found| (found.log_density, found.gradient)), gradient)
+        written(solve().ok().map(|found| (found.log_density, found.gradient)), gradient)
     }
 
     fn visit(&mut self, globals: &[f64], gradient: &mut [f64]) -> f64 {
@@ -261,7 +271,7 @@ impl Surface for Ascent<'_> {
 
     fn arrive(&mut self, frame: &Gaussian) {
         self.solver.top = self.height;
-        self.learn(frame.mean.as_slice(), Some(frame));
+        self.has_failed = self.learn(frame.mean.as_slice(), Some(frame)).is_none();
         self.idle_solves = 0;
     }
 
@@ -272,7 +282,7 @@ impl Surface for Ascent<'_> {
         let is_settled = (gain < 0.1 || is_near) && change < 1.0;
         crate::dbg_log!("pass: height {:.2} distance {distance:.2} change {change:.2} basis {} at {} {:.2?}", self.height, self.solver.basis_size(), self.run.target.gradient_count(), frame.mean.as_slice());
         self.has_mode = is_settled && distance < MAX_DISTANCE;
-        is_settled
+        is_settled || self.has_failed
     }
 }
 

@@ -111,6 +111,11 @@ impl<'a> Evaluator<'a> {
         self.gradients.load(Relaxed)
     }
 
+    /// Gradients and densities.
+    pub fn calls(&self) -> u64 {
+        self.gradient_count() + self.densities.load(Relaxed)
+    }
+
     pub fn counts(&self) -> Evaluations {
         let message = self.rejection_message.lock();
         Evaluations {

@@ -132,9 +132,16 @@ impl<'a> Run<'a> {
     /// Gradients, plus our own arithmetic in gradients' worth. Unlike time, it is the same on
     /// every machine, provided that it is read between parallel stages and not inside one.
     pub fn work(&self) -> u64 {
-        let flops_per_gradient =
-            FLOPS_PER_COORDINATE * FEWEST_COORDINATES.max(self.dimension as u64);
-        self.target.gradient_count() + self.flops.load(Relaxed) / flops_per_gradient
+        self.target.gradient_count() + self.flops.load(Relaxed) / self.flops_per_gradient()
+    }
+
+    /// Adds work that is worth so many gradients.
+    pub fn count_work(&self, gradients: usize) {
+        self.count_flops(gradients * self.flops_per_gradient() as usize);
+    }
+
+    fn flops_per_gradient(&self) -> u64 {
+        FLOPS_PER_COORDINATE * FEWEST_COORDINATES.max(self.dimension as u64)
     }
 }
 

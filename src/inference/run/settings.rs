@@ -6,6 +6,8 @@ use crate::inference::mixture::Family;
 pub struct Settings {
     /// The work that boosting may do, in gradients. More fits harder posteriors before giving up.
     pub work: u64,
+    /// The same for the search for modes.
+    pub search_work: u64,
     /// Draws to assess a round. More tell smaller gains from noise, at one density each.
     pub assessment_draws: usize,
     /// The same for one Gaussian, whose faults are gross ones, and for weights known to be even.
@@ -65,6 +67,7 @@ impl Costs {
 impl Settings {
     const DENSE: Self = Self {
         work: 500_000,
+        search_work: 250_000,
         assessment_draws: 2048,
         easy_draws: 1024,
         even_weights: 0.0,
@@ -82,6 +85,7 @@ impl Settings {
     /// For models with many parameters, where more components mend little.
     const LARGE: Self = Self {
         work: 30_000,
+        search_work: 15_000,
         assessment_draws: Self::DENSE.assessment_draws / 2,
         easy_draws: Self::DENSE.easy_draws / 2,
         patience: 2,
@@ -101,6 +105,7 @@ impl Settings {
     /// a model that `is_linear` seldom have several modes.
     pub fn marginal(dimension: usize, is_linear: bool) -> Self {
         Self {
+            search_work: 3000,
             assessment_draws: 384,
             easy_draws: 256,
             even_weights: 0.025,
@@ -110,7 +115,7 @@ impl Settings {
             max_iterations: 6,
             lone_pairs: 12,
             pairs: 10,
-            enough_hits: Some(if is_linear { 4 } else { 16 }),
+            enough_hits: Some(if is_linear { 4 } else { 12 }),
             ..Self::LARGE
         }
     }

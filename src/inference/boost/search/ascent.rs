@@ -3,7 +3,7 @@
 use super::mode::negligible_drop;
 use super::modes::Modes;
 use super::starts::Range;
-use crate::inference::climb::{PASS, climb, curvature};
+use crate::inference::climb::{Guide, PASS, climb, curvature};
 use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::{AscentEnd, AscentLimits, Rng};
 use crate::inference::run::Run;
@@ -11,6 +11,12 @@ use crate::inference::run::Run;
 /// More iterations reach modes along longer ridges, and leave work for fewer starts.
 const LIMITS: AscentLimits = AscentLimits {
     iterations: 150,
+    ..PASS
+};
+
+/// An inexact gradient cannot find small gains, and its climbs begin near a peak.
+const INEXACT_LIMITS: AscentLimits = AscentLimits {
+    tolerance: 0.05,
     ..PASS
 };
 
@@ -33,10 +39,19 @@ pub enum Outcome {
 }
 
 /// One climb from a random start.
-pub fn restart(run: &Run, modes: &Modes, range: &Range, rng: &mut Rng) -> Outcome {
+pub fn restart(run: &Run, modes: &Modes, guide: &dyn Guide, range: &Range, rng: &mut Rng) -> Outcome {
     let mode = modes.pick(rng);
     let mut start = mode.centred_at(range.draw(mode, rng));
-    if range.is_far() && start.is_dense() {
+    let has_arrived = std::cell::Cell::new(false);
+    let work = guide.approach(&mut start.mean, &|point, height| {
+        has_arrived.set(modes.is_in_main_mode(point, height));
+        has_arrived.get() || run.halted().is_some()
+    });
+    run.count_work(work);
+    if has_arrived.get() {
+        return Outcome::Known;
+    }
+    if work == 0 && range.is_far() && start.is_dense() {
         match run.target.evaluate(start.mean.as_slice()) {
             None => return Outcome::Failed,
             Some((_, gradient)) if modes.explains(start.mean.as_slice(), &gradient) => return Outcome::Known,
@@ -44,7 +59,7 @@ pub fn restart(run: &Run, modes: &Modes, range: &Range, rng: &mut Rng) -> Outcom
         }
         // A thin mode may be the highest at the start and still not on the way, unless the climb
         // is aimed by the curvature there.
-        if run.settings.has_exact_gradient && rng.uniform() < super::knob("NEWTON", 0.5) {
+        if rng.uniform() < super::knob("NEWTON", 0.5) {
             let curvature = curvature(&run, &start);
             if curvature.clone().cholesky().is_some() {
                 start = start.with_curvature(&curvature).unwrap_or(start);
@@ -61,7 +76,8 @@ pub fn ascend(run: &Run, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Ou
     let least = modes.top() - negligible_drop() - run.dimension as f64;
     let surface = |point: &[f64], gradient: &mut [f64]| run.target.gradient(point, gradient);
     let mut drops = Vec::new();
-    let ascent = climb(&surface, start, LIMITS, |point, height| {
+    let limits = if run.settings.has_exact_gradient { LIMITS } else { INEXACT_LIMITS };
+    let ascent = climb(&surface, start, limits, |point, height| {
         drops.push(modes.top() - height);
         let is_over = match height > least {
             true => modes.contains(point, height),

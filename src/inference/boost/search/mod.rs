@@ -10,10 +10,10 @@ mod tally;
 
 pub use modes::Modes;
 pub use peaks::SAME_PEAK;
-pub use starts::Outline;
 
 use rayon::prelude::*;
 
+use crate::inference::climb::Guide;
 use crate::inference::mixture::{Gaussian, MATERIAL_MASS};
 use crate::inference::numerics::{MAX_PASSES, Rng};
 use crate::inference::run::Run;
@@ -32,7 +32,7 @@ const BATCH: usize = 16;
 pub fn explore(
     run: &Run,
     modes: &mut Modes,
-    outline: Outline,
+    guide: &dyn Guide,
     first_gap: f64,
     allowance: u64,
     rng: &mut Rng,
@@ -40,21 +40,14 @@ pub fn explore(
     let mut began = run.work();
     modes.find_symmetries(run);
     let mut tally = Tally::new(modes, first_gap, allowance, run.settings.enough_hits);
-    let range = Range::suited_to(outline, modes, rng);
-    if let Some(hits) = run.settings.enough_hits
-        && has_one_peak(run, modes, &range, hits, rng)
-    {
-        let is_cut = || run.work() - began >= allowance || run.halted().is_some();
-        return follow_symmetries(run, modes, &is_cut, rng) && !is_cut();
-    }
-    let scanned = scan_rugged_axes(run, modes, &range, rng);
-    if scanned.is_some() {
-        began = run.work();
-    }
-    let is_cut =
-        || run.work() - began >= allowance || run.is_past_half_time() || run.halted().is_some();
-    let mut log_masses = Vec::new();
+    let range = Range::suited_to(guide, modes, rng);
+    let (mut log_masses, mut scanned, mut has_scanned) = (Vec::new(), None, false);
     loop {
+        if !has_scanned && tally.wants_scans() {
+            (scanned, has_scanned) = (scan_rugged_axes(run, modes, &range, rng), true);
+            began = scanned.map_or(began, |_| run.work());
+        }
+        let is_cut = || run.work() - began >= allowance || run.is_past_half_time() || run.halted().is_some();
         if !follow_symmetries(run, modes, &is_cut, rng) || run.halted().is_some() {
             return false;
         }
@@ -72,7 +65,10 @@ pub fn explore(
             return is_settled && scanned.unwrap_or(tally.is_confirmed());
         }
 
-        let outcomes = restarts(run, modes, &range, BATCH, rng);
+        let seed = rng.seed();
+        let one = |index| restart(run, modes, guide, &range, &mut Rng::stream(seed, index));
+        let outcomes: Vec<_> = (0..tally.batch()).into_par_iter().with_max_len(1).map(one).collect();
+        if run.settings.enough_hits.is_some() { crate::dbg_log!("search: {:?} solves {} at {}", outcomes.iter().map(|it| match it { Outcome::Known => 0.0, Outcome::Failed => 1.0, Outcome::Peak(h, _) => h - modes.top() }).collect::<Vec<_>>(), run.work(), run.gradients()); }
         tally.record(&outcomes, modes.top());
         weigh(run, modes, new_peaks(outcomes), Candidates::Peaks, rng);
     }
@@ -80,31 +76,6 @@ pub fn explore(
 
 pub fn knob(name: &str, usual: f64) -> f64 {
     std::env::var(format!("K_{name}")).map_or(usual, |v| v.parse().unwrap())
-}
-
-fn restarts(run: &Run, modes: &Modes, range: &Range, count: usize, rng: &mut Rng) -> Vec<Outcome> {
-    let seed = rng.seed();
-    let one = |index| restart(run, modes, range, &mut Rng::stream(seed, index));
-    (0..count).into_par_iter().with_max_len(1).map(one).collect()
-}
-
-/// Whether so many climbs reach the known mode before any finds another peak. One that fails counts
-/// for nothing, and is made again.
-fn has_one_peak(run: &Run, modes: &mut Modes, range: &Range, mut wanted: usize, rng: &mut Rng) -> bool {
-    for _ in 0..MAX_PASSES {
-        let outcomes = restarts(run, modes, range, wanted.max(2), rng);
-        let hits = outcomes.iter().filter(|it| matches!(it, Outcome::Known)).count();
-        crate::dbg_log!("search: {hits} of {} solves {} at {}", outcomes.len(), run.work(), run.gradients());
-        if outcomes.iter().any(|it| matches!(it, Outcome::Peak(..))) || run.is_past_half_time() {
-            weigh(run, modes, new_peaks(outcomes), Candidates::Peaks, rng);
-            return false;
-        }
-        wanted = wanted.saturating_sub(hits);
-        if wanted == 0 {
-            return true;
-        }
-    }
-    false
 }
 
 fn new_peaks(outcomes: Vec<Outcome>) -> Vec<Gaussian> {
@@ -184,7 +155,7 @@ mod tests {
         with_run(target, |run, rng| {
             let first = iterate(run, &normals(&[(1.0, 5.0, 1.0)]), rng);
             let mut modes = Modes::new(run, &first.mixture, &first.assessment);
-            assert!(explore(run, &mut modes, &|x| run.target.density(x), 0.0, 250_000, rng));
+            assert!(explore(run, &mut modes, run, 0.0, 250_000, rng));
             check(modes, first.mixture);
         });
     }
@@ -213,7 +184,7 @@ mod tests {
         with_run(&target, |run, rng| {
             let wide = iterate(run, &normals(&[(1.0, 0.5, 4.0)]), rng);
             let mut modes = Modes::new(run, &wide.mixture, &wide.assessment);
-            assert!(explore(run, &mut modes, &|x| run.target.density(x), 0.0, 250_000, rng));
+            assert!(explore(run, &mut modes, run, 0.0, 250_000, rng));
             let found = modes.take_waiting(10);
             let means: Vec<f64> = found.iter().map(|(_, mode)| mode.mean[0].round()).collect();
             assert_eq!(means, [-3.0, 4.0]);

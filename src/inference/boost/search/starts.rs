@@ -4,11 +4,9 @@ use rayon::prelude::*;
 
 use super::BATCH;
 use super::modes::Modes;
+use crate::inference::climb::Guide;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Rng, Vector};
-
-/// A cheap log density that falls off as steeply as the one that is searched. It may be that one.
-pub type Outline<'a> = &'a (dyn Fn(&[f64]) -> f64 + Sync);
 
 pub struct Range {
     /// The half-width of the largest cube in which starts lie.
@@ -40,10 +38,10 @@ const STEEP_RATIO: f64 = 100.0;
 impl Range {
     /// Far starts are worth their cost only where the density falls off gently. On the log scale it
     /// does not: `exp(20)` is no place for a mode, and an ODE solver may take seconds there.
-    pub fn suited_to(outline: Outline, modes: &Modes, rng: &mut Rng) -> Self {
+    pub fn suited_to(guide: &dyn Guide, modes: &Modes, rng: &mut Rng) -> Self {
         let centre = &modes.heaviest().gaussian.mean;
-        let top = Some(outline(centre.as_slice())).filter(|top| top.is_finite());
-        let drop = |point: &Vector| (top.unwrap_or(modes.top()) - outline(point.as_slice())).max(1.0);
+        let top = Some(guide.outline(centre.as_slice())).filter(|top| top.is_finite());
+        let drop = |point: &Vector| (top.unwrap_or(modes.top()) - guide.outline(point.as_slice())).max(1.0);
         let mut is_steep = |radius: f64| {
             let probes = Vec::from_iter((0..BATCH).map(|_| rng.in_cube(centre.len(), radius)));
             let mut drops: Vec<f64> = probes.par_iter().map(drop).collect();

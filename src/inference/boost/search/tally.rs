@@ -1,6 +1,7 @@
 //! The stopping rule of the random restarts: the more maxima they find, the longer they go on.
 //! Every limit here trades gradients for the chance of missing a mode.
 
+use super::BATCH;
 use super::ascent::Outcome;
 use super::modes::Modes;
 use crate::inference::mixture::MATERIAL_MASS;
@@ -26,6 +27,9 @@ const SAME_HEIGHT: f64 = 0.1;
 /// tenth of the known ones' is then missed with probability `exp(-6.4)`.
 const MAX_HITS: usize = 64;
 
+/// The climbs that run side by side on a costly density.
+const COSTLY_BATCH: usize = 4;
+
 pub struct Tally {
     /// The work of one part.
     part: f64,
@@ -34,20 +38,21 @@ pub struct Tally {
     first: (usize, f64),
     climbs: usize,
     hits: usize,
-    least_hits: usize,
+    /// [`Settings::enough_hits`](crate::inference::run::Settings::enough_hits).
+    enough_hits: Option<usize>,
     /// The distinct heights of lesser maxima, until they ask for [`MAX_HITS`].
     maxima: Vec<f64>,
 }
 
 impl Tally {
-    pub fn new(modes: &Modes, first_gap: f64, allowance: u64, least_hits: Option<usize>) -> Self {
+    pub fn new(modes: &Modes, first_gap: f64, allowance: u64, enough_hits: Option<usize>) -> Self {
         Self {
             part: LEAST_WORK.max(allowance as f64 / PARTS),
             first_gap,
             first: (modes.count(), modes.log_mass()),
             climbs: 0,
             hits: 0,
-            least_hits: least_hits.unwrap_or(0),
+            enough_hits,
             maxima: Vec::new(),
         }
     }
@@ -70,6 +75,16 @@ impl Tally {
         }
     }
 
+    /// The climbs to run side by side next.
+    pub fn batch(&self) -> usize {
+        self.enough_hits.map_or(BATCH, |_| COSTLY_BATCH)
+    }
+
+    /// A costly density is scanned only once it has shown several lesser maxima.
+    pub fn wants_scans(&self) -> bool {
+        self.enough_hits.is_none() || self.maxima.len() > 2
+    }
+
     /// Whether `spent` work is enough. `scanned` says whether scans were conclusive, if there were any.
     pub fn is_enough(&self, modes: &Modes, spent: u64, scanned: Option<bool>) -> bool {
         let (count, spent) = (modes.count(), spent as f64);
@@ -82,6 +97,9 @@ impl Tally {
             true => (count as f64).min(2.0 * (count as f64).sqrt()),
             false => NON_GAUSSIAN_PARTS * self.first_gap.min(1.0).powi(2),
         };
+        if self.enough_hits.is_some() {
+            return self.hits >= self.hits_wanted() + if is_multimodal { BATCH * count } else { 0 };
+        }
         // A model with labels or signs has poor local optima too, such as two clusters merged.
         let hits = match modes.group().len() {
             1 => self.hits_wanted(),
@@ -100,6 +118,6 @@ impl Tally {
     /// `m (m - 1)` for `m` lesser maxima. The more there are, the smaller a basin may be.
     fn hits_wanted(&self) -> usize {
         let maxima = self.maxima.len();
-        (maxima * maxima.saturating_sub(1)).clamp(self.least_hits, MAX_HITS)
+        (maxima * maxima.saturating_sub(1)).clamp(self.enough_hits.unwrap_or(0), MAX_HITS)
     }
 }

@@ -130,13 +130,14 @@ impl Conditional {
         dot(&whitened, &whitened)
     }
 
-    /// The standard deviation of effect `j`, given the globals alone.
-    pub fn deviation(&self, pattern: &Pattern, j: usize) -> f64 {
-        let mut row = vec![0.0; self.scales.len()];
-        row[j] = 1.0;
-        pattern.solve_lower(&self.lower, &mut row);
-        let squares = row.iter().zip(&self.scales).map(|(x, s)| (x * s).powi(2));
-        squares.sum::<f64>().sqrt()
+    /// The covariance of every effect with effect `j`.
+    pub fn covariances(&self, pattern: &Pattern, j: usize) -> Vec<f64> {
+        let mut column = vec![0.0; self.scales.len()];
+        column[j] = 1.0;
+        pattern.solve_lower(&self.lower, &mut column);
+        (column.iter_mut().zip(&self.scales)).for_each(|(x, scale)| *x *= scale * scale);
+        pattern.solve_upper(&self.lower, &mut column);
+        column
     }
 
     /// The fields in their order, with the scales as logarithms: the form in which to interpolate.

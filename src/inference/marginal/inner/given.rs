@@ -35,6 +35,8 @@ pub struct Given<'a> {
     pub scaling: Scaling<'a>,
     /// The misfit at which the basis no longer serves.
     pub(super) misfit: f64,
+    /// How many effects are integrated by quadrature.
+    pub(super) leaves: usize,
 }
 
 impl<'a> Given<'a> {
@@ -47,6 +49,7 @@ impl<'a> Given<'a> {
         Ok(Self {
             scaling: scaling.ok_or(Failure::Outside)?,
             misfit: MISFIT,
+            leaves: if solver.quadrature { solver.structure().leaves() } else { 0 },
             target,
             solver,
             globals,
@@ -64,6 +67,11 @@ impl<'a> Given<'a> {
     pub fn strict(self) -> Self {
         let misfit = MISFIT / 4.0;
         Self { misfit, ..self }
+    }
+
+    /// For finding the way alone: any precision that leads to the mode will do, and no quadrature.
+    pub fn roughly(self) -> Self {
+        Self { misfit: self.rough_misfit(), leaves: 0, ..self }
     }
 
     /// The target's point with these effects.
@@ -93,7 +101,7 @@ impl<'a> Given<'a> {
 
     /// The mode, closely enough for the marginal's density.
     pub fn mode(&self, start: &Guess) -> Result<Maximum, Failure> {
-        let others = self.solver.pattern().size() - self.solver.leaves();
+        let others = self.solver.pattern().size() - self.leaves;
         let tolerance = DENSITY_TOLERANCE / others as f64;
         self.maximise(start, tolerance.min(DRAWS_TOLERANCE / 10.0))
     }
@@ -164,6 +172,16 @@ impl<'a> Given<'a> {
         pattern.solve_upper(&guess.lower, &mut step);
         add_scaled(&mut guess.mean, 1.0, &step);
         Some(guess)
+    }
+
+    /// The standard deviation of effect `j`, and its skewness as the other effects follow it. With a
+    /// third derivative of `s`, the log densities 2 deviations to each side differ by `8 s / 3`.
+    pub fn along_effect(&self, conditional: &Conditional, j: usize) -> (f64, f64) {
+        let covariances = conditional.covariances(self.solver.pattern(), j);
+        let deviation = covariances[j].sqrt();
+        let at = |side: f64| Some(self.at_offset(&conditional.mode, side / deviation, &covariances)?.value);
+        let difference = at(2.0).zip(at(-2.0)).map(|(above, below)| above - below);
+        (deviation, 0.375 * difference.unwrap_or(f64::INFINITY))
     }
 
     /// The Hessian at `top` without the prior's part, if the basis did not have it.

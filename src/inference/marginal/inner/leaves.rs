@@ -34,7 +34,7 @@ pub struct Leaf {
 
 impl Given<'_> {
     pub(super) fn leaves(&self, top: &Maximum) -> Option<Vec<Leaf>> {
-        let (centre, scales) = (&top.centre, &top.factor.scales[..self.solver.leaves()]);
+        let (centre, scales) = (&top.centre, &top.factor.scales[..self.leaves]);
         if scales.is_empty() {
             return Some(Vec::new());
         }
@@ -61,7 +61,7 @@ impl Given<'_> {
     pub(super) fn leaf_curvatures(&self, top: &Maximum) -> Option<Vec<f64>> {
         let moved = self.with_leaves_at(top, |_| CURVATURE_STEP)?.by_locals;
         let change = |j: usize| (top.centre.by_locals[j] - moved[j]) * top.factor.scales[j];
-        Some(Vec::from_iter((0..self.solver.leaves()).map(|j| change(j) / CURVATURE_STEP)))
+        Some(Vec::from_iter((0..self.leaves).map(|j| change(j) / CURVATURE_STEP)))
     }
 
     /// The target with each leaf `j` at `t = distance(j)`, and the other locals at their mode.
@@ -74,7 +74,7 @@ impl Given<'_> {
         let leaves = point
             .iter_mut()
             .zip(&top.factor.scales)
-            .take(self.solver.leaves());
+            .take(self.leaves);
         leaves
             .enumerate()
             .for_each(|(j, (x, scale))| *x += scale * distance(j));

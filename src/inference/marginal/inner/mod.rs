@@ -122,14 +122,6 @@ impl Solver {
         self.form.heights.iter().max().map_or(0, |most| most + 1)
     }
 
-    /// How many effects are integrated by quadrature.
-    fn leaves(&self) -> usize {
-        match self.quadrature {
-            true => self.structure().leaves(),
-            false => 0,
-        }
-    }
-
     /// Adds a Hessian, from [`Given::new_hessian`], to the basis. False if that is full.
     pub fn extend_basis(&mut self, hessian: Vec<f64>) -> bool {
         (self.basis.as_mut()).is_some_and(|basis| basis.extend(&self.form, hessian))

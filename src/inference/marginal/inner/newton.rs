@@ -101,7 +101,7 @@ impl Given<'_> {
                     Source::Basis(_) => None,
                     Source::Colours(entries) => Some(entries),
                     // This is a saddle.
-                    Source::Damped => { crate::dbg_log!("saddle"); return None },
+                    Source::Damped => return None,
                 };
                 return Some(Maximum {
                     factor: precision.factor,
@@ -122,7 +122,7 @@ impl Given<'_> {
                 None if is_inexact(0.0) => {
                     precision = self.by_colours(&point, &centre, &precision.factor.scales)?;
                 }
-                None => { crate::dbg_log!("stuck {squared}"); return None },
+                None => return None,
             }
         }
         None
@@ -135,7 +135,7 @@ impl Given<'_> {
         (self.misfit * drop.max(1.0)).min(self.rough_misfit().max(self.misfit))
     }
 
-    fn rough_misfit(&self) -> f64 {
+    pub(super) fn rough_misfit(&self) -> f64 {
         MISFIT + ROUGH_MISFIT * self.solver.pattern().size() as f64
     }
 
