@@ -37,7 +37,7 @@ impl Iterate {
             parts.filter(|((weight, _), _)| *weight > least).unzip();
         let mixture = Mixture::from_parts(parts);
         let draws = match mixture.len() {
-            1 => run.settings.easy_draws,
+            1 => run.settings.lone_draws,
             _ => run.settings.assessment_draws,
         };
         let assessment = assess(run, &mixture, draws, seed)?;
@@ -143,7 +143,8 @@ impl StoppingRule {
         let Assessment { diagnostics, robust, .. } = &self.best.assessment;
         let distance = |goal: f64| (robust.gap / goal).max(diagnostics.moment_shift / SHIFT.rough);
         let to_good = costs.gap.map_or(f64::INFINITY, |goal| work * (distance(goal) - 1.0).max(0.0));
-        let chains = costs.chains * self.best.mixture.clusters().len() as f64;
+        let gradients_for_each = (run.gradients() as f64 / run.work().max(1) as f64).max(1.0);
+        let chains = costs.chains / gradients_for_each * self.best.mixture.clusters().len() as f64;
         let cost = |efficiency: f64| chains.min(costs.weights / efficiency);
         let efficiency = diagnostics.effective_sample_size / diagnostics.draws as f64;
         let saving = cost(efficiency) - cost(efficiency.powf(self.decay));

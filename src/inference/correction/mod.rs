@@ -9,6 +9,7 @@
 //! None of them finds a mode that the fit lacks.
 
 pub mod chains;
+mod proposal;
 mod weights;
 
 pub use weights::Weighting;
@@ -20,7 +21,7 @@ use super::numerics::{Rng, Vector};
 use super::run::Run;
 use super::{Concern, Drift, Finding, FitError, Locals, Mixture, Target, Verdict};
 use chains::Mixing;
-use weights::{Proposal, defensive, resample};
+use weights::{Completion, resample};
 
 /// Inner weights whose logarithms vary more than this are too uneven: fewer than one in twenty would count.
 pub const MAX_INNER_VARIANCE: f64 = 3.0;
@@ -103,7 +104,7 @@ impl Task<'_> {
         }
         let began = self.run.target.gradient_count();
         let found = match self.locals {
-            None => self.by_joint_weights(),
+            None => self.weighted_on(&|point| self.run.target.density(point)),
             // Weights cannot bring back the part of the posterior in which solves fail.
             Some(_) if self.has(Concern::SolvesFailed) => None,
             Some(locals) => {
@@ -154,8 +155,8 @@ impl Task<'_> {
         Rng::stream(self.seed ^ SEED_OFFSET, stream).seed()
     }
 
-    fn weighted(&self, proposal: Proposal) -> Option<Correction> {
-        let (draws, weighting) = resample(self.run, proposal, self.rows, self.seed(1))?;
+    fn weighted(&self, completion: Completion) -> Option<Correction> {
+        let (draws, weighting) = resample(self.run, self.mixture, &completion, self.rows, self.seed(1))?;
         Some(Correction {
             draws,
             evidence: Some(weighting.evidence),
@@ -163,41 +164,28 @@ impl Task<'_> {
         })
     }
 
-    fn by_joint_weights(&self) -> Option<Correction> {
-        self.weighted_on(&|point| self.run.target.density(point))
-    }
-
     /// Weights on the mixture's own coordinates, in which the target is `log_density`.
     fn weighted_on(&self, log_density: &(dyn Fn(&[f64]) -> f64 + Sync)) -> Option<Correction> {
-        let mixture = defensive(self.mixture);
-        let cluster = |rng: &mut Rng| {
-            let point: Vec<f64> = mixture.draw(rng).data.into();
-            let (log_p, log_q) = (log_density(&point), mixture.log_density(&point));
-            vec![OwnedDraw { point, log_p, log_q }]
+        let cluster = |point: &[f64], _: &mut Rng| {
+            let (log_p, point) = (log_density(point), point.to_vec());
+            vec![OwnedDraw { point, log_p, log_q: 0.0 }]
         };
-        self.weighted(Proposal {
+        self.weighted(Completion {
             cluster: &cluster,
             size: 1,
-            dimension: mixture.dimension(),
+            dimension: self.mixture.dimension(),
         })
     }
 
     /// Each value of the globals serves several draws of the locals, and the more of them the less
     /// even their weights are, since a solve costs more than a density.
     fn by_multilevel_weights(&self, conditionals: &Conditionals) -> Option<Correction> {
-        let (variance, mixture) = (conditionals.inner.variance, defensive(self.mixture));
-        let pairs = (0.5 * variance).exp().round() as usize;
-        let cluster = |rng: &mut Rng| {
-            let globals = mixture.draw(rng);
-            let Ok(located) = conditionals.at(&self.run.target, globals.as_slice()) else {
-                return Vec::new();
-            };
-            let mut draws = located.given.pairs(&located.conditional, pairs, rng);
-            let log_q = mixture.log_density(globals.as_slice());
-            draws.iter_mut().for_each(|draw| draw.log_q += log_q);
-            draws
+        let pairs = (0.5 * conditionals.inner.variance).exp().round() as usize;
+        let cluster = |globals: &[f64], rng: &mut Rng| match conditionals.loosely_at(&self.run.target, globals) {
+            Ok(located) => located.given.pairs(&located.conditional, pairs, rng),
+            Err(_) => Vec::new(),
         };
-        self.weighted(Proposal {
+        self.weighted(Completion {
             cluster: &cluster,
             size: 2 * pairs,
             dimension: self.run.dimension,

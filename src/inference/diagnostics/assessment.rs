@@ -102,7 +102,7 @@ pub fn assess(
         seed,
     };
     let blocks_for = |draws: usize| draws.div_ceil(sampler.width());
-    let wanted = blocks_for(draws.min(MAX_VALUES / run.dimension).max(2 * MIN_DRAWS));
+    let wanted = blocks_for(draws.min((MAX_VALUES / run.dimension).max(2 * MIN_DRAWS)));
     let started = Instant::now();
     let mut blocks = sampler.blocks(0..blocks_for(MIN_DRAWS))?;
     let residuals: Vec<f64> = blocks.iter().flat_map(Block::residuals).collect();

@@ -13,7 +13,10 @@ use crate::inference::numerics::{Rng, mean_and_variance};
 use crate::inference::run::Run;
 
 /// The basis is complete once it serves this many draws running, of at most the second number.
-const TRIALS: (usize, usize) = (4, 40);
+const TRIALS: (usize, usize) = (6, 40);
+
+/// Those draws are spread this much more widely than the mixture, since the tails need solves too.
+const WIDENING: f64 = 1.3;
 
 /// Quadrature is used if it changes the marginal's log density by this much from draw to draw,
 /// which would move a global by as many standard deviations, or if a leaf has this skewness.
@@ -49,7 +52,8 @@ pub fn calibrate(
         if served == TRIALS.0 || run.halted().is_some() {
             break;
         }
-        let globals = mixture.draw(&mut rng);
+        let drawn = mixture.gaussian(rng.pick(&mixture.weights()));
+        let globals = drawn.point((rng.normal_vector(drawn.dimension()) * WIDENING).as_slice());
         let Ok(given) = Given::new(target, solver, globals.as_slice()).map(Given::strict) else {
             continue;
         };

@@ -23,8 +23,9 @@ const WINDOW: usize = 8;
 const WEIGHTS: usize = 4;
 
 /// With the same noise, interpolating may move a draw of all the locals this far on average, in
-/// standard deviations. No single local moves further, and most by a small part of it.
-const MAX_INTERPOLATION_ERROR: f64 = 0.3;
+/// standard deviations. No single local moves further, and most by a small part of it. The second
+/// number is for draws that will be weighted: its square is about what it adds to their log variance.
+const MAX_INTERPOLATION_ERROR: (f64, f64) = (0.3, 0.45);
 
 pub struct Conditionals {
     pub solver: Solver,
@@ -33,6 +34,8 @@ pub struct Conditionals {
     /// They stand in for a solve if no whitened global is further out than the first number, and
     /// up to the second if one gradient corrects their mean.
     reach: [f64; 2],
+    /// The same for draws that will be weighted.
+    loose_reach: [f64; 2],
     /// About what the solves beyond both take, for each draw. Only a time limit consults it.
     pub time_per_draw: Duration,
     /// The median log ratio of the marginal to the mixture.
@@ -71,6 +74,7 @@ impl Conditionals {
             solver,
             interpolants,
             reach: [0.0; 2],
+            loose_reach: [0.0; 2],
             time_per_draw: Duration::ZERO,
             typical_log_weight: 0.0,
             inner: InnerWeights::of(&[]),
@@ -80,20 +84,21 @@ impl Conditionals {
         let count = if run.halted().is_some() { WINDOW } else { TRIALS };
         let mut trials: Vec<Trial> = (0..count).into_par_iter().map(trial).collect();
         trials.sort_by(|a, b| a.distance.total_cmp(&b.distance));
-        built.reach = [0, 1].map(|kind| {
+        let reach = |most: f64| [0, 1].map(|kind| {
             let is_accurate = |near: &&[Trial]| {
                 near.iter().map(|trial| trial.errors[kind]).sum::<f64>()
-                    < MAX_INTERPOLATION_ERROR * WINDOW as f64
+                    < most * WINDOW as f64
             };
             let furthest = trials.windows(WINDOW).take_while(is_accurate).last();
             furthest.map_or(0.0, |near| near[WINDOW - 1].distance)
         });
+        (built.reach, built.loose_reach) = (reach(MAX_INTERPOLATION_ERROR.0), reach(MAX_INTERPOLATION_ERROR.1));
         let beyond = |trial: &&Trial| trial.distance > built.reach[0].max(built.reach[1]);
         let solved_share = trials.iter().filter(beyond).count() as f64 / count as f64;
  built.time_per_draw = (run.elapsed() - began).mul_f64(solved_share / count as f64);
         built.typical_log_weight = median(&mut Vec::from_iter(trials.iter().map(|it| it.log_weight)));
         built.inner = InnerWeights::of(&trials);
-        crate::dbg_log!("conditionals: reach {:?} variance {:.3} at {}", built.reach, built.inner.variance, run.target.gradient_count());
+        crate::dbg_log!("conditionals: reach {:?} variance {:.3} at {}", built.loose_reach, built.inner.variance, run.target.gradient_count());
         built
     }
 
@@ -107,12 +112,11 @@ impl Conditionals {
             log_weight: f64::NEG_INFINITY,
             inner: Vec::new(),
         };
-        let Ok(Located {
-            given,
-            conditional: exact,
-            log_marginal: Some(log_marginal),
-        }) = self.at(target, globals.as_slice())
-        else {
+        let Ok(Located { given, conditional: exact, .. }) = self.at(target, globals.as_slice()) else {
+            return trial;
+        };
+        // The inner weights are relative to the marginal that was boosted.
+        let Ok(log_marginal) = given.mode(&exact.guess()).and_then(|top| given.log_density(&top)) else {
             return trial;
         };
         let noise = rng.normal_vector(pattern.size());
@@ -128,9 +132,19 @@ impl Conditionals {
     }
 
     pub fn at<'a>(&'a self, target: &'a Evaluator, globals: &'a [f64]) -> Result<Located<'a>, Failure> {
-        let nearest = Interpolant::nearest(&self.interpolants, globals);
-        let (u, given) = (nearest.whitened(globals), Given::new(target, &self.solver, globals)?);
-        let interpolated = match self.reach.map(|reach| furthest(&u) < reach) {
+        self.locate(Given::new(target, &self.solver, globals)?, self.reach)
+    }
+
+    /// As [`Self::at`], for draws that will be weighted. Any conditional is then better than none.
+    pub fn loosely_at<'a>(&'a self, target: &'a Evaluator, globals: &'a [f64]) -> Result<Located<'a>, Failure> {
+        let found = self.locate(Given::new(target, &self.solver, globals)?.loosely(), self.loose_reach);
+        found.or_else(|_| self.roughly_at(target, globals))
+    }
+
+    fn locate<'a>(&self, given: Given<'a>, reach: [f64; 2]) -> Result<Located<'a>, Failure> {
+        let nearest = Interpolant::nearest(&self.interpolants, given.globals);
+        let u = nearest.whitened(given.globals);
+        let interpolated = match reach.map(|reach| furthest(&u) < reach) {
             [true, _] => Some(nearest.at(&u)),
             [_, true] => given.recentred(nearest.at(&u)),
             _ => None,
@@ -138,7 +152,7 @@ impl Conditionals {
         let (conditional, log_marginal) = match interpolated {
             Some(conditional) => (conditional, None),
             None => {
-                let solved = nearest.starting(&u, |start| given.conditional(start, nearest.shift(&u)))?;
+                let solved = nearest.starting(&u, |start| given.conditional(start, nearest.adjustment(&u)))?;
                 (solved.0, Some(solved.1))
             }
         };

@@ -13,7 +13,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::inner::{Conditional, Failure, Given, Guess, Maximum, Probes, Solver};
+use super::inner::{Adjustment, Conditional, Failure, Given, Guess, Maximum, Probes, Solver};
 use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::{Vector, dot};
 use crate::inference::run::Evaluator;
@@ -138,15 +138,15 @@ impl Interpolant {
         u: &[f64],
         solve: impl Fn(&Guess) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
-        let [mode, _] = self.centre.last_parameters();
+        let mode = self.centre.mode_parameters();
         let (mode, scales) = (self.values(mode, u, MAX_EXTRAPOLATION), &self.centre.scales);
         solve(&Guess { mode, scales }).or_else(|_| solve(&self.centre.guess()))
     }
 
-    /// [`Conditional::shift`], which levels off where a scale vanishes and so is not extrapolated.
-    pub fn shift(&self, u: &[f64]) -> Vec<f64> {
-        let [_, shift] = self.centre.last_parameters();
-        self.values(shift, u, OFFSET)
+    /// It levels off where a scale vanishes, and so is not extrapolated.
+    pub fn adjustment(&self, u: &[f64]) -> Adjustment {
+        let which = self.centre.mode_parameters().end..self.parameters.len();
+        self.centre.adjustment.with_parameters(&self.values(which, u, OFFSET))
     }
 
     /// The gradient by `u` of a function of the parameters, from its gradient by the first of them.

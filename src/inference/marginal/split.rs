@@ -27,6 +27,7 @@ const MAX_PROMOTED_GLOBALS: usize = 128;
 
 /// Concavity is tested at these distances from the start, in every local and both ways.
 const CONCAVITY_RADII: [f64; 2] = [1.0, 3.0];
+const FEW_COLOURS: usize = 32;
 
 /// A pivot is negative below minus this share of its diagonal entry, and below minus the second
 /// number, which is more than the tail of a weak Student prior gives.
@@ -199,11 +200,14 @@ impl Split {
         let solver = Solver::new(self.form.clone(), Effects::none());
         let structure = solver.structure();
         let (globals, locals) = structure.separate(point);
-        let mut is_negative = vec![false; point.len()];
+        let (mut is_negative, mut side) = (vec![false; point.len()], -1.0);
+        let offset = rng.in_cube(locals.len(), 1.0);
         for radius in CONCAVITY_RADII {
-            let offset = rng.in_cube(locals.len(), radius);
-            for sign in [1.0, -1.0].into_iter().filter(|_| run.halted().is_none()) {
-                let moved = Vec::from_iter(locals.iter().zip(&offset).map(|(x, u)| x + sign * u));
+            // A costly Hessian is taken on one side, and on the other at the next distance.
+            side = -side;
+            let signs = [side, -side].into_iter().take(if self.form.colours() > FEW_COLOURS { 1 } else { 2 });
+            for sign in signs.filter(|_| run.halted().is_none()) {
+                let moved = Vec::from_iter(locals.iter().zip(&offset).map(|(x, u)| x + sign * radius * u));
                 let given = Given::new(&run.target, &solver, &globals).ok();
                 let pivots = given.and_then(|given| given.pivots(&moved));
                 for ((pivot, diagonal), &at) in pivots.into_iter().flatten().zip(&structure.locals) {

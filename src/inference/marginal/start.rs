@@ -222,6 +222,7 @@ impl Ascent<'_> {
         let hessian = given.new_hessian(&mut top);
         self.solver.probes = most;
         let gain = found.log_density - self.height;
+        crate::dbg_log!("visit {gain:.2} {} at {}", hessian.is_some(), self.run.gradients());
         if is_top || (gain > 0.0 && hessian.is_some()) {
             self.solver.refer_to(&top, hessian);
         }
@@ -280,7 +281,7 @@ impl Surface for Ascent<'_> {
         let distance = frame.shape.whiten_gradients(column(&self.gradient)).norm();
         let is_near = distance < 0.5 * (frame.dimension() as f64).sqrt();
         let is_settled = (gain < 0.1 || is_near) && change < 1.0;
-        crate::dbg_log!("pass: height {:.2} distance {distance:.2} change {change:.2} basis {} at {} {:.2?}", self.height, self.solver.basis_size(), self.run.target.gradient_count(), frame.mean.as_slice());
+        crate::dbg_log!("pass: height {:.2} distance {distance:.2} change {change:.2} probes {} basis {} at {} {:.2?}", self.height, self.solver.probes, self.solver.basis_size(), self.run.target.gradient_count(), frame.mean.as_slice());
         self.has_mode = is_settled && distance < MAX_DISTANCE;
         is_settled || self.has_failed
     }

@@ -69,7 +69,7 @@ impl LocalTransport {
         let (size, parameters) = (centre.mean.len(), centre.to_parameters());
         let mut terms = cross_terms(target, solver, interpolant);
         for (i, [linear, square]) in interpolant.terms.iter().enumerate() {
-            let (mean, spread) = (0..size, size..parameters.len());
+            let (mean, spread) = (0..size, size..centre.mode_parameters().start);
             for (monomial, all, part) in [
                 (Monomial::Linear(i), linear, mean.clone()),
                 (Monomial::Bounded(i), linear, spread.clone()),

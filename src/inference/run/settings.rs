@@ -11,6 +11,7 @@ pub struct Settings {
     /// Draws to assess a round. More tell smaller gains from noise, at one density each.
     pub assessment_draws: usize,
     /// The same for one Gaussian, whose faults are gross ones, and for weights known to be even.
+    pub lone_draws: usize,
     pub easy_draws: usize,
     /// The fewest draws assess one Gaussian if their log weights have a smaller variance than this.
     /// A mixture has its faults in tails that so few would miss.
@@ -38,11 +39,12 @@ pub struct Settings {
     pub correction: Option<Costs>,
 }
 
-/// What a correction is reckoned to cost, in gradients of the density that is boosted.
+/// What a correction is reckoned to cost.
 #[derive(Clone, Copy)]
 pub struct Costs {
+    /// In gradients of the caller's target.
     pub chains: f64,
-    /// Of importance weights, were they all equal.
+    /// Of importance weights, were they all equal, in gradients of the density that is boosted.
     pub weights: f64,
     /// The KL gap below which none is needed. `None` if even a fit that needs none is as costly to
     /// draw from, so that boosting gains only what it saves the correction.
@@ -58,7 +60,7 @@ impl Costs {
     };
 
     pub const MARGINAL: Self = Self {
-        chains: 8000.0,
+        chains: 100_000.0,
         weights: 500.0,
         gap: None,
     };
@@ -69,6 +71,7 @@ impl Settings {
         work: 500_000,
         search_work: 250_000,
         assessment_draws: 2048,
+        lone_draws: 1024,
         easy_draws: 1024,
         even_weights: 0.0,
         doubtful_draws: 0,
@@ -87,6 +90,7 @@ impl Settings {
         work: 30_000,
         search_work: 15_000,
         assessment_draws: Self::DENSE.assessment_draws / 2,
+        lone_draws: Self::DENSE.lone_draws / 2,
         easy_draws: Self::DENSE.easy_draws / 2,
         patience: 2,
         lone_pairs: Self::DENSE.pairs,
@@ -107,7 +111,8 @@ impl Settings {
         Self {
             search_work: 3000,
             assessment_draws: 384,
-            easy_draws: 256,
+            lone_draws: 128,
+            easy_draws: 384,
             even_weights: 0.025,
             doubtful_draws: 1536,
             gap_tolerance: (Self::DENSE.gap_tolerance).min(0.0015 * dimension.pow(2) as f64),

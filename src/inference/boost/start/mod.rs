@@ -50,6 +50,7 @@ pub fn first_component(run: &Run, init: &Init, rng: &mut Rng) -> Result<Refined,
 pub fn from_laplace(run: &Run, mixture: &Mixture, rng: &mut Rng) -> Refined {
     let schedule = Schedule {
         tolerance: 0.1,
+        iterations: 3,
         ..Schedule::ROUND
     };
     refine(run, mixture.clone(), schedule, rng)

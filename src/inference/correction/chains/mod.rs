@@ -41,6 +41,9 @@ const EFFECTIVE_SHARE: f64 = 0.25;
 /// The step size is tuned to the first. While transitions diverge, the chains go on with the next.
 const TARGET_ACCEPTANCES: [f64; 3] = [0.8, 0.93, 0.99];
 
+/// Fewer divergences than this, early on, may yet turn out to be rare enough.
+const CLEAR_DIVERGENCES: usize = 4;
+
 /// Without a time limit, no round begins after this many gradients.
 const MAX_GRADIENTS: u64 = 2_000_000;
 
@@ -140,12 +143,14 @@ impl Chains<'_> {
             on_round(&mixing);
             crate::dbg_log!("chains {mixing:?} level {level} at {}", run.target.gradient_count());
             let [r_hat, size, diverging] = mixing.grades();
-            let shortens = diverging > Verdict::Good && level + 1 < TARGET_ACCEPTANCES.len();
             // States from before the last change of step size may be at most half of all.
             let is_enough = r_hat.max(size) == Verdict::Good
                 && effective_size.0 >= EFFECTIVE_SHARE * count as f64
                 && are_longer(1, &self.kept)
                 && 2 * transitions >= all;
+            let shortens = diverging > Verdict::Good
+                && level + 1 < TARGET_ACCEPTANCES.len()
+                && (is_enough || divergences >= CLEAR_DIVERGENCES);
             let is_spent = run.time_left().is_none() && run.target.gradient_count() - began >= MAX_GRADIENTS;
             let limit = run.halted().or(is_spent.then_some(StopReason::WorkLimit));
             if is_enough && !shortens {

@@ -132,10 +132,12 @@ struct Sampler<'a> {
 impl Sampler<'_> {
     fn restart(&mut self, acceptance: f64) {
         let mut settings = DiagNutsSettings {
-            num_tune: WARM_UP,
+            num_tune: crate::inference::boost::knob("WARM", WARM_UP as f64) as u64,
             ..Default::default()
         };
         settings.adapt_options.step_size_settings.target_accept = acceptance;
+        settings.adapt_options.step_size_window = crate::inference::boost::knob("SSW", 0.15);
+        settings.adapt_options.early_window = crate::inference::boost::knob("EW", 0.3);
         let Density { run, region, .. } = self.density;
         let (math, mut rng) = (CpuMath::new(self.density), StdRng::seed_from_u64(self.rng.seed()));
         let nuts = settings.new_chain(self.number as u64, math, &mut rng).ok();

@@ -32,7 +32,7 @@ pub struct Basis {
     /// The `v`.
     directions: Vec<Vec<f64>>,
     /// The entries of each `B[b]`, combined so that their products are orthonormal.
-    pub hessians: Vec<Vec<f64>>,
+    hessians: Vec<Vec<f64>>,
     products: Vec<Vec<f64>>,
 }
 
@@ -59,6 +59,10 @@ impl Basis {
             products: Vec::new(),
             reference,
         }
+    }
+
+    pub fn size(&self) -> usize {
+        self.hessians.len()
     }
 
     pub fn into_hessians(self) -> Vec<Vec<f64>> {

@@ -18,12 +18,46 @@ pub struct Conditional {
     pub scales: Vec<f64>,
     /// The entries of `U`.
     pub lower: Vec<f64>,
-    /// The asymmetry of each leaf.
-    pub skews: Vec<f64>,
     /// To start other solves from.
     pub mode: Vec<f64>,
+    pub adjustment: Adjustment,
+}
+
+/// How a conditional differs from Laplace's approximation.
+#[derive(Clone, Debug, Default)]
+pub struct Adjustment {
     /// From the mode to the mean, whitened.
     pub shift: Vec<f64>,
+    /// For each leaf, the log of its spread over Laplace's, and its asymmetry.
+    pub log_widths: Vec<f64>,
+    pub skews: Vec<f64>,
+    /// What quadrature adds to the log of the integral.
+    pub log_ratio: f64,
+}
+
+impl Adjustment {
+    /// `shift` is whitened, and from `top.point` with the leaves at their own means.
+    pub(super) fn new(pattern: &Pattern, top: &Maximum, leaves: &[Leaf], mut shift: Vec<f64>) -> Self {
+        add_scaled(&mut shift, -1.0, &top.factor.whiten_gradient(pattern, &top.centre.by_locals));
+        (shift.iter_mut().zip(leaves)).for_each(|(shift, leaf)| *shift += leaf.mean);
+        Self {
+            log_widths: Vec::from_iter(leaves.iter().map(|leaf| leaf.sd.ln())),
+            skews: Vec::from_iter(leaves.iter().map(|leaf| asymmetry_for(leaf.skewness))),
+            log_ratio: leaves.iter().map(|leaf| leaf.log_ratio).sum(),
+            shift,
+        }
+    }
+
+    /// One of the same sizes with these numbers, in the order of the fields.
+    pub fn with_parameters(&self, mut parameters: &[f64]) -> Self {
+        let mut take = |like: &[f64]| parameters.split_off(..like.len()).unwrap_or_default().to_vec();
+        Self {
+            shift: take(&self.shift),
+            log_widths: take(&self.log_widths),
+            skews: take(&self.skews),
+            log_ratio: take(&[0.0]).iter().sum(),
+        }
+    }
 }
 
 /// The effects at some noise.
@@ -34,25 +68,17 @@ pub struct Placed {
 }
 
 impl Conditional {
-    /// `shift` is whitened, and from `top.point`.
-    pub(super) fn new(pattern: &Pattern, top: &Maximum, leaves: &[Leaf], shift: Vec<f64>) -> Self {
-        let mut mean = top.factor.unwhiten(pattern, shift);
-        add_scaled(&mut mean, 1.0, &top.point);
+    pub(super) fn new(pattern: &Pattern, top: &Maximum, adjustment: Adjustment) -> Self {
+        let mode = moved(&top.point, 1.0, &top.step);
         let mut scales = top.factor.scales.clone();
-        for ((mean, scale), leaf) in mean.iter_mut().zip(&mut scales).zip(leaves) {
-            *mean += *scale * leaf.mean;
-            *scale *= leaf.sd;
-        }
-        let mut conditional = Self {
+        (scales.iter_mut().zip(&adjustment.log_widths)).for_each(|(scale, log)| *scale *= log.exp());
+        Self {
+            mean: moved(&mode, 1.0, &top.factor.unwhiten(pattern, adjustment.shift.clone())),
             lower: top.factor.lower.clone(),
-            skews: Vec::from_iter(leaves.iter().map(|leaf| asymmetry_for(leaf.skewness))),
-            mode: moved(&top.point, 1.0, &top.step),
-            shift: Vec::new(),
-            mean,
             scales,
-        };
-        conditional.shift = conditional.whitened(pattern, &conditional.mean, &conditional.mode);
-        conditional
+            mode,
+            adjustment,
+        }
     }
 
     pub fn guess(&self) -> Guess<'_> {
@@ -65,9 +91,8 @@ impl Conditional {
     /// The Gaussian with the same mean and covariance.
     pub fn unskewed(&self) -> Self {
         Self {
-            skews: Vec::new(),
             mode: Vec::new(),
-            shift: Vec::new(),
+            adjustment: Adjustment::default(),
             ..self.clone()
         }
     }
@@ -77,7 +102,7 @@ impl Conditional {
         let mut innovations = noise.to_vec();
         // Products of a few factors, since a logarithm costs more than all the rest.
         let mut log_jacobian = 0.0;
-        for (leaves, skews) in innovations.chunks_mut(16).zip(self.skews.chunks(16)) {
+        for (leaves, skews) in innovations.chunks_mut(16).zip(self.adjustment.skews.chunks(16)) {
             let slope = |(z, &skew): (&mut f64, &f64)| {
                 let leaf = skewed(*z, skew);
                 *z = leaf.value;
@@ -110,7 +135,7 @@ impl Conditional {
         let mut pulled = gradient.to_vec();
         pattern.solve_lower(&self.lower, &mut pulled);
         (pulled.iter_mut().zip(&self.scales)).for_each(|(slope, scale)| *slope *= scale);
-        for ((slope, &z), &skew) in pulled.iter_mut().zip(noise).zip(&self.skews) {
+        for ((slope, &z), &skew) in pulled.iter_mut().zip(noise).zip(&self.adjustment.skews) {
             let leaf = skewed(z, skew);
             *slope = *slope * leaf.slope + leaf.log_slope_change;
         }
@@ -143,14 +168,15 @@ impl Conditional {
     /// The fields in their order, with the scales as logarithms: the form in which to interpolate.
     pub fn to_parameters(&self) -> Vec<f64> {
         let log_scales: Vec<f64> = self.scales.iter().map(|scale| scale.ln()).collect();
-        let (lower, skews) = (&self.lower[..], &self.skews[..]);
-        [&self.mean[..], &log_scales, lower, skews, &self.mode, &self.shift].concat()
+        let Adjustment { shift, log_widths, skews, log_ratio } = &self.adjustment;
+        let (mean, lower, mode) = (&self.mean[..], &self.lower[..], &self.mode[..]);
+        [mean, &log_scales, lower, mode, shift, log_widths, skews, &[*log_ratio]].concat()
     }
 
-    /// Where the mode and the shift are among the parameters.
-    pub fn last_parameters(&self) -> [Range<usize>; 2] {
-        let (size, first) = (self.mean.len(), self.lower.len() + self.skews.len());
-        [2, 3].map(|before| first + before * size..first + (before + 1) * size)
+    /// Where the mode is among the parameters. The adjustment follows it.
+    pub fn mode_parameters(&self) -> Range<usize> {
+        let first = 2 * self.mean.len() + self.lower.len();
+        first..first + self.mode.len()
     }
 
     /// The inverse of [`Self::to_parameters`], for a conditional of the same sizes as this one.
@@ -160,9 +186,8 @@ impl Conditional {
             mean: take(&self.mean).to_vec(),
             scales: take(&self.scales).iter().map(|log| log.exp()).collect(),
             lower: take(&self.lower).to_vec(),
-            skews: take(&self.skews).to_vec(),
             mode: take(&self.mode).to_vec(),
-            shift: take(&self.shift).to_vec(),
+            adjustment: self.adjustment.with_parameters(parameters),
         }
     }
 

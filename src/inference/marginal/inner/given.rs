@@ -3,14 +3,17 @@
 use super::expectation::Probes;
 use super::leaves::Leaf;
 use super::newton::{MISFIT, Maximum};
-use super::{Conditional, Failure, Guess, Solution, Solver, moved};
+use super::{Adjustment, Conditional, Failure, Guess, Solution, Solver, moved};
 use crate::inference::marginal::scaling::Scaling;
-use crate::inference::numerics::{Rng, add_scaled, dot};
+use crate::inference::numerics::{Rng, add_scaled};
 use crate::inference::run::Evaluator;
 use crate::inference::api::OwnedDraw;
 
 /// A solve for draws ends within this squared distance of the mode, in standard deviations.
 const DRAWS_TOLERANCE: f64 = 0.1;
+
+/// Draws that will be weighted can do with this many times that, and the misfit.
+const WEIGHTED_SLACK: f64 = 4.0;
 
 /// A solve for the density ends within this over the number of effects that get no quadrature. Each
 /// of those changes the log determinant by about a tenth of its distance.
@@ -69,6 +72,12 @@ impl<'a> Given<'a> {
         Self { misfit, ..self }
     }
 
+    /// For draws that will be weighted.
+    pub fn loosely(self) -> Self {
+        let misfit = MISFIT * WEIGHTED_SLACK;
+        Self { misfit, ..self }
+    }
+
     /// For finding the way alone: any precision that leads to the mode will do, and no quadrature.
     pub fn roughly(self) -> Self {
         Self { misfit: self.rough_misfit(), leaves: 0, ..self }
@@ -116,22 +125,17 @@ impl<'a> Given<'a> {
         let (gradient, shift) = (self.expectations(top, &leaves, probes)).ok_or(Failure::NoMode)?;
         Ok(Solution {
             log_density: log_integral(top, &leaves),
-            conditional: Conditional::new(self.solver.pattern(), top, &leaves, shift),
+            conditional: Conditional::new(self.solver.pattern(), top, Adjustment::new(self.solver.pattern(), top, &leaves, shift)),
             gradient,
         })
     }
 
-    /// The conditional and the marginal's log density, as cheaply as draws allow. Without quadrature
-    /// the whitened shift to the mean changes slowly, and the caller's `shift` stands in for it.
-    pub fn conditional(&self, start: &Guess, shift: Vec<f64>) -> Result<(Conditional, f64), Failure> {
-        if self.solver.quadrature {
-            let found = self.solution(&self.mode(start)?, Probes::fixed(self.solver.probes))?;
-            return Ok((found.conditional, found.log_density));
-        }
-        let mut top = self.maximise(start, DRAWS_TOLERANCE)?;
-        add_scaled(&mut top.point, 1.0, &std::mem::take(&mut top.step));
-        let conditional = Conditional::new(self.solver.pattern(), &top, &[], shift);
-        Ok((conditional, log_integral(&top, &[])))
+    /// The conditional and the marginal's log density, as cheaply as draws allow. What Laplace's
+    /// approximation lacks changes slowly, so the caller's `adjustment` stands in for it.
+    pub fn conditional(&self, start: &Guess, adjustment: Adjustment) -> Result<(Conditional, f64), Failure> {
+        let top = self.maximise(start, DRAWS_TOLERANCE * self.misfit / MISFIT)?;
+        let log_density = top.log_laplace() + adjustment.log_ratio;
+        Ok((Conditional::new(self.solver.pattern(), &top, adjustment), log_density))
     }
 
     /// What quadrature adds to the marginal's log density, and the largest skewness of a leaf.
@@ -191,17 +195,10 @@ impl<'a> Given<'a> {
         Some(entries)
     }
 
-    /// Whether the factor at `top` gives the true product with random signs: `A' Q A u = u`. It does
-    /// not if a branch hid an entry from the pattern.
+    /// Whether the factor at `top` is right. It is not if a branch hid an entry from the pattern.
     pub fn has_whole_pattern(&self, top: &Maximum, rng: &mut Rng) -> bool {
-        let signs = Vec::from_iter(top.point.iter().map(|_| rng.sign()));
-        let direction = top.factor.unwhiten(self.solver.pattern(), signs.clone());
-        let product = self.product(&top.point, &top.centre, &direction);
-        product.is_some_and(|product| {
-            let mut error = top.factor.whiten_gradient(self.solver.pattern(), &product);
-            add_scaled(&mut error, -1.0, &signs);
-            dot(&error, &error) < MISSING_ENTRY
-        })
+        let misfit = self.misfit_of(&top.factor, &top.point, &top.centre, rng);
+        misfit.is_some_and(|misfit| misfit < MISSING_ENTRY)
     }
 }
 

@@ -10,6 +10,7 @@
 //! `newton` finds `m`, with `Q` from `basis` or `hessian`. `leaves` corrects the integral where
 //! groups are small, and `expectation` gives its gradient and the effects' mean.
 
+mod analysis;
 mod basis;
 mod conditional;
 mod expectation;
@@ -20,7 +21,7 @@ mod leaves;
 mod newton;
 mod skew;
 
-pub use conditional::Conditional;
+pub use conditional::{Adjustment, Conditional};
 pub use expectation::Probes;
 pub use factor::Pattern;
 pub use given::{Evaluation, Given};
@@ -32,7 +33,7 @@ use super::scaling::Effects;
 use super::structure::{Colouring, Structure};
 use crate::inference::numerics::add_scaled;
 use basis::Basis;
-use factor::Analysis;
+use analysis::Analysis;
 
 /// Why there is no solution at some value of the globals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,6 +82,15 @@ impl Form {
     pub fn pattern(&self) -> &Pattern {
         &self.analysis.pattern
     }
+
+    /// The gradients that a whole Hessian takes.
+    pub fn colours(&self) -> usize {
+        self.colouring.count
+    }
+
+    fn factor(&self, entries: &[f64]) -> Option<factor::Factor> {
+        self.analysis.factor(&self.structure, entries)
+    }
 }
 
 /// All that is found once and serves every solve. It does not change while solves run side by side,
@@ -126,7 +136,10 @@ impl Solver {
     pub fn extend_basis(&mut self, hessian: Vec<f64>) -> bool {
         (self.basis.as_mut()).is_some_and(|basis| basis.extend(&self.form, hessian))
     }
-    pub fn basis_size(&self) -> usize { self.basis.as_ref().map_or(0, |b| b.hessians.len()) }
+
+    pub fn basis_size(&self) -> usize {
+        self.basis.as_ref().map_or(0, Basis::size)
+    }
 
     /// Makes `top` the basis's point of reference. A new `hessian` comes before those that it has.
     pub fn refer_to(&mut self, top: &Maximum, hessian: Option<Vec<f64>>) {

@@ -4,7 +4,7 @@
 use super::basis::Combination;
 use super::factor::Factor;
 use super::{Evaluation, Failure, Given, Guess, moved};
-use crate::inference::numerics::dot;
+use crate::inference::numerics::{Rng, dot};
 
 /// More steps rescue a solve from a far start, and waste more where the effects have no mode.
 const MAX_STEPS: usize = 60;
@@ -18,6 +18,10 @@ pub const MISFIT: f64 = 0.25;
 
 /// On the way to the mode, and far below the marginal's top, it may have this much for each effect.
 const ROUGH_MISFIT: f64 = 0.05;
+
+/// A larger basis than this shows that the precision changes its shape. The basis's own check may
+/// then miss a direction that has grown wide, so the factor is checked by one more product.
+const PLAIN_BASIS: usize = 2;
 
 /// A factor is not computed again if the log of its determinant would change by less than this.
 const SAME_DETERMINANT: f64 = 0.02;
@@ -95,6 +99,13 @@ impl Given<'_> {
                 centre.value + 0.5 * squared,
             );
             let allowed = self.allowed_misfit(height + precision.factor.log_volume());
+            if is_near
+                && self.solver.basis_size() > PLAIN_BASIS
+                && let Source::Basis(fit) = &mut precision.source
+                && fit.misfit <= allowed
+            {
+                fit.misfit = self.misfit_of(&precision.factor, &point, &centre, &mut Rng::new(1))?;
+            }
             let is_inexact = |most| matches!(&precision.source, Source::Basis(fit) if fit.misfit > most);
             if is_near && !is_inexact(allowed) {
                 let measured = match precision.source {
@@ -175,7 +186,7 @@ impl Given<'_> {
             }
             let factor = match old.map(|old| (old.source, old.factor)) {
                 Some((Source::Basis(before), factor)) if is_same(&before, &fit, point.len()) => factor,
-                _ => (self.solver.form.analysis).factor(&basis.entries(self, &fit))?,
+                _ => self.solver.form.factor(&basis.entries(self, &fit))?,
             };
             let source = Source::Basis(fit);
             Some(Precision { factor, source })
@@ -184,9 +195,9 @@ impl Given<'_> {
     }
 
     fn by_colours(&self, point: &[f64], centre: &Evaluation, scales: &[f64]) -> Option<Precision> {
-        let (starts, analysis) = (&self.solver.structure().starts, &self.solver.form.analysis);
+        let (starts, form) = (&self.solver.structure().starts, &self.solver.form);
         let mut entries = self.measure_precision(point, centre, scales)?;
-        if let Some(factor) = analysis.factor(&entries) {
+        if let Some(factor) = form.factor(&entries) {
             let source = Source::Colours(entries);
             return Some(Precision { factor, source });
         }
@@ -195,7 +206,7 @@ impl Given<'_> {
             for (j, (size, scale)) in diagonal.iter().zip(scales).enumerate() {
                 entries[starts[j]] = size + damping * size.max(0.1 / (scale * scale));
             }
-            let (factor, source) = (analysis.factor(&entries)?, Source::Damped);
+            let (factor, source) = (form.factor(&entries)?, Source::Damped);
             Some(Precision { factor, source })
         })
     }
