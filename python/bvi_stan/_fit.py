@@ -26,7 +26,7 @@ class Fit:
     """An approximation of a posterior, with draws from it. `bvi_stan.fit` makes one.
 
     It pickles whole. Its draws can then be read with no engine, and its other outputs load the
-    model again; if they are polished, its CSV and its report also repeat the chains.
+    model again; if they were corrected, its CSV and its report also repeat the correction.
 
     Attributes:
         verdict: "good", "rough" or "poor"; "unknown" for a fit that was saved while it ran.
@@ -228,17 +228,19 @@ class Fit:
 
     def _opened(self) -> _native.Run:
         if isinstance(self._run, str):
-            run, record = self._reopen(polish="chains" in self.diagnostics)
-            # Longer chains would lend their verdict to draws that did not earn it.
-            if record.get("transitions") != self.diagnostics.get("transitions"):
+            known = self.diagnostics
+            corrected = "chains" in known or known.get("correction") == "weights"
+            run, record = self._reopen(polish=self._options.get("polish") if corrected else False)
+            # Another correction would lend its verdict to draws that did not earn it.
+            if any(record.get(key) != known.get(key) for key in ("verdict", "transitions")):
                 raise errors.FitError(
-                    "this fit's chains were cut short, so they cannot be repeated after pickling. "
+                    "this fit's correction was cut short, so it cannot be repeated after pickling. "
                     "Write its CSV and its report first, or polish afresh with draw(polish=True)."
                 )
             self._run = run
         return self._run
 
-    def _reopen(self, *, polish: bool) -> tuple[_native.Run, dict[str, Any]]:
+    def _reopen(self, *, polish: bool | None) -> tuple[_native.Run, dict[str, Any]]:
         options = {**self._options, "polish": polish}
         run, results = self._posterior.start("reopen", self._saved(), options)
         return run, _diagnostics(results)

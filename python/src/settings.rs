@@ -71,7 +71,10 @@ impl Options {
             "seed" => run.seed = Some(whole(value, 0, u64::MAX)?),
             "draws" => run.draws = whole(value, 0, most)? as usize,
             "resample" => run.resample = value.extract()?,
-            "polish" => run.polish = value.extract()?,
+            "polish" => {
+                run.polish = value.extract()?;
+                run.correct = run.polish;
+            }
             "integrate_out" => run.integrate_out = integration(value)?,
             "algorithm" => run.algorithm = choice(value, &ALGORITHMS)?,
             "covariance" => run.covariance = choice(value, &COVARIANCES)?,

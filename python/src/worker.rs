@@ -93,6 +93,16 @@ impl News {
         match event {
             Event::Notice(notice) => self.notices.push(notice.to_owned()),
             Event::Fitting { model, .. } => self.status = format!("fitting {}", model.name()),
+            Event::Stage {
+                name,
+                share,
+                gradients,
+                ..
+            } => {
+                let done = share.map(|share| format!(", {:.0}% done", 100.0 * share));
+                let done = done.unwrap_or_default();
+                self.status = format!("{name}{done}, {gradients} gradients so far");
+            }
             Event::Round(round) => {
                 let (number, size) = (round.number, round.weights.len());
                 self.status = format!("round {number}, mixture of {size}, ELBO {:.3}", round.elbo);

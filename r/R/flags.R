@@ -14,6 +14,9 @@ as_flag <- function(name, value) {
   if (!is.atomic(value) || anyNA(value)) {
     fail("`", name, "` must be text, a number, TRUE or FALSE.")
   }
+  if (name == "polish" && isFALSE(value)) {
+    return("--no-polish")
+  }
   plain_flag(name, if (name == "integrate_out") integrated(value) else value)
 }
 

@@ -21,10 +21,13 @@ bvi_draw(fit, model = NULL, data = NULL, ..., code = NULL, quiet = FALSE)
 \item{model}{The path of a Stan program.}
 \item{data}{A named list, or the path of a JSON file or an R dump.}
 \item{...}{Any flag of the command, with underscores for its dashes: \code{draws = 4000},
-  \code{seed = 1}, \code{max_seconds = 60}, \code{polish = TRUE}, \code{save_fit = "fit.json"},
+  \code{seed = 1}, \code{max_seconds = 60}, \code{save_fit = "fit.json"},
   \code{report = "fit.html"}, \code{integrate_out = c("z_1", "z_2")},
   \code{no_generated_quantities = TRUE}. \code{init} may also be a named list, or a function that
   returns one. Without \code{seed}, one is drawn from R's generator.
+  By default a fit that is not good is corrected, by importance weights or by exact MCMC that starts
+  from it. \code{polish = TRUE} always runs that MCMC, and \code{polish = FALSE} gives the
+  approximation alone.
   For \code{summary}, measures for \code{\link[posterior]{summarise_draws}}.}
 \item{code}{The text of a Stan program, in place of \code{model}.}
 \item{quiet}{Whether to hide the command's progress.}

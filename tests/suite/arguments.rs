@@ -62,6 +62,33 @@ fn a_bad_value_exits_with_2_and_names_its_flag() {
 }
 
 #[test]
+fn no_polish_gives_the_approximation_alone_in_every_command() {
+    // A funnel, which the time limit leaves far from fitted.
+    let folder = Folder::with_model(
+        "parameters { real v; vector[3] x; } model { v ~ normal(0, 3); x ~ normal(0, exp(v)); }",
+    );
+    let model = "--model m.stan --no-polish";
+    let fit = format!("{model} --integrate-out none --max-seconds 1e-9");
+    for line in [
+        format!("{fit} --seed 1 --save-fit f.json"),
+        format!("draw {model} --fit f.json"),
+        format!("stand-in {fit} -- variational random seed=1"),
+    ] {
+        folder.run(&line).succeeds();
+        let csv = folder.csv("output.csv");
+        assert_ne!(csv.key("bvi_verdict"), "good", "{line}");
+        assert_ne!(csv.column("log_p__"), csv.column("log_g__"), "{line}");
+    }
+    let launcher = format!("launcher {model} --output m.bat");
+    folder.run(&launcher).succeeds();
+    assert!(folder.read("m.bat").contains("--no-polish"));
+    for line in [fit, format!("draw {model} --fit f.json"), launcher] {
+        let run = folder.run(&format!("{line} --polish"));
+        run.exits(2, &["--no-polish", "--polish"]);
+    }
+}
+
+#[test]
 fn extreme_but_valid_values_work() {
     let folder = Folder::with_model(NORMAL);
     folder.write("0i.json", r#"{"x": 1}"#);

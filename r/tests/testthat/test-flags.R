@@ -9,8 +9,8 @@ test_that("arguments become flags", {
     "--stanc-arg=--O1", "--stanc-arg=--warn-pedantic", "--no-generated-quantities",
     "--integrate-out=z_1,z_2"
   ))
-  switched <- list(integrate_out = FALSE, no_generated_quantities = FALSE)
-  expect_equal(as_flags(switched), "--integrate-out=none")
+  switched <- list(integrate_out = FALSE, no_generated_quantities = FALSE, polish = FALSE)
+  expect_equal(as_flags(switched), c("--integrate-out=none", "--no-polish"))
   expect_error(as_flags(list(3)), "needs a name")
   expect_error(as_flags(list(draws = NA)), "`draws` must be")
 })

@@ -84,12 +84,8 @@ pub struct DrawFlags {
     /// Seed of all randomness, recorded in the output [default: random]
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = clap::value_parser!(u64))]
     pub seed: Option<u64>,
-    /// Correct the draws by Pareto-smoothed importance resampling
-    #[arg(long)]
-    pub resample: bool,
-    /// Take the draws from exact MCMC that starts from the fit
-    #[arg(long, conflicts_with = "resample")]
-    pub polish: bool,
+    #[command(flatten)]
+    pub correction: CorrectionFlags,
     /// Which of CmdStan's files to imitate
     #[arg(long, value_enum, default_value_t)]
     pub layout: LayoutFlag,
@@ -100,6 +96,20 @@ pub struct DrawFlags {
     /// Print only warnings and errors
     #[arg(long, help_heading = None::<&str>)]
     pub quiet: bool,
+}
+
+/// How the draws are corrected. With none of these, they are if the fit is not good.
+#[derive(Args, Clone, Copy, Debug)]
+pub struct CorrectionFlags {
+    /// Correct the draws by Pareto-smoothed importance resampling
+    #[arg(long)]
+    pub resample: bool,
+    /// Take the draws from exact MCMC that starts from the fit, even if the fit is good
+    #[arg(long, conflicts_with = "resample")]
+    pub polish: bool,
+    /// Draw from the approximation alone, even if it is not good
+    #[arg(long, conflicts_with = "polish")]
+    pub no_polish: bool,
 }
 
 impl ModelFlags {
@@ -136,8 +146,9 @@ impl DrawFlags {
         settings.load.data.clone_from(&self.data);
         settings.draws = self.draws;
         settings.seed = self.seed;
-        settings.resample = self.resample;
-        settings.polish = self.polish;
+        settings.resample = self.correction.resample;
+        settings.polish = self.correction.polish;
+        settings.correct = !self.correction.no_polish;
     }
 
     pub fn csv(&self) -> CsvOptions {

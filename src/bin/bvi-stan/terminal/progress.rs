@@ -24,7 +24,9 @@ pub struct Progress(Arc<Mutex<State>>);
 struct State {
     shown: Shown,
     /// What the run is doing, as in "Still drawing".
-    stage: &'static str,
+    activity: &'static str,
+    /// The latest stage of that activity, and how far it has come.
+    stage: Option<String>,
     start: Instant,
     last_line: Instant,
     max_time: Option<Duration>,
@@ -54,7 +56,8 @@ impl Progress {
         let start = Instant::now();
         let state = Arc::new(Mutex::new(State {
             shown,
-            stage: "loading the model",
+            activity: "loading the model",
+            stage: None,
             start,
             last_line: start,
             max_time: None,
@@ -78,8 +81,8 @@ impl Progress {
         (state.max_time, state.max_components) = (settings.max_time, settings.max_components);
     }
 
-    pub fn begin(&self, stage: &'static str) {
-        lock(&self.0).begin(stage);
+    pub fn begin(&self, activity: &'static str) {
+        lock(&self.0).begin(activity);
     }
 
     pub fn show(&self, event: Event) {
@@ -92,6 +95,12 @@ impl Progress {
                 state.line(&format!("Fitting {name}: {parameters}, seed {seed}"));
                 state.begin("fitting");
             }
+            Event::Stage {
+                name,
+                share,
+                gradients,
+                ..
+            } => state.reach(name, share, gradients),
             Event::Round(round) => state.round(round),
             Event::Polishing => state.begin("polishing"),
             Event::Chains {
@@ -139,12 +148,39 @@ fn lock(state: &Mutex<State>) -> MutexGuard<'_, State> {
     state.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+fn capitalised(text: &str) -> String {
+    let mut letters = text.chars();
+    let first = letters.next().into_iter().flat_map(char::to_uppercase);
+    first.chain(letters).collect()
+}
+
 impl State {
-    fn begin(&mut self, stage: &'static str) {
-        self.stage = stage;
+    fn begin(&mut self, activity: &'static str) {
+        (self.activity, self.stage) = (activity, None);
         if let Shown::Bar(bar) = &self.shown {
             bar.set_position(0);
-            bar.set_message(stage[..1].to_uppercase() + &stage[1..]);
+            bar.set_message(capitalised(activity));
+        }
+    }
+
+    /// Stages come too often for a line each, so a log shows them only in its heartbeat.
+    fn reach(&mut self, name: &str, share: Option<f64>, gradients: u64) {
+        let done = share.map(|share| format!(", {:.0}% done", 100.0 * share));
+        let work = counted(gradients, "gradient");
+        let stage = format!("{name}{} ({work} so far)", done.unwrap_or_default());
+        if let Shown::Bar(bar) = &self.shown {
+            share.inspect(|share| bar.set_position((1000.0 * share) as u64));
+            bar.set_message(capitalised(&stage));
+        }
+        self.stage = Some(stage);
+    }
+
+    fn still_running(&self) -> String {
+        let seconds = self.start.elapsed().as_secs_f64();
+        let line = format!("Still {} after {seconds:.0} s", self.activity);
+        match &self.stage {
+            Some(stage) => format!("{line}: {stage}"),
+            None => line,
         }
     }
 
@@ -193,12 +229,39 @@ impl State {
         match &self.shown {
             Shown::Nothing => return false,
             Shown::Lines if self.last_line.elapsed() >= LONGEST_SILENCE => {
-                let seconds = self.start.elapsed().as_secs_f64();
-                self.line(&format!("Still {} after {seconds:.0} s", self.stage));
+                self.line(&self.still_running());
             }
             Shown::Lines => {}
             Shown::Bar(bar) => bar.tick(),
         }
         true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stage_shows_on_the_bar_and_in_the_heartbeat_until_its_activity_ends() {
+        let (progress, bar) = (Progress::start(true), ProgressBar::hidden());
+        let mut state = lock(&progress.0);
+        state.shown = Shown::Bar(bar.clone());
+        state.begin("fitting");
+        state.reach("finding modes", Some(0.25), 40);
+        assert_eq!(
+            bar.message(),
+            "Finding modes, 25% done (40 gradients so far)"
+        );
+        assert_eq!(bar.position(), 250);
+        state.reach("judging", None, 90);
+        let line = state.still_running();
+        assert!(line.starts_with("Still fitting after"), "{line}");
+        assert!(
+            line.ends_with(" s: judging (90 gradients so far)"),
+            "{line}"
+        );
+        state.begin("drawing");
+        assert!(state.still_running().ends_with(" s"));
     }
 }

@@ -6,7 +6,7 @@ use std::path::{PathBuf, absolute};
 
 use anyhow::Result;
 
-use crate::flags::{BoostingFlags, ModelFlags, spelling};
+use crate::flags::{BoostingFlags, CorrectionFlags, ModelFlags, spelling};
 
 /// The flags that a launcher holds. Users keep launchers, so none of these may ever go.
 #[derive(clap::Args)]
@@ -15,12 +15,8 @@ pub struct KeptFlags {
     pub model: ModelFlags,
     #[command(flatten)]
     pub boosting: BoostingFlags,
-    /// Correct the draws by Pareto-smoothed importance resampling
-    #[arg(long)]
-    pub resample: bool,
-    /// Take the draws from exact MCMC that starts from the fit
-    #[arg(long, conflicts_with = "resample")]
-    pub polish: bool,
+    #[command(flatten)]
+    pub correction: CorrectionFlags,
 }
 
 impl KeptFlags {
@@ -45,6 +41,11 @@ impl KeptFlags {
             max_components,
             max_seconds,
         } = self.boosting;
+        let CorrectionFlags {
+            resample,
+            polish,
+            no_polish,
+        } = self.correction;
         let absolute =
             |paths: &[PathBuf]| paths.iter().map(absolute).collect::<io::Result<Vec<_>>>();
         let text = |number: Option<usize>| number.map(|number| number.to_string());
@@ -67,8 +68,9 @@ impl KeptFlags {
         );
         words.switch("no-generated-quantities", *no_generated_quantities);
         words.switch("offline", *offline);
-        words.switch("resample", self.resample);
-        words.switch("polish", self.polish);
+        words.switch("resample", resample);
+        words.switch("polish", polish);
+        words.switch("no-polish", no_polish);
         Ok(words.0)
     }
 }
