@@ -8,9 +8,9 @@
 
 from ._comparison import Comparison, compare
 from ._fit import Fit
-from ._model import Model, fit, load
+from ._model import FitOptions, Model, fit, load
 from ._native import VERSION as __version__
-from ._options import DrawOptions, FitOptions, ModelOptions
+from ._options import DrawOptions, ModelOptions
 from .errors import (
     BviError,
     BviWarning,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import html
-import re
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import stanio
 
-from . import _native, errors
+from . import _arviz, _native, errors
 from ._options import DrawOptions, FilePath, ModelOptions, checked, only
 from ._posterior import Posterior, warn
 
@@ -74,12 +74,49 @@ class Fit:
             warn(getattr(errors, category), message)
         return fit
 
+    @property
+    def correction(self) -> Literal["none", "weights", "chains"] | None:
+        """How the draws were corrected: not at all, by importance weights or by exact chains.
+
+        None for a fit that was pickled before this was recorded.
+        """
+        return self.diagnostics.get("correction")
+
+    @property
+    def log_marginal_likelihood(self) -> float:
+        """The log of the evidence p(data). Two fits' difference is their log Bayes factor.
+
+        It means something only if every prior is proper. A figure that is not reliable, or lacks
+        constants, gives a `BviWarning`. It is NaN for a fit that was saved while it ran.
+        """
+        if self.log_marginal_likelihood_reliable is False:
+            warn(
+                errors.BviWarning,
+                "this fit's marginal likelihood is not reliable: its error may be far larger than "
+                "its standard error. Compare the models by cross-validation instead.",
+            )
+        if self.diagnostics.get("constants_dropped") == 1:
+            warn(
+                errors.BviWarning,
+                "this fit's marginal likelihood lacks the constants that `~` drops, which differ "
+                'between models. Write the program with `target +=`, or use engine="bridgestan".',
+            )
+        return float(self.diagnostics.get("log_marginal_likelihood", math.nan))
+
+    @property
+    def log_marginal_likelihood_se(self) -> float:
+        """The Monte Carlo standard error of `log_marginal_likelihood`, or NaN if not known."""
+        return float(self.diagnostics.get("log_marginal_likelihood_se", math.nan))
+
+    @property
+    def log_marginal_likelihood_reliable(self) -> bool | None:
+        """Whether that figure and its standard error can be trusted, or None if not known."""
+        reliable = self.diagnostics.get("log_marginal_likelihood_reliable")
+        return None if reliable is None else bool(reliable)
+
     @functools.cached_property
     def column_names(self) -> tuple[str, ...]:
-        def bracket(indices: re.Match[str]) -> str:
-            return f"[{indices[0][1:].replace('.', ',')}]"
-
-        return tuple(re.sub(r"(\.\d+)+", bracket, name) for name in self._columns)
+        return tuple(map(_as_in_cmdstanpy, self._columns))
 
     @functools.cached_property
     def _variables(self) -> dict[str, Any]:
@@ -136,17 +173,14 @@ class Fit:
     ) -> Any:
         """The draws as one chain for ArviZ, with the verdict among the posterior's attributes.
 
+        A variable with the name of a dimension, such as `draw`, gets an underscore and a warning.
+
         Args:
             log_likelihood: The variables of that group; by default `log_lik`, if there is one.
             posterior_predictive: The variables of that group.
             coords: The labels along each dimension.
             dims: The dimensions of each variable.
         """
-        try:
-            import arviz
-        except ImportError as error:
-            raise ImportError("to_arviz() needs ArviZ: pip install arviz") from error
-
         if log_likelihood is None:
             log_likelihood = {"log_lik"} & self._variables.keys()
         names = {
@@ -155,20 +189,14 @@ class Fit:
         }
         apart = {name for group in names.values() for name in group}
         names["posterior"] = [name for name in self._names(None) if name not in apart]
-        groups: dict[str, Any] = {
-            group: {name: self.stan_variable(name)[np.newaxis] for name in members}
+        groups = {
+            group: {name: self.stan_variable(name) for name in members}
             for group, members in names.items()
             if members
         }
         densities = {"lp": "log_p__", "lp_approx": "log_g__"}
-        groups["sample_stats"] = {
-            name: self.stan_variable(column)[np.newaxis] for name, column in densities.items()
-        }
-        from_dict: Any = arviz.from_dict
-        if arviz.__version__.startswith("0."):
-            converted = from_dict(**groups, coords=coords, dims=dims)
-        else:
-            converted = from_dict(groups, coords=coords, dims=dims)
+        groups["sample_stats"] = {name: self.stan_variable(at) for name, at in densities.items()}
+        converted = _arviz.convert(groups, coords, dims)
         if "posterior" in groups:
             attributes = {"inference_library": "bvi-stan", "bvi_verdict": self.verdict}
             converted["posterior"].attrs.update(attributes)
@@ -263,6 +291,12 @@ def framed(page: str, title: str) -> str:
         f'<iframe title="{html.escape(title)}" sandbox srcdoc="{html.escape(page)}" '
         'style="width:100%;height:720px;border:0;resize:vertical"></iframe>'
     )
+
+
+def _as_in_cmdstanpy(column: str) -> str:
+    """`z.2.real` is `z[2,real]`, and `t.1:2.3`, in slot 2 of a tuple, is `t[1].2[3]`."""
+    slots = (slot.split(".") for slot in column.split(":"))
+    return ".".join(f"{name}[{','.join(at)}]" if at else name for name, *at in slots)
 
 
 def _diagnostics(results: Mapping[str, Any]) -> dict[str, Any]:

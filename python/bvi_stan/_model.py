@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from . import _inputs, _native
 from ._fit import Fit
-from ._options import DrawOptions, FilePath, FitOptions, ModelOptions, checked, only
+from ._options import DrawOptions, FilePath, ModelOptions, checked, only
 from ._posterior import Posterior, Program
 from ._progress import Progress
 from .errors import OptionError
@@ -22,6 +22,20 @@ if TYPE_CHECKING:
 # As in RStan, whose outputs then say "anon_model".
 _ANONYMOUS = "anon"
 _LIBRARY_ENDINGS = {".so", ".dylib", ".dll"}
+
+
+class FitOptions(DrawOptions, total=False):
+    """How the approximation is found."""
+
+    algorithm: Literal["boost", "paper"] | None
+    covariance: Literal["auto", "dense", "low-rank", "diagonal"] | None
+    integrate_out: bool | str | Sequence[str] | None
+    max_components: int | None
+    max_seconds: float | None
+    init: float | Mapping[str, Any] | FilePath | None
+    inits: float | Mapping[str, Any] | FilePath | None
+    resume: Fit | FilePath | None
+    save_fit: FilePath | None
 
 
 class Model:
@@ -83,8 +97,8 @@ def fit(
 
     Args:
         model: A Stan file, a library compiled with BridgeStan, or a `Model`.
-        data: A dict of numbers, lists, NumPy arrays and pandas objects; a DataFrame, whose
-            columns are the variables; or a JSON or R dump file.
+        data: A dict of numbers, lists, NumPy arrays, sparse matrices and pandas objects; a
+            DataFrame, whose columns are the variables; or a JSON or R dump file.
         code: The program itself, in place of `model`.
         draws: How many draws to make; 1000 by default.
         seed: Decides every random number. Without it one is drawn, and `Fit.seed` tells which.

@@ -1,14 +1,14 @@
-"""The keyword arguments. A new one needs a line here and one in `src/settings.rs`."""
+"""The keyword arguments, but for `FitOptions`, which names a `Fit` and so is in `_model.py`.
+
+A new one needs a line in its class and one in `src/settings.rs`.
+"""
 
 from __future__ import annotations
 
 import difflib
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, Union
-
-if TYPE_CHECKING:
-    from ._fit import Fit
+from typing import Any, Literal, TypedDict, Union
 
 FilePath = Union[str, "os.PathLike[str]"]
 
@@ -34,20 +34,6 @@ class DrawOptions(ModelOptions, total=False):
     seed: int | None
     resample: bool | None
     polish: bool | None
-
-
-class FitOptions(DrawOptions, total=False):
-    """How the approximation is found."""
-
-    algorithm: Literal["boost", "paper"] | None
-    covariance: Literal["auto", "dense", "low-rank", "diagonal"] | None
-    integrate_out: bool | str | Sequence[str] | None
-    max_components: int | None
-    max_seconds: float | None
-    init: float | Mapping[str, Any] | FilePath | None
-    inits: float | Mapping[str, Any] | FilePath | None
-    resume: Fit | FilePath | None
-    save_fit: FilePath | None
 
 
 def checked(options: Mapping[str, Any], kind: type) -> dict[str, Any]:
