@@ -44,7 +44,8 @@ install_in_environment() {
 
 # Installs from Debian what the tests need of R, unless it is all there.
 install_r_packages() {
-  local packages=(brms lintr lme4 loo posterior processx rstan testthat withr)
+  local packages=(bit64 brms emmeans jsonlite lintr lme4 loo mice posterior processx rstan shinystan
+    testthat withr)
   Rscript -e 'stopifnot(commandArgs(TRUE) %in% .packages(TRUE))' "${packages[@]}" 2>/dev/null &&
     return 0
   apt-get update -qq

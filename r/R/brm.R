@@ -15,118 +15,115 @@ brm <- function(formula, data, family, prior = NULL, ...) {
     if (brms::is.brmsfit(arguments$run[["fit"]])) {
       return(arguments$run[["fit"]])
     }
-    model <- do.call(brms::brm, c(alist(formula, data), given, arguments$model, build_only))
-    attr(model$data, "data_name") <- data_name
-    model
+    build_model(data, data_name, c(given, arguments$model), function(data, ...) {
+      brms::brm(formula, data, ...)
+    })
   })
 }
 
 update.bvi_brmsfit <- function(object, formula. = NULL, # nolint: object_name_linter.
                                newdata = NULL, recompile = NULL, ...) {
   need_brms()
-  arguments <- sort_arguments(list(...))
+  arguments <- sort_arguments(list(...), earlier = object$bvi)
   data_name <- attr(object$data, "data_name")
   if (!is.null(newdata)) {
     data_name <- short_name(substitute(newdata))
   }
-  # The earlier flags hold, but for the seed, as in brms, and for the earlier run's own files.
-  dropped <- c(names(arguments$flags), "seed", "output", "report", "save_fit", "resume")
-  arguments$flags <- c(arguments$flags, object$bvi$flags[!names(object$bvi$flags) %in% dropped])
-  fit_brms(arguments, function() {
-    class(object) <- "brmsfit"
-    object$algorithm <- build_only$algorithm
-    changes <- c(alist(object, formula., newdata), recompile = TRUE, arguments$model, build_only)
-    model <- do.call(stats::update, changes)
-    attr(model$data, "data_name") <- data_name
-    model
+  if (inherits(object, "brmsfit_multiple")) {
+    return(update_multiple(object, formula., newdata, data_name, arguments))
+  }
+  fit_brms(arguments, function() rebuild(object, formula., newdata, data_name, arguments$model))
+}
+
+# Has `builder`, a function of brms, make a model of `data` and the other `arguments`.
+build_model <- function(data, data_name, arguments, builder) {
+  if (!is.null(arguments[["data2"]])) {
+    arguments$data2 <- unpacked(arguments$data2)
+  }
+  model <- do.call(builder, c(alist(unpacked(data)), arguments, build_only))
+  refuse_long_integers(data, names(model$data))
+  attr(model$data, "data_name") <- data_name
+  model
+}
+
+rebuild <- function(object, formula, data, data_name, arguments) {
+  class(object) <- "brmsfit"
+  object$algorithm <- build_only$algorithm
+  build_model(data, data_name, arguments, function(newdata, ...) {
+    stats::update(object, formula, newdata, recompile = TRUE, ...)
   })
 }
 
 # Fits the model that `build` returns, unless the argument `file` holds a fit to use.
 fit_brms <- function(arguments, build) {
   run <- arguments$run
-  flags <- arguments$flags
-  flags$draws <- flags[["draws"]] %||% 4000
-  file <- if (!is.null(run[["file"]])) paste0(sub("\\.rds$", "", run[["file"]]), ".rds")
-  refit <- run[["file_refit"]] %||% getOption("brms.file_refit", "never")
-  refit <- match.arg(refit, c("never", "on_change", "always"))
+  file <- fit_file(run[["file"]])
+  refit <- refit_rule(run)
   fit <- if (refit != "always") stored_fit(file)
   if (is.null(fit) || refit == "on_change") {
     model <- build()
-    if (isTRUE(run[["empty"]]) || isTRUE(run[["chains"]] == 0)) {
+    if (isTRUE(run[["empty"]])) {
       return(model)
     }
-    if (is.null(fit) || has_changed(fit, model, flags)) {
-      fit <- fill(model, flags, brms_show(run), rename = !isFALSE(run[["rename"]]))
-      fit$file <- file
-      if (!is.null(file)) {
-        saveRDS(fit, file, compress = run[["file_compress"]] %||% TRUE)
-      }
+    arguments$flags <- settled_flags(arguments, model)
+    if (wants_no_draws(run)) {
+      return(unfitted(model, arguments))
+    }
+    if (is.null(fit) || has_changed(fit, model, arguments$flags)) {
+      fit <- with_file(file, run, fill(model, arguments))
     }
   }
+  told <- list(message = "", call = NULL, verdict = fit$bvi$verdict)
+  signalCondition(structure(told, class = c("bvi_verdict", "condition")))
   warn_unless_good(fit$bvi)
   fit
 }
 
-fill <- function(model, flags, show, rename) {
+fill <- function(model, arguments) {
+  flags <- arguments$flags
   if (!isTRUE(flags$draws > 0)) {
     fail("`draws` must be a positive number.")
   }
   if (isTRUE(flags[["no_generated_quantities"]])) {
     fail("brms needs its generated quantities: the intercepts and correlations are among them.")
   }
+  flags$threads <- flags[["threads"]] %||% optional_threads()
   class(model) <- "brmsfit"
-  code <- current_syntax(as.character(brms::stancode(model)))
+  code <- as.character(brms::stancode(model))
   # brms exports no way to learn which variables `save_pars` leaves out.
   exclude <- utils::getFromNamespace("exclude_pars", "brms")(model)
-  run <- run_model(NULL, code, unclass(brms::standata(model)), flags, show, exclude = exclude)
-  keys <- run$assessment$diagnostics
-  model$fit <- as_stanfit(run$draws, keys$algorithm, keys$seed)
+  show <- brms_show(arguments$run)
+  run <- run_model(NULL, current_syntax(code), stan_data(model), flags, show, exclude = exclude)
+  model$fit <- as_stanfit(run$draws, run$assessment, code)
   model$criteria <- list()
-  if (rename) {
+  if (!isFALSE(arguments$run[["rename"]])) {
     model <- brms::rename_pars(model)
   }
+  as_ours(model, run$assessment, arguments)
+}
+
+# brms reads a date as lm() does, by its number, but may leave the class on.
+stan_data <- function(model) {
+  lapply(unclass(brms::standata(model)), function(x) {
+    if (is_any(x, c("Date", "POSIXct", "difftime"))) unclass(x) else x
+  })
+}
+
+# A model with no draws, which update() can fit.
+unfitted <- function(model, arguments) {
+  class(model) <- "brmsfit"
+  model$fit <- new_stanfit(as.character(brms::stancode(model)), mode = 2L)
+  model$criteria <- list()
+  as_ours(model, list(verdict = "unknown", correction = NA_character_), arguments)
+}
+
+as_ours <- function(model, assessment, arguments) {
   # brms knows no such algorithm, so its own update() stops rather than run ADVI.
   model$algorithm <- "bvi-stan"
   # Reading a saved fit loads the namespaces that it holds, and so registers our methods.
-  model$bvi <- c(run$assessment, list(flags = flags, namespace = topenv()))
+  model$bvi <- c(assessment, arguments[c("flags", "sampler")], list(namespace = topenv()))
   class(model) <- c("bvi_brmsfit", "brmsfit")
   model
-}
-
-stored_fit <- function(file) {
-  if (is.null(file) || !file.exists(file)) {
-    return(NULL)
-  }
-  fit <- readRDS(file)
-  if (!inherits(fit, "bvi_brmsfit")) {
-    fail(file, " holds no fit of bvistan's. Give another `file`, or `file_refit = \"always\"`.")
-  }
-  fit$file <- file
-  fit
-}
-
-has_changed <- function(fit, model, flags) {
-  settings <- function(x) x[sort(setdiff(names(x), "threads"))]
-  !isTRUE(all.equal(settings(fit$bvi$flags), settings(flags))) ||
-    brms::brmsfit_needs_refit(
-      fit, brms::standata(model), brms::stancode(model),
-      data = model$data, silent = TRUE
-    )
-}
-
-summary.bvi_brmsfit <- function(object, ...) {
-  summary <- NextMethod()
-  summary$bvi <- object$bvi[c("verdict", "concerns", "advice")]
-  class(summary) <- c("bvi_brmssummary", class(summary))
-  summary
-}
-
-print.bvi_brmssummary <- function(x, ...) {
-  NextMethod()
-  cat("Rhat and ESS cannot tell whether these draws are right; the verdict judges that.\n\n")
-  cat(verdict_text(x$bvi), "\n", sep = "")
-  invisible(x)
 }
 
 need_brms <- function() {

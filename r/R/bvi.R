@@ -45,6 +45,12 @@ print.bvi_fit <- function(x, max_rows = 10, ...) {
 }
 
 loo.bvi_fit <- function(x, variable = "log_lik", ...) { # nolint: object_name_linter.
+  if (isTRUE(list(...)[["moment_match"]])) {
+    unavailable(
+      "bvistan cannot match moments. Fit the program again without each observation whose Pareto ",
+      "k is high, as `reloo = TRUE` does for a fit from brm()."
+    )
+  }
   log_lik <- unclass(posterior::subset_draws(as_draws(x), variable = variable))
   # About 1 for independent draws, and less for polished or resampled ones.
   r_eff <- loo::relative_eff(exp(log_lik), chain_id = rep(1, nrow(log_lik)))

@@ -17,30 +17,41 @@ bvi_command <- function() {
   path
 }
 
-# Runs the command and returns the lines of its standard error. `show` is "all", "none", or
-# "progress", which ends at the blank line before the summary. An interrupt ends the command too.
-run_command <- function(arguments, show) {
+# Runs the command and returns its messages. `show` is "all", "progress", which leaves out the
+# summary, or "none". `reword` gets the text of an error. An interrupt ends the command too.
+run_command <- function(arguments, show, reword = identity) {
+  shown <- switch(show, all = c("progress", "note", "summary"), progress = c("progress", "note"))
   relay <- function(line, process) {
-    if (show == "progress" && !nzchar(line)) {
-      show <<- "none"
-    }
-    if (show != "none" && !startsWith(line, "Warning: ") && !startsWith(line, "Usage: ")) {
-      if (grepl("^[Ee]rror: ", line)) show <<- "none" else message(line)
-    }
+    one <- read_message(line)
+    if (one$kind %in% shown) message(one$in_r)
   }
   run <- processx::run(
-    bvi_command(), arguments,
+    bvi_command(), c(arguments, "--message-format=json"),
     env = command_environment(), error_on_status = FALSE,
     stderr_line_callback = relay, encoding = "UTF-8"
   )
-  log <- strsplit(run$stderr, "\r?\n")[[1]]
+  messages <- lapply(strsplit(run$stderr, "\r?\n")[[1]], read_message)
   if (!identical(run$status, 0L)) {
-    fail(failure_text(log, run$status), class = "bvi_command_error")
+    fail(reword(failure_text(messages, run$status)), class = "bvi_command_error")
   }
-  for (line in log[startsWith(log, "Warning: ")]) {
-    warning(in_r_terms(sub("^Warning: ", "", line)), call. = FALSE)
+  for (text in of_kind(messages, "warning")) {
+    warning(text, call. = FALSE)
   }
-  log
+  messages
+}
+
+failure_text <- function(messages, status) {
+  errors <- of_kind(messages, "error")
+  if (length(errors)) {
+    return(paste(errors, collapse = "\n"))
+  }
+  # Every usage error of a current command is a message of that kind.
+  ending <- if (identical(status, 2L)) {
+    "The command bvi-stan is older than this package: install the two from one release."
+  } else {
+    paste0("bvi-stan ended with status ", status, ".")
+  }
+  paste(c(ending, utils::tail(as_log(messages), 5)), collapse = "\n")
 }
 
 # R puts the system's libraries first in LD_LIBRARY_PATH. A Python that was built elsewhere then
@@ -55,24 +66,4 @@ command_environment <- function() {
   environment <- unclass(Sys.getenv())
   environment["LD_LIBRARY_PATH"] <- paste(folders[!system], collapse = ":")
   environment
-}
-
-failure_text <- function(log, status) {
-  first <- grep("^[Ee]rror: ", log)[1]
-  if (is.na(first)) {
-    ending <- paste0("bvi-stan ended with status ", status, ".")
-    return(paste(c(ending, utils::tail(log, 5)), collapse = "\n"))
-  }
-  # A place in a file that we wrote would mean nothing to the caller.
-  ours <- "^Error: .*bvistan\\w+[/\\\\](data|init)\\.R: (line \\d+, column \\d+: )?"
-  lines <- sub(ours, "In `\\1`, ", log[first:length(log)])
-  lines <- lines[cumsum(grepl("^(Usage: |For more information)", lines)) == 0]
-  in_r_terms(trimws(sub("^[Ee]rror: ", "", paste(lines, collapse = "\n"))))
-}
-
-# The items of the list that the command printed under `heading`.
-listed <- function(log, heading) {
-  start <- match(paste0(heading, ":"), log, nomatch = length(log))
-  after <- log[-seq_len(start)]
-  in_r_terms(substring(after[cumsum(!startsWith(after, "  - ")) == 0], 5))
 }

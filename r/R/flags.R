@@ -11,13 +11,27 @@ as_flag <- function(name, value) {
   if (is.null(value)) {
     return(NULL)
   }
-  if (!is.atomic(value) || anyNA(value)) {
+  value <- unclassed(name, value)
+  if (!is.atomic(value) || is.object(value) || anyNA(value)) {
     fail("`", name, "` must be text, a number, TRUE or FALSE.")
   }
   if (name == "polish" && isFALSE(value)) {
     return("--no-polish")
   }
   plain_flag(name, if (name == "integrate_out") integrated(value) else value)
+}
+
+# A classed value by its meaning. A time other than a limit in seconds is left to be refused.
+unclassed <- function(name, value) {
+  if (inherits(value, "difftime") && name == "max_seconds") {
+    return(as.numeric(value, units = "secs"))
+  }
+  if (!is.object(value) || !is.atomic(value) || is_any(value, time_classes)) {
+    return(value)
+  }
+  load_reader(value)
+  # A seed may have more digits than a double holds.
+  if (is.factor(value) || is_packed(value)) as.character(value) else as.vector(unclass(value))
 }
 
 integrated <- function(value) {
@@ -31,24 +45,4 @@ plain_flag <- function(name, value) {
   }
   text <- if (is.numeric(value)) sprintf("%.17g", value) else path.expand(as.character(value))
   sprintf("%s=%s", flag, text)
-}
-
-# Rewrites the flags in the command's messages as R's arguments. Quoted commands are left alone.
-in_r_terms <- function(text) {
-  choices <- "auto|none|dense|low-rank|diagonal|boost|paper|stanli|bridgestan|sample|variational"
-  rewrites <- list(
-    c("(--(?:polish|resample|offline|no-generated-quantities))(?![\\w-])", "`\\1 = TRUE`"),
-    c(paste0("(?<![\\w-])--([a-z-]+) (", choices, ")\\b"), "`--\\1 = \"\\2\"`"),
-    c("(?<![\\w-])--([a-z-]+) (\\d+(?:\\.\\d+)?)\\b", "`--\\1 = \\2`"),
-    c("'(--[a-z-]+)(?: <[^>]*>)?'", "`\\1`"),
-    c("(?<![\\w-])(--[a-z][a-z-]*)", "`\\1`")
-  )
-  for (rewrite in rewrites) {
-    text <- gsub(paste0("`[^`]*`(*SKIP)(*FAIL)|", rewrite[1]), rewrite[2], text, perl = TRUE)
-  }
-  flags <- gregexpr("(?<=`)--[a-z-]+", text, perl = TRUE)
-  regmatches(text, flags) <- lapply(regmatches(text, flags), function(flag) {
-    gsub("-", "_", substring(flag, 3))
-  })
-  text
 }

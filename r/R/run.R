@@ -10,36 +10,63 @@ run_model <- function(model, code, data, flags, show, subcommand = NULL, exclude
     model <- file.path(folder, "anon.stan")
     writeLines(enc2utf8(code), model, useBytes = TRUE)
   }
-  files <- list(model = model)
-  if (length(data)) {
-    files$data <- data_file(data, file.path(folder, "data.R"), "data")
+  flags$init <- first_init(flags[["init"]])
+  flags <- c(list(model = model), if (length(data)) list(data = data), with_defaults(flags, folder))
+
+  dumps <- list()
+  for (what in c("data", "init")) {
+    if (needs_dump(flags[[what]], what)) {
+      file <- file.path(folder, paste0(what, ".R"))
+      is_library <- isTRUE(grepl("\\.(so|dylib|dll)$", model))
+      dumps[[what]] <- list(file = file, refusals = write_dump(flags[[what]], file, what, is_library))
+      flags[[what]] <- file
+    }
   }
-  if (is.function(flags[["init"]])) {
-    flags$init <- flags$init()
-  }
-  if (is.list(flags[["init"]])) {
-    flags$init <- data_file(flags$init, file.path(folder, "init.R"), "init")
-  }
-  if (is.null(flags[["output"]])) {
-    flags$output <- file.path(folder, "output.csv")
-  } else if (identical(flags$output, "-")) {
+  messages <- run_command(c(subcommand, as_flags(flags)), show, function(text) {
+    without_dumps(text, dumps)
+  })
+  output <- read_output(path.expand(flags$output), exclude)
+  list(draws = output$draws, assessment = new_assessment(output$keys, messages))
+}
+
+with_defaults <- function(flags, folder) {
+  if (identical(flags[["output"]], "-")) {
     fail("`output` must be the path of a file.")
   }
-  if (is.null(flags[["seed"]])) {
-    # So that set.seed() makes a run repeatable.
-    flags$seed <- sample.int(.Machine$integer.max, 1)
-  }
+  flags$output <- flags[["output"]] %||% file.path(folder, "output.csv")
+  # So that set.seed() makes a run repeatable.
+  flags$seed <- flags[["seed"]] %||% sample.int(.Machine$integer.max, 1)
+  flags
+}
 
-  log <- run_command(c(subcommand, as_flags(c(files, flags))), show)
-  output <- read_output(path.expand(flags$output), exclude)
-  list(
-    draws = output$draws,
-    assessment = list(
-      verdict = output$keys$verdict,
-      concerns = listed(log, "Why it is not good"),
-      advice = listed(log, "What to try"),
-      diagnostics = output$keys,
-      log = log
-    )
-  )
+needs_dump <- function(values, what) {
+  is_path <- is.character(values) && length(values) == 1
+  is.list(values) || (what == "data" && !is.null(values) && !is_path)
+}
+
+# brms, rstan and cmdstanr also take "random", a function, or a list of values for each chain.
+first_init <- function(init) {
+  if (is.function(init)) {
+    init <- if ("chain_id" %in% names(formals(init))) init(chain_id = 1) else init()
+  } else if (is.list(init) && length(init) && is.null(names(init))) {
+    init <- init[[1]]
+  }
+  if (!identical(init, "random")) init
+}
+
+# An error's `text`, with arguments in place of the files that we wrote for them. A place in such a
+# file would mean nothing to the caller.
+without_dumps <- function(text, dumps) {
+  for (what in names(dumps)) {
+    label <- paste0(dumps[[what]]$file, ": ")
+    if (startsWith(text, label)) {
+      problem <- sub("^line \\d+, column \\d+: ", "", substring(text, nchar(label) + 1))
+      refusals <- dumps[[what]]$refusals
+      for (name in names(refusals)[startsWith(problem, sprintf("`%s`", names(refusals)))]) {
+        problem <- sprintf("`%s` %s", name, refusals[[name]])
+      }
+      return(sprintf("In `%s`, %s", what, problem))
+    }
+  }
+  text
 }

@@ -22,3 +22,10 @@ current_syntax <- function(code) {
   }
   code
 }
+
+# The variables that brms's program declares in its parameters block.
+parameter_names <- function(code) {
+  code <- gsub("//[^\n]*", "", current_syntax(as.character(code)))
+  block <- sub("(?s).*\nparameters \\{(.*?)\n\\}.*", "\\1", code, perl = TRUE)
+  regmatches(block, gregexpr("\\w+(?=\\s*;)", block, perl = TRUE))[[1]]
+}

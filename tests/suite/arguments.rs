@@ -2,6 +2,8 @@
 
 use std::process::Stdio;
 
+use serde_json::{Value, json};
+
 use crate::common::{Folder, NORMAL, Run};
 
 #[test]
@@ -85,6 +87,57 @@ fn no_polish_gives_the_approximation_alone_in_every_command() {
     for line in [fit, format!("draw {model} --fit f.json"), launcher] {
         let run = folder.run(&format!("{line} --polish"));
         run.exits(2, &["--no-polish", "--polish"]);
+    }
+}
+
+/// Every line of standard error, which must be JSON whose parts make up its text.
+fn messages(run: &Run) -> Vec<Value> {
+    let read = |line| {
+        let message: Value = serde_json::from_str(line).expect(line);
+        let parts = message["parts"].as_array().unwrap().iter();
+        let text: String = parts.map(|part| part["text"].as_str().unwrap()).collect();
+        assert_eq!(message["text"], text);
+        message
+    };
+    run.stderr.lines().map(read).collect()
+}
+
+#[test]
+fn json_messages_hold_the_words_of_the_text_with_their_settings_apart() {
+    let folder = Folder::with_model("parameters { real x; } model { x ~ cauchy(0, 1); }");
+    let line = "--model m.stan --seed 1 --max-components 1 --save-fit=--f.json";
+    let text = folder.run(line).succeeds().stderr;
+    let json = folder.run(&format!("{line} --message-format json"));
+    let messages = messages(&json.succeeds());
+    let of_kind = |kind| messages.iter().filter(move |one| one["kind"] == kind);
+    for kind in ["progress", "summary", "concern", "advice"] {
+        let first = of_kind(kind).next().expect(kind);
+        assert!(text.contains(first["text"].as_str().unwrap()), "{first}");
+    }
+    let resume = json!({"text": "--resume --f.json", "setting": "resume", "value": "--f.json"});
+    let mut parts = of_kind("advice").flat_map(|one| one["parts"].as_array().unwrap());
+    assert!(parts.any(|part| *part == resume));
+}
+
+#[test]
+fn an_error_in_json_names_its_settings_wherever_it_is_found() {
+    let folder = Folder::with_model(NORMAL);
+    for (flags, code, settings) in [
+        ("--max-second=1", 2, "max_second max_seconds"),
+        ("--draws -1", 2, "draws"),
+        ("--covariance full", 2, "covariance"),
+        ("--polish --no-polish", 2, "polish no_polish"),
+        ("--output m.stan", 2, "output model"),
+        ("--integrate-out y", 2, "integrate_out"),
+        ("--report absent/r.html", 1, "report"),
+    ] {
+        let run = folder.run(&format!("--model m.stan {flags} --message-format=json"));
+        let error = messages(&run.exits(code, &[])).pop().unwrap();
+        let parts = error["parts"].as_array().unwrap().iter();
+        let named: Vec<_> = parts.filter_map(|part| part["setting"].as_str()).collect();
+        assert_eq!(error["kind"], "error");
+        assert_eq!(named.join(" "), settings, "{error}");
+        assert!(!error.to_string().contains("--help"), "{error}");
     }
 }
 

@@ -26,3 +26,11 @@ normal_data <- list(N = 8, y = c(0.3, 1.2, 0.8, 1.9, -0.1, 1.1, 0.6, 1.4))
 fit_normal <- function(...) {
   bvistan::bvi(code = normal_mean, data = normal_data, quiet = TRUE, ...)
 }
+
+# The same model in brms, with mu ~ normal(0, `sd`).
+brm_normal <- function(y, sd = 2, ..., fit_with = bvistan::brm) {
+  frame <- function(y) data.frame(y = y, s = 1)
+  data <- if (is.list(y)) lapply(y, frame) else frame(y)
+  prior <- brms::set_prior(sprintf("normal(0, %g)", sd), class = "Intercept")
+  fit_with(y | se(s) ~ 1, data, prior = prior, seed = 1, silent = 2, ...)
+}

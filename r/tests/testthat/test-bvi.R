@@ -16,6 +16,7 @@ test_that("draws and loo match the closed form", {
   exact <- dnorm(y, (sum(y) - y) / 7, sqrt(1 + 1 / 7), log = TRUE)
   # The log of a mean of 4000 weights, whose relative sd is below 0.7 for every point.
   expect_lt(max(abs(loo::loo(fit)$pointwise[, "elpd_loo"] - exact)), 4 * 0.7 / sqrt(4000))
+  expect_error(loo::loo(fit, moment_match = TRUE), "reloo", class = "bvi_unavailable")
 })
 
 test_that("data of every shape comes back as it went in", {
@@ -91,12 +92,22 @@ test_that("a fit that is not good warns, with its concerns and advice", {
   )
   expect_true(verdict(fit) %in% c("rough", "poor"))
   expect_equal(warned$verdict, verdict(fit))
+  expect_true(all(paste("  -", fit$concerns) %in% fit$log))
+})
+
+test_that("the printed verdict names the correction, if that is known", {
+  fit <- fit_normal(draws = 5, seed = 1)
+  fit$correction <- "weights"
+  expect_output(print(fit), "verdict: good\nCorrection: importance weights")
+  fit$correction <- NULL
+  expect_output(print(fit), "verdict: good$")
 })
 
 test_that("the command's errors and warnings become R's", {
   expect_error(fit_normal(max_second = 1), "`max_second`", class = "bvi_command_error")
   gap <- list(N = 2, y = c(1, NA))
   expect_error(bvi(code = normal_mean, data = gap, quiet = TRUE), "^In `data`, `y\\[2\\]` is NA")
+  expect_error(fit_normal(polish = TRUE, resample = TRUE), "`polish` cannot be used with `resample`")
   expect_error(bvi("absent.stan", quiet = TRUE), "absent.stan")
   expect_error(bvi(code = normal_mean, data = list(1, 2)), "has a name")
   expect_error(bvi(), "either `model`")

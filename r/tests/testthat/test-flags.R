@@ -15,15 +15,28 @@ test_that("arguments become flags", {
   expect_error(as_flags(list(draws = NA)), "`draws` must be")
 })
 
-test_that("advice speaks of arguments, and leaves quoted commands alone", {
-  expect_equal(
-    in_r_terms("Raise --max-components above 3, add --polish or use --covariance low-rank."),
-    "Raise `max_components` above 3, add `polish = TRUE` or use `covariance = \"low-rank\"`."
+test_that("classed arguments become flags by their meaning", {
+  expect_equal(as_flags(list(max_seconds = as.difftime(2, units = "mins"))), "--max-seconds=120")
+  expect_error(as_flags(list(seed = Sys.Date())), "`seed` must be")
+  skip_if_not_installed("bit64")
+  seed <- "9007199254740993"
+  expect_equal(as_flags(list(seed = bit64::as.integer64(seed))), paste0("--seed=", seed))
+})
+
+test_that("messages speak of arguments, and leave all other words alone", {
+  parts <- list(
+    list(text = "Run `pip download x --no-deps`, raise "),
+    list(text = "--max-components", setting = "max_components"), list(text = ", or use "),
+    list(text = "--polish", setting = "polish", value = TRUE), list(text = " "),
+    list(text = "--sig-figs 12", setting = "sig_figs", value = "12"), list(text = " "),
+    list(text = "--resume a --b", setting = "resume", value = "a --b")
   )
-  expect_equal(
-    in_r_terms("Run `pip download x --no-deps`, or use --sig-figs 12."),
-    "Run `pip download x --no-deps`, or use `sig_figs = 12`."
-  )
+  line <- jsonlite::toJSON(list(kind = "advice", text = "", parts = parts), auto_unbox = TRUE)
+  expect_equal(read_message(line)$in_r, paste(
+    "Run `pip download x --no-deps`, raise `max_components`, or use `polish = TRUE`",
+    "`sig_figs = 12` `resume = \"a --b\"`"
+  ))
+  expect_equal(read_message("{ not JSON")$in_r, "{ not JSON")
 })
 
 test_that("old arrays are rewritten, and current ones are kept", {

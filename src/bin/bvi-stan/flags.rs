@@ -96,6 +96,9 @@ pub struct DrawFlags {
     /// Print only warnings and errors
     #[arg(long, help_heading = None::<&str>)]
     pub quiet: bool,
+    /// How progress, the summary, warnings and errors are written to standard error
+    #[arg(long, value_enum, default_value_t, value_name = "FORMAT", help_heading = None::<&str>)]
+    pub message_format: MessageFormatFlag,
 }
 
 /// How the draws are corrected. With none of these, they are if the fit is not good.
@@ -169,6 +172,15 @@ pub enum LayoutFlag {
     Variational,
     /// One chain of the sampler, for tools that refuse ADVI's file
     Sample,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+pub enum MessageFormatFlag {
+    /// For a person
+    #[default]
+    Text,
+    /// For a program: one JSON object on each line
+    Json,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]

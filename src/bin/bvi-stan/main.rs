@@ -10,7 +10,9 @@ use std::process::ExitCode;
 use bvi_stan::output::FileError;
 use bvi_stan::run::RunError;
 
-/// A fault in the command line that only shows after parsing. It exits with 2, as clap's do.
+use terminal::message::{Kind, tell};
+
+/// A fault in the command line that clap does not print. It exits with 2, as clap's do.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 struct UsageError(String);
@@ -19,8 +21,7 @@ fn main() -> ExitCode {
     let Err(error) = commands::run() else {
         return ExitCode::SUCCESS;
     };
-    // The capital matters: CmdStanPy quotes only lines that start with "Er" or "Ex".
-    terminal::say(format_args!("Error: {}", terminal::explain(&error)));
+    tell(Kind::Error, terminal::explain(&error));
     let misused = error.is::<UsageError>()
         || error.downcast_ref().is_some_and(RunError::is_misuse)
         || matches!(error.downcast_ref(), Some(FileError::Overwrite { .. }));

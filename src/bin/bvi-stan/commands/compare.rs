@@ -6,7 +6,8 @@ use anyhow::Result;
 use bvi_stan::compare::Comparison;
 use bvi_stan::output::{check_outputs, write_whole};
 
-use crate::terminal::{as_flag, print};
+use crate::terminal::message::as_flag;
+use crate::terminal::print;
 
 #[derive(clap::Args)]
 pub struct Compare {

@@ -26,7 +26,7 @@ impl Draw {
         let (source, saved) = (self.model.source(), SavedFit::read(&self.fit)?);
         let run = job.watch(|observe| Run::open(&source, job.settings(), saved, observe))?;
         let drawn = job.write_draws(&run, false)?;
-        job.summarise(&run, &drawn, &[], &[]);
+        job.summarise(&run, &drawn, None, &[]);
         Ok(())
     }
 }

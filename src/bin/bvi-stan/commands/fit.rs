@@ -9,7 +9,8 @@ use bvi_stan::run::{Drawn, Run, SavedFit};
 use super::job::Job;
 use crate::flags::{BoostingFlags, DrawFlags, InitFlag, ModelFlags};
 use crate::signals;
-use crate::terminal::{as_flag, say};
+use crate::terminal::message::{Kind, as_flag, marked, tell};
+use crate::terminal::say;
 
 #[derive(clap::Args)]
 pub struct FitCommand {
@@ -62,7 +63,7 @@ impl FitCommand {
         let saved_to = self.save_fit.as_deref().filter(|_| saved.is_ok());
         let drawn = job.write_draws(run, self.report.is_some());
         let drawn = drawn.inspect_err(|_| match (&saved, saved_to) {
-            (Err(error), _) => say(format_args!("Error: {}", error.worded(as_flag))),
+            (Err(error), _) => tell(Kind::Error, error.worded(marked)),
             (_, Some(path)) => say(format_args!(
                 "The fit is saved: `bvi-stan draw --fit {}` writes its draws.",
                 path.display()
@@ -78,7 +79,7 @@ impl FitCommand {
             ("Saved the fit", saved_to),
             ("Wrote the report", reported_to),
         ];
-        job.summarise(run, &drawn, &advice, &files);
+        job.summarise(run, &drawn, saved_to, &files);
         saved?;
         reported
     }

@@ -8,16 +8,27 @@ use bvi_stan::Resampling;
 use bvi_stan::output::check_outputs;
 use bvi_stan::run::{CsvOptions, Drawn, Event, Observer, Run, RunError, Settings, Warning};
 
-use crate::flags::{DrawFlags, ModelFlags};
+use crate::flags::{DrawFlags, MessageFormatFlag, ModelFlags};
 use crate::signals;
+use crate::terminal::message::{Kind, marked, marked_flag, tell, use_json};
 use crate::terminal::progress::Progress;
-use crate::terminal::{as_flag, counted, say, say_printed};
+use crate::terminal::{counted, say_printed};
 
 /// As large as a main thread's, since a Stan function may recurse.
 const STACK_BYTES: usize = 8 << 20;
 
 /// A file, if it was given, with what a message calls it.
 type Given<'a> = (&'a str, Option<&'a Path>);
+
+/// The files that were given, with the flag that ends a name marked.
+fn named<'a>(lists: [&[Given<'a>]; 2]) -> Vec<(String, &'a Path)> {
+    let mark = |name: &str| match name.find("--") {
+        Some(at) => name[..at].to_owned() + &marked_flag(&name[at..]),
+        None => name.to_owned(),
+    };
+    let files = lists.into_iter().flatten();
+    (files.filter_map(|&(name, path)| Some((mark(name), path?)))).collect()
+}
 
 pub struct Job<'a> {
     model: &'a ModelFlags,
@@ -30,12 +41,18 @@ impl<'a> Job<'a> {
     /// Starts the threads and the clock.
     pub fn start(model: &'a ModelFlags, flags: &'a DrawFlags) -> Result<Self> {
         let start = Instant::now();
+        if flags.message_format == MessageFormatFlag::Json {
+            use_json();
+        }
         rayon::ThreadPoolBuilder::new()
             .num_threads(model.threads.unwrap_or(0))
             .stack_size(STACK_BYTES)
             .use_current_thread()
             .build_global()
-            .context("cannot start the threads; lower --threads")?;
+            .context(format!(
+                "cannot start the threads; lower {}",
+                marked_flag("--threads")
+            ))?;
         Ok(Self {
             model,
             flags,
@@ -46,12 +63,6 @@ impl<'a> Job<'a> {
 
     /// Checks the CSV, its sidecar and `outputs` against the model, its data and `inputs`.
     pub fn check_files(&self, outputs: &[Given], inputs: &[Given]) -> Result<()> {
-        fn given<'a>(lists: [&[Given<'a>]; 2]) -> Vec<(&'a str, &'a Path)> {
-            let files = lists.into_iter().flatten();
-            files
-                .filter_map(|&(name, path)| Some((name, path?)))
-                .collect()
-        }
         let sidecar = CsvOptions::sidecar_path(&self.flags.output);
         let csv = [
             ("--output", Some(self.flags.output.as_path())),
@@ -62,10 +73,10 @@ impl<'a> Job<'a> {
             ("--data", self.flags.data.as_deref()),
             ("--stanli-library", self.model.stanli_library.as_deref()),
         ];
-        Ok(check_outputs(
-            &given([&csv, outputs]),
-            &given([&sources, inputs]),
-        )?)
+        let (outputs, inputs) = (named([&csv, outputs]), named([&sources, inputs]));
+        let [outputs, inputs] = [&outputs, &inputs]
+            .map(|files| Vec::from_iter(files.iter().map(|(name, path)| (&**name, *path))));
+        Ok(check_outputs(&outputs, &inputs)?)
     }
 
     pub fn settings(&self) -> Settings {
@@ -97,32 +108,40 @@ impl<'a> Job<'a> {
         self.watch(|observe| run.write_csv(&self.flags.output, &options, observe))
     }
 
-    /// The closing words. `files` tells what else was written, and where.
-    pub fn summarise(&self, run: &Run, drawn: &Drawn, advice: &[String], files: &[Given]) {
+    /// The closing words. `saved` is a file from which the fit could go on, and `files` tells what
+    /// else was written, and where.
+    pub fn summarise(&self, run: &Run, drawn: &Drawn, saved: Option<&Path>, files: &[Given]) {
         self.progress.end();
         let DrawFlags { quiet, draws, .. } = *self.flags;
+        let advice = run.advice().iter();
+        let advice: Vec<_> = advice.map(|one| one.worded(marked, saved)).collect();
         if !quiet {
             say_printed();
-            say(run.summary(&drawn.sample, advice));
+            tell(Kind::Summary, run.summary(&drawn.sample, &advice));
             for (deed, path) in files {
-                path.inspect(|path| say(format_args!("{deed} to {}.", path.display())));
+                path.inspect(|path| tell(Kind::Summary, format!("{deed} to {}.", path.display())));
             }
         }
-        // The summary has given the verdict in full.
-        let untold = |warning: &&Warning| quiet || !matches!(warning, Warning::NotGood { .. });
-        for warning in drawn.warnings.iter().filter(untold) {
-            say(format_args!("Warning: {}", warning.worded(as_flag)));
+        for warning in &drawn.warnings {
+            if let Warning::NotGood { concerns, .. } = warning {
+                concerns.iter().for_each(|one| tell(Kind::Concern, one));
+                // The summary has given the verdict in full.
+                if !quiet {
+                    continue;
+                }
+            }
+            tell(Kind::Warning, warning.worded(marked));
         }
+        advice.iter().for_each(|one| tell(Kind::Advice, one));
         let mut what = counted(draws, "draw");
         if let Some(Resampling { pool, distinct, .. }) = drawn.resampling {
             what += &format!(" (resampled from {pool}; {distinct} distinct)");
         }
         if !quiet {
-            let (output, seconds) = (self.flags.output.display(), self.start.elapsed());
-            say(format_args!(
-                "Wrote {what} to {output}, {:.2} s in all.",
-                seconds.as_secs_f64()
-            ));
+            let output = self.flags.output.display();
+            let seconds = self.start.elapsed().as_secs_f64();
+            let line = format!("Wrote {what} to {output}, {seconds:.2} s in all.");
+            tell(Kind::Summary, line);
         }
     }
 }

@@ -43,7 +43,8 @@ fn interface() -> clap::Command {
 pub fn run() -> Result<()> {
     // Only launchers call this one, so it is no part of what shells complete.
     let stand_in = StandIn::augment_args(clap::Command::new(STAND_IN).hide(true));
-    let matches = interface().subcommand(stand_in).get_matches();
+    let matches = interface().subcommand(stand_in).try_get_matches();
+    let matches = matches.map_err(terminal::usage::refuse)?;
     signals::watch()?;
     match matches.subcommand() {
         None => fit::FitCommand::from_arg_matches(&matches)?.run().map(drop),

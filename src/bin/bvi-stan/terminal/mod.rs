@@ -1,32 +1,23 @@
 //! What the user reads. Nothing here fails or panics when the reader of a pipe has gone.
 
+pub mod message;
 pub mod progress;
+pub mod usage;
 
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 
 use anyhow::{Context, Result};
 use bvi_stan::compare::CompareError;
-use bvi_stan::output::Term;
 use bvi_stan::run::RunError;
 use bvi_stan::stan::take_printed;
 
-/// The library's terms, as flags and commands.
-pub fn as_flag(term: Term) -> String {
-    let flag = |name: &str| format!("--{}", name.replace('_', "-"));
-    match term {
-        Term::Setting(name) | Term::Switch(name) => flag(name),
-        Term::Value(name, value) => format!("{} {value}", flag(name)),
-        Term::File(name) => format!("{} FILE", flag(name)),
-        Term::Action(name) => format!("`bvi-stan {name}`"),
-        other => other.to_string(),
-    }
-}
+use message::{Kind, marked, tell};
 
-/// An error with its causes, and its remedy as flags.
+/// An error with its causes, and its remedy as flags, for [`tell`].
 pub fn explain(error: &anyhow::Error) -> String {
-    let of_run = error.downcast_ref::<RunError>().map(|e| e.worded(as_flag));
-    let of_compare = || Some(error.downcast_ref::<CompareError>()?.worded(as_flag));
+    let of_run = error.downcast_ref::<RunError>().map(|e| e.worded(marked));
+    let of_compare = || Some(error.downcast_ref::<CompareError>()?.worded(marked));
     (of_run.or_else(of_compare)).unwrap_or_else(|| format!("{error:#}"))
 }
 
@@ -42,9 +33,9 @@ pub fn say_printed() {
     }
 }
 
-/// Writes a line to standard error.
+/// Writes a note to standard error.
 pub fn say(line: impl Display) {
-    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+    tell(Kind::Note, line);
 }
 
 /// Writes a command's result to standard output. A closed pipe is no failure, but a full disk is.

@@ -9,7 +9,8 @@ use bvi_stan::run::{Event, Settings};
 use bvi_stan::{Round, Target};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::{as_flag, counted, say};
+use super::counted;
+use super::message::{Kind, is_json, marked, tell};
 
 /// Lines about rounds and draws come no faster than this, the first rounds apart.
 const LINE_INTERVAL: Duration = Duration::from_secs(1);
@@ -44,7 +45,7 @@ impl Progress {
         let dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
         let shown = if quiet {
             Shown::Nothing
-        } else if std::io::stderr().is_terminal() && !dumb {
+        } else if std::io::stderr().is_terminal() && !dumb && !is_json() {
             let style = ProgressStyle::with_template("[{bar:20}] {elapsed:>3} {wide_msg}")
                 .expect("the template is valid")
                 .progress_chars("=> ");
@@ -117,11 +118,8 @@ impl Progress {
                 state.update(effective_size / (effective_size + 400.0), true, message);
             }
             Event::AutosaveFailed(error) => {
-                let warning = format!("Warning: {}. The fit goes on.", error.worded(as_flag));
-                match state.shown {
-                    Shown::Nothing => say(warning),
-                    _ => state.line(&warning),
-                }
+                let warning = format!("{}. The fit goes on.", error.worded(marked));
+                state.tell(Kind::Warning, &warning);
             }
             Event::Draws { done, total, .. } => {
                 let share = done as f64 / total as f64;
@@ -216,11 +214,16 @@ impl State {
     }
 
     fn line(&mut self, line: &str) {
+        if !matches!(self.shown, Shown::Nothing) {
+            self.tell(Kind::Progress, line);
+        }
+    }
+
+    fn tell(&mut self, kind: Kind, line: &str) {
         self.last_line = Instant::now();
         match &self.shown {
-            Shown::Nothing => {}
-            Shown::Lines => say(line),
-            Shown::Bar(bar) => bar.suspend(|| say(line)),
+            Shown::Bar(bar) => bar.suspend(|| tell(kind, line)),
+            _ => tell(kind, line),
         }
     }
 

@@ -11,7 +11,7 @@ use super::cmdstan_arguments::{self, Request, Settings};
 use super::diagnostic_csv;
 use super::kept_flags::KeptFlags;
 use crate::commands::fit::FitCommand;
-use crate::flags::{DEFAULT_DRAWS, DEFAULT_OUTPUT, DrawFlags, LayoutFlag};
+use crate::flags::{DEFAULT_DRAWS, DEFAULT_OUTPUT, DrawFlags, LayoutFlag, MessageFormatFlag};
 use crate::terminal::{explain, print};
 
 /// The name of the hidden command.
@@ -72,6 +72,7 @@ fn variational(mut kept: KeptFlags, settings: Settings) -> Result<()> {
             correction: kept.correction,
             layout: LayoutFlag::Variational,
             sig_figs: settings.sig_figs,
+            message_format: MessageFormatFlag::Text,
             quiet: settings.refresh == Some(0),
         },
         init: settings.init,
