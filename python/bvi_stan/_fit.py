@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
     from typing_extensions import Unpack
 
+# The diagnostics by which a repeated correction is known to be the first one again.
+_REPEATED = ("verdict", "correction", "pool", "shift", "transitions")
+
 
 class Fit:
     """An approximation of a posterior, with draws from it. `bvi_stan.fit` makes one.
@@ -75,12 +78,15 @@ class Fit:
         return fit
 
     @property
-    def correction(self) -> Literal["none", "weights", "chains"] | None:
-        """How the draws were corrected: not at all, by importance weights or by exact chains.
+    def correction(self) -> Literal["none", "weights", "drift", "chains"]:
+        """How the draws were corrected.
 
-        None for a fit that was pickled before this was recorded.
+        That is not at all, by importance weights, by the drift of short exact chains, or by taking
+        them from exact chains.
         """
-        return self.diagnostics.get("correction")
+        # A fit that an earlier release pickled knows only whether it was polished.
+        known = self.diagnostics
+        return known.get("correction") or ("chains" if "chains" in known else "none")
 
     @property
     def log_marginal_likelihood(self) -> float:
@@ -89,17 +95,18 @@ class Fit:
         It means something only if every prior is proper. A figure that is not reliable, or lacks
         constants, gives a `BviWarning`. It is NaN for a fit that was saved while it ran.
         """
-        if self.log_marginal_likelihood_reliable is False:
-            warn(
-                errors.BviWarning,
-                "this fit's marginal likelihood is not reliable: its error may be far larger than "
-                "its standard error. Compare the models by cross-validation instead.",
-            )
         if self.diagnostics.get("constants_dropped") == 1:
             warn(
                 errors.BviWarning,
                 "this fit's marginal likelihood lacks the constants that `~` drops, which differ "
                 'between models. Write the program with `target +=`, or use engine="bridgestan".',
+            )
+        elif not self.log_marginal_likelihood_reliable:
+            warn(
+                errors.BviWarning,
+                "this fit's marginal likelihood is not reliable: its error may be far larger than "
+                "its standard error. Use draw(polish=True), whose chains measure it by bridge "
+                "sampling, or compare the models by cross-validation.",
             )
         return float(self.diagnostics.get("log_marginal_likelihood", math.nan))
 
@@ -109,10 +116,9 @@ class Fit:
         return float(self.diagnostics.get("log_marginal_likelihood_se", math.nan))
 
     @property
-    def log_marginal_likelihood_reliable(self) -> bool | None:
-        """Whether that figure and its standard error can be trusted, or None if not known."""
-        reliable = self.diagnostics.get("log_marginal_likelihood_reliable")
-        return None if reliable is None else bool(reliable)
+    def log_marginal_likelihood_reliable(self) -> bool:
+        """Whether that figure and its standard error can be trusted."""
+        return bool(self.diagnostics.get("log_marginal_likelihood_reliable"))
 
     @functools.cached_property
     def column_names(self) -> tuple[str, ...]:
@@ -227,7 +233,7 @@ class Fit:
             sig_figs: Significant figures; by default 8, or more if 8 would blur a column.
         """
         self._posterior.check_output("the CSV", path, is_csv=True)
-        options = {"layout": layout, "sig_figs": sig_figs, "threads": self._options.get("threads")}
+        options = {"layout": layout, "sig_figs": sig_figs}
         if warning := self._opened().write_csv(self._rows, Path(path), options):
             warn(errors.BviWarning, warning)
 
@@ -256,14 +262,14 @@ class Fit:
 
     def _opened(self) -> _native.Run:
         if isinstance(self._run, str):
-            known = self.diagnostics
-            corrected = "chains" in known or known.get("correction") == "weights"
-            run, record = self._reopen(polish=self._options.get("polish") if corrected else False)
+            polish = False if self.correction == "none" else self._options.get("polish")
+            run, record = self._reopen(polish=polish)
+            known = {**self.diagnostics, "correction": self.correction}
             # Another correction would lend its verdict to draws that did not earn it.
-            if any(record.get(key) != known.get(key) for key in ("verdict", "transitions")):
+            if any(record.get(key) != known.get(key) for key in _REPEATED):
                 raise errors.FitError(
-                    "this fit's correction was cut short, so it cannot be repeated after pickling. "
-                    "Write its CSV and its report first, or polish afresh with draw(polish=True)."
+                    "this fit was cut short, so its correction cannot be repeated after pickling. "
+                    "Write its CSV and its report first, or make new draws with draw()."
                 )
             self._run = run
         return self._run

@@ -103,9 +103,9 @@ def fit(
         draws: How many draws to make; 1000 by default.
         seed: Decides every random number. Without it one is drawn, and `Fit.seed` tells which.
         resample: Correct the draws by Pareto-smoothed importance resampling.
-        polish: By default a fit that is not good is corrected, by importance weights or by exact
-            MCMC that starts from it. True always runs that MCMC, and False gives the
-            approximation alone.
+        polish: By default a fit that is not good is corrected, and `Fit.correction` tells how.
+            True always takes the draws from exact MCMC that starts from the fit, and False gives
+            the approximation alone.
         algorithm: "boost", or "paper" for the algorithm as published.
         covariance: The form of each component: "auto", "dense", "low-rank" or "diagonal".
         integrate_out: The variables to integrate out: "auto", "none" or False, or their names.

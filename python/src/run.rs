@@ -15,7 +15,11 @@ use crate::settings::Options;
 use crate::worker::Watch;
 
 #[pyclass(frozen, module = "bvi_stan._native")]
-pub struct Run(Arc<run::Run>);
+pub struct Run {
+    inner: Arc<run::Run>,
+    /// The `threads=` of the fit, which holds for its outputs too.
+    threads: usize,
+}
 
 /// What a run is to do with its model.
 #[derive(Clone, Copy, PartialEq)]
@@ -102,18 +106,16 @@ impl Run {
             results.set_item("columns", run.column_names())?;
             results.set_item("rows", Rows(Arc::new(drawn.rows)))?;
         }
-        Ok((Self(Arc::new(run)), results))
+        let inner = Arc::new(run);
+        Ok((Self { inner, threads }, results))
     }
 
     fn to_json(&self, py: Python) -> PyResult<String> {
-        let run = Arc::clone(&self.0);
-        Watch::default().run(py, move |_| run.to_json())
+        self.lend(py, |run| run.to_json())
     }
 
     fn save(&self, py: Python, path: PathBuf) -> PyResult<()> {
-        let run = Arc::clone(&self.0);
-        let saved = Watch::default().run(py, move |_| run.save(&path))?;
-        saved.map_err(of_run)
+        self.lend(py, move |run| run.save(&path))?.map_err(of_run)
     }
 
     /// Returns a warning if rounding blurs the draws.
@@ -123,23 +125,34 @@ impl Run {
         path: PathBuf,
         options: &Bound<PyDict>,
     ) -> PyResult<Option<String>> {
-        let Options { csv, threads, .. } = Options::of(options)?;
-        let (run, rows) = (Arc::clone(&self.0), Arc::clone(&rows.0));
-        let watch = Watch {
-            threads,
-            ..Watch::default()
-        };
-        let written = watch.run(options.py(), move |_| run.write_rows(&rows, &path, &csv))?;
+        let (csv, rows) = (Options::of(options)?.csv, Arc::clone(&rows.0));
+        let written = self.lend(options.py(), move |run| run.write_rows(&rows, &path, &csv))?;
         let warning = written.map_err(of_run)?;
         Ok(warning.map(|warning| warning.worded(as_argument)))
     }
 
     fn report(&self, py: Python, rows: &Rows, advice: Vec<String>) -> PyResult<String> {
-        let (run, rows) = (Arc::clone(&self.0), Arc::clone(&rows.0));
-        let report = Watch::default().run(py, move |_| {
-            run.report(&Sample::of(&run, &rows), &advice, &[], as_argument)
+        let rows = Arc::clone(&rows.0);
+        let report = self.lend(py, move |run| {
+            run.report(&Sample::of(run, &rows), &advice, &[], as_argument)
         })?;
         report.map_err(of_run)
+    }
+}
+
+impl Run {
+    /// Does `work` on as many threads as the fit had.
+    fn lend<T: Send + 'static>(
+        &self,
+        py: Python,
+        work: impl FnOnce(&run::Run) -> T + Send + 'static,
+    ) -> PyResult<T> {
+        let run = Arc::clone(&self.inner);
+        let watch = Watch {
+            threads: self.threads,
+            ..Watch::default()
+        };
+        watch.run(py, move |_| work(&run))
     }
 }
 

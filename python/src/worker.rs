@@ -30,6 +30,8 @@ pub struct Watch<'py> {
 
 #[derive(Default)]
 struct News {
+    /// What the stages are a part of, as in "fitting m_model: ".
+    heading: String,
     status: String,
     notices: Vec<String>,
     warnings: Vec<String>,
@@ -92,7 +94,10 @@ impl News {
     fn add(&mut self, event: Event) {
         match event {
             Event::Notice(notice) => self.notices.push(notice.to_owned()),
-            Event::Fitting { model, .. } => self.status = format!("fitting {}", model.name()),
+            Event::Fitting { model, .. } => {
+                self.status = format!("fitting {}", model.name());
+                self.heading = format!("{}: ", self.status);
+            }
             Event::Stage {
                 name,
                 share,
@@ -100,8 +105,8 @@ impl News {
                 ..
             } => {
                 let done = share.map(|share| format!(", {:.0}% done", 100.0 * share));
-                let done = done.unwrap_or_default();
-                self.status = format!("{name}{done}, {gradients} gradients so far");
+                let (heading, done) = (&self.heading, done.unwrap_or_default());
+                self.status = format!("{heading}{name}{done}, {gradients} gradients so far");
             }
             Event::Round(round) => {
                 let (number, size) = (round.number, round.weights.len());

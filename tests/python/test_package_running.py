@@ -22,6 +22,7 @@ def interrupt(words, after="", **arguments):
     script = f"""if True:
         import signal, threading, bvi_stan
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.alarm(20)  # Or else a fit that never shows the words would never end.
         try:
             bvi_stan.fit(**{arguments!r})
         except KeyboardInterrupt:

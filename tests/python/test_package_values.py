@@ -108,24 +108,17 @@ def test_the_marginal_likelihood_matches_its_closed_form(evident):
     exact = stats.multivariate_normal(cov=np.eye(8) + 4).logpdf(Y)
     # One Gaussian is this posterior, so the importance weights are all but equal.
     assert evident.log_marginal_likelihood == pytest.approx(exact, abs=0.01)
+    assert evident.log_marginal_likelihood_reliable and evident.log_marginal_likelihood_se < 0.01
 
 
-def test_doubtful_evidence_warns_and_unrecorded_evidence_is_unknown(evident, recwarn):
+def test_evidence_that_an_earlier_release_pickled_is_not_trusted(evident):
     figure = evident.log_marginal_likelihood
-    recorded = {
-        "correction": "weights",
-        "log_marginal_likelihood_se": 0.25,
-        "log_marginal_likelihood_reliable": 0,
-    }
-    evident.diagnostics |= recorded
-    assert [getattr(evident, key) for key in recorded] == ["weights", 0.25, False]
+    for key in ("correction", "log_marginal_likelihood_se", "log_marginal_likelihood_reliable"):
+        del evident.diagnostics[key]
+    assert evident.correction == "none" and not evident.log_marginal_likelihood_reliable
+    assert math.isnan(evident.log_marginal_likelihood_se)
     with pytest.warns(bvi_stan.BviWarning, match="not reliable"):
         assert evident.log_marginal_likelihood == figure
-    for key in recorded:
-        del evident.diagnostics[key]
-    assert evident.correction is None and evident.log_marginal_likelihood_reliable is None
-    assert math.isnan(evident.log_marginal_likelihood_se)
-    assert evident.log_marginal_likelihood == figure and not recwarn
     evident.diagnostics["constants_dropped"] = 1
     with pytest.warns(bvi_stan.BviWarning, match="constants"):
         assert evident.log_marginal_likelihood == figure
