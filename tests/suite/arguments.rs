@@ -79,6 +79,7 @@ fn no_polish_gives_the_approximation_alone_in_every_command() {
         folder.run(&line).succeeds();
         let csv = folder.csv("output.csv");
         assert_ne!(csv.key("bvi_verdict"), "good", "{line}");
+        assert_eq!(csv.key("bvi_correction"), "none", "{line}");
         assert_ne!(csv.column("log_p__"), csv.column("log_g__"), "{line}");
     }
     let launcher = format!("launcher {model} --output m.bat");
@@ -88,6 +89,27 @@ fn no_polish_gives_the_approximation_alone_in_every_command() {
         let run = folder.run(&format!("{line} --polish"));
         run.exits(2, &["--no-polish", "--polish"]);
     }
+}
+
+#[test]
+fn every_command_corrects_a_fit_by_default_and_alike() {
+    // No small mixture of Gaussians comes near so many skewed parameters.
+    let folder =
+        Folder::with_model("parameters { vector<lower=0>[30] x; } model { x ~ exponential(1); }");
+    let [fit, drawn, launched] = [
+        "--model m.stan --seed 1 --save-fit f.json",
+        "draw --model m.stan --seed 1 --fit f.json",
+        "stand-in --model m.stan -- variational random seed=1",
+    ]
+    .map(|line| {
+        folder.run(line).succeeds();
+        let csv = folder.csv("output.csv");
+        assert_eq!(csv.key("bvi_verdict"), "good", "{line}");
+        assert_ne!(csv.key("bvi_correction"), "none", "{line}");
+        csv.column("x.1")
+    });
+    assert_eq!(drawn, fit);
+    assert_eq!(launched, fit);
 }
 
 /// Every line of standard error, which must be JSON whose parts make up its text.
