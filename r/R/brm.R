@@ -73,8 +73,7 @@ fit_brms <- function(arguments, build) {
       fit <- with_file(file, run, fill(model, arguments))
     }
   }
-  told <- list(message = "", call = NULL, verdict = fit$bvi$verdict)
-  signalCondition(structure(told, class = c("bvi_verdict", "condition")))
+  tell_of_fit(fit$bvi$verdict)
   warn_unless_good(fit$bvi)
   fit
 }

@@ -86,10 +86,16 @@ unavailable <- function(...) {
   fail(..., class = "bvi_unavailable")
 }
 
-# brms hides the warnings of the refits in cross-validation, but other conditions pass.
+# brms hides the warnings of the refits in cross-validation, but other conditions pass. Each gets a
+# name of its own, since the package future, in which the refits run, may signal it a second time.
+tell_of_fit <- function(verdict) {
+  told <- list(message = "", call = NULL, verdict = verdict, id = tempfile())
+  signalCondition(structure(told, class = c("bvi_verdict", "condition")))
+}
+
 with_refits <- function(code) {
   found <- character()
-  result <- withCallingHandlers(code, bvi_verdict = function(told) found <<- c(found, told$verdict))
+  result <- withCallingHandlers(code, bvi_verdict = function(told) found[told$id] <<- told$verdict)
   if (any(found != "good")) {
     warn_unless_good(list(
       verdict = worst(found),

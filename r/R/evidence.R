@@ -46,9 +46,10 @@ error_measures.bvi_bridge <- function(bridge_object, ...) {
 # nolint end
 
 print.bvi_bridge <- function(x, ...) {
-  cat(sprintf("bvi-stan's estimate of the log marginal likelihood: %.3f (se %.2g)\n", x$logml, x$se))
-  if (!isTRUE(x$reliable)) {
-    cat(if (is.na(x$reliable)) "Its reliability is not known.\n" else "It is not reliable.\n")
+  figures <- sprintf("%.3f (se %.2g)", x$logml, x$se)
+  cat("bvi-stan's estimate of the log marginal likelihood: ", figures, "\n", sep = "")
+  if (!x$reliable) {
+    cat("It is not reliable.\n")
   }
   invisible(x)
 }
@@ -68,17 +69,18 @@ as_bridge <- function(keys) {
   if (is.null(keys[["log_marginal_likelihood"]])) {
     fail("This has no marginal likelihood, since its fit was not run to an end. Fit it again.")
   }
-  reliable <- as.logical(number("log_marginal_likelihood_reliable"))
-  if (isFALSE(reliable)) {
-    warn_of_evidence(
-      "This fit's marginal likelihood is not reliable: its error may be far larger than its ",
-      "standard error. Compare the models by loo(), or bridge-sample a fit of Stan's NUTS."
-    )
-  }
+  # A fit from an earlier release has no such key, and its figure was never checked.
+  reliable <- isTRUE(number("log_marginal_likelihood_reliable") == 1)
   if (isTRUE(number("constants_dropped") == 1)) {
     warn_of_evidence(
       "This fit's marginal likelihood lacks the constants that `~` drops, which differ between ",
       "models. Write the program with `target +=`, or use `engine = \"bridgestan\"`."
+    )
+  } else if (!reliable) {
+    warn_of_evidence(
+      "This fit's marginal likelihood is not reliable: its error may be far larger than its ",
+      "standard error. Fit again with `polish = TRUE`, whose chains measure it by bridge ",
+      "sampling, or compare the models by loo()."
     )
   }
   bridge <- list(

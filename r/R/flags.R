@@ -15,10 +15,18 @@ as_flag <- function(name, value) {
   if (!is.atomic(value) || is.object(value) || anyNA(value)) {
     fail("`", name, "` must be text, a number, TRUE or FALSE.")
   }
-  if (name == "polish" && isFALSE(value)) {
-    return("--no-polish")
+  switch(name,
+    polish = polish_flag(value),
+    integrate_out = plain_flag(name, integrated(value)),
+    plain_flag(name, value)
+  )
+}
+
+polish_flag <- function(value) {
+  if (!isTRUE(value) && !isFALSE(value)) {
+    fail("`polish` must be TRUE, FALSE, or NULL to correct a fit only if it needs it.")
   }
-  plain_flag(name, if (name == "integrate_out") integrated(value) else value)
+  if (value) "--polish" else "--no-polish"
 }
 
 # A classed value by its meaning. A time other than a limit in seconds is left to be refused.

@@ -1,6 +1,9 @@
 # From best to worst.
 verdicts <- c("good", "rough", "unknown", "poor")
-corrections <- c(none = "none", weights = "importance weights", chains = "exact chains")
+corrections <- c(
+  none = "none", weights = "importance weights", drift = "the drift of short exact chains",
+  chains = "exact chains"
+)
 
 verdict <- function(fit) {
   assessment_of(fit)$verdict
@@ -15,7 +18,7 @@ new_assessment <- function(keys, messages) {
     verdict = keys$verdict,
     concerns = of_kind(messages, "concern"),
     advice = of_kind(messages, "advice"),
-    correction = keys[["correction"]] %||% NA_character_,
+    correction = keys[["correction"]],
     diagnostics = keys,
     log = as_log(messages)
   )

@@ -19,15 +19,15 @@ bvi_draw(fit, model = NULL, data = NULL, ..., code = NULL, quiet = FALSE)
 }
 \arguments{
 \item{model}{The path of a Stan program.}
-\item{data}{A named list, or the path of a JSON file or an R dump.}
+\item{data}{A named list, or the path of a JSON file or an R dump. An \code{integer64} gives its
+  values. Dates and time differences are refused, since their unit is yours to choose.}
 \item{...}{Any flag of the command, with underscores for its dashes: \code{draws = 4000},
   \code{seed = 1}, \code{max_seconds = 60}, \code{save_fit = "fit.json"},
   \code{report = "fit.html"}, \code{integrate_out = c("z_1", "z_2")},
   \code{no_generated_quantities = TRUE}. \code{init} may also be a named list, or a function that
   returns one. Without \code{seed}, one is drawn from R's generator.
-  By default a fit that is not good is corrected, by importance weights or by exact MCMC that starts
-  from it. \code{polish = TRUE} always runs that MCMC, and \code{polish = FALSE} gives the
-  approximation alone.
+  By default a fit that is not good is corrected. \code{polish = TRUE} always takes the draws from
+  exact MCMC that starts from the fit, and \code{polish = FALSE} gives the approximation alone.
   For \code{summary}, measures for \code{\link[posterior]{summarise_draws}}.}
 \item{code}{The text of a Stan program, in place of \code{model}.}
 \item{quiet}{Whether to hide the command's progress.}
@@ -41,6 +41,7 @@ A list of class \code{bvi_fit}, which the \code{as_draws_*} functions of \pkg{po
 \item{draws}{A \code{draws_matrix}. \code{lp__} is the model's log density, and \code{lp_approx__}
   the approximation's.}
 \item{verdict, concerns, advice}{See \code{\link{verdict}}.}
+\item{correction}{\code{"none"}, \code{"weights"}, \code{"drift"} or \code{"chains"}.}
 \item{diagnostics}{The evidence for the verdict, the seed, and the work done.}
 \item{log}{The lines that the command printed.}
 }

@@ -10,11 +10,13 @@ independent draws pass them however wrong they are.
 verdict(fit)
 }
 \arguments{
-\item{fit}{The result of \code{\link{bvi}}, \code{\link{bvi_draw}} or \code{\link{brm}}.}
+\item{fit}{The result of \code{\link{bvi}}, \code{\link{bvi_draw}}, \code{\link{brm}} or
+  \code{\link{brm_multiple}}. A combined fit has the worst verdict of its parts.}
 }
 \value{
 \item{"good"}{Nothing suggests an error that matters.}
 \item{"rough"}{Probably the right place and size. Check before you quote it.}
 \item{"poor"}{Do not use these draws.}
-\item{"unknown"}{The draws are from a fit that was saved in the middle of a run.}
+\item{"unknown"}{The draws are from a fit that was saved in the middle of a run, or there are
+  none yet.}
 }

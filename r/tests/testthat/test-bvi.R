@@ -95,12 +95,19 @@ test_that("a fit that is not good warns, with its concerns and advice", {
   expect_true(all(paste("  -", fit$concerns) %in% fit$log))
 })
 
-test_that("the printed verdict names the correction, if that is known", {
-  fit <- fit_normal(draws = 5, seed = 1)
-  fit$correction <- "weights"
-  expect_output(print(fit), "verdict: good\nCorrection: importance weights")
-  fit$correction <- NULL
-  expect_output(print(fit), "verdict: good$")
+test_that("a fit and its later draws are corrected by default, unless `polish` is FALSE", {
+  # No small mixture of Gaussians comes near so many skewed parameters.
+  code <- "parameters { vector<lower=0>[30] x; } model { x ~ exponential(1); }"
+  saved <- withr::local_tempfile(fileext = ".json")
+  expect_silent(fit <- bvi(code = code, seed = 1, save_fit = saved, quiet = TRUE))
+  expect_output(print(fit), "verdict: good\nCorrection: exact chains")
+  # Four standard errors of the mean of 30 parameters, at an ESS of 400.
+  expect_lt(abs(mean(summary(fit)$mean) - 1), 4 / sqrt(30 * 400))
+
+  draw <- function(...) bvi_draw(saved, code = code, seed = 1, quiet = TRUE, ...)
+  expect_equal(draw()$draws, fit$draws)
+  expect_warning(alone <- draw(polish = FALSE), class = "bvi_verdict_warning")
+  expect_equal(alone$correction, "none")
 })
 
 test_that("the command's errors and warnings become R's", {

@@ -44,11 +44,10 @@ test_that("fits of Stan programs are compared too", {
   expect_near(found, prop.table(exp(exact)))
 })
 
-test_that("the standard error and the reliability are passed on, or else unknown", {
+test_that("a figure that is unreliable, or from an earlier release, is warned of", {
   keys <- list(log_marginal_likelihood = -3)
-  expect_silent(unknown <- as_bridge(keys))
-  expect_equal(unknown[c("se", "reliable")], list(se = NA_real_, reliable = NA))
-  expect_output(print(unknown), "-3.000 .*not known")
+  expect_warning(earlier <- as_bridge(keys), "not reliable")
+  expect_output(print(earlier), "-3.000 \\(se NA\\)\nIt is not reliable")
   keys <- c(keys, log_marginal_likelihood_se = 0.1, log_marginal_likelihood_reliable = 0)
   expect_warning(doubtful <- as_bridge(keys), "not reliable", class = "bvi_evidence_warning")
   expect_equal(bridgesampling::error_measures(doubtful)$cv, 0.1)
@@ -61,7 +60,7 @@ test_that("flat priors and missing constants are warned of", {
   data <- data.frame(y = y, a = 1:8, b = y^2, g = 1:2)
   prior <- brms::set_prior("normal(0, 1)", coef = "a")
   flat <- brm(y ~ a + b, data, prior = prior, normalize = FALSE, chains = 0)
-  flat$bvi$diagnostics <- list(log_marginal_likelihood = -3)
+  flat$bvi$diagnostics <- wide$bvi$diagnostics
   warned <- capture_warnings(brms::bridge_sampler(flat))
   expect_length(warned, 2)
   expect_match(warned[1], "flat for b_b, so")

@@ -11,6 +11,7 @@ test_that("arguments become flags", {
   ))
   switched <- list(integrate_out = FALSE, no_generated_quantities = FALSE, polish = FALSE)
   expect_equal(as_flags(switched), c("--integrate-out=none", "--no-polish"))
+  expect_error(as_flags(list(polish = "no")), "`polish` must be TRUE")
   expect_error(as_flags(list(3)), "needs a name")
   expect_error(as_flags(list(draws = NA)), "`draws` must be")
 })

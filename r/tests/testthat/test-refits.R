@@ -26,8 +26,8 @@ test_that("such a fit is updated with mice's imputations", {
 })
 
 test_that("a combined fit has its worst verdict, in either order", {
-  good <- brm_normal(y, draws = 20)
-  bad <- any_verdict(brm_normal(y, draws = 20, max_seconds = 1e-9, polish = FALSE))
+  good <- brm_normal(y, draws = 1000)
+  bad <- any_verdict(brm_normal(y, draws = 1000, max_seconds = 1e-9, polish = FALSE))
   expect_true(verdict(bad) %in% c("rough", "poor"))
   expect_equal(verdict(brms::combine_models(bad, good)), verdict(bad))
   combined <- brms::combine_models(good, bad, good)
