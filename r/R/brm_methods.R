@@ -31,7 +31,8 @@ standata.bvi_brmsfit <- function(object, newdata = NULL, ...) {
 # brms names a fit by what its caller wrote, which here would be `x`.
 loo.bvi_brmsfit <- function(x, ..., model_names = NULL) {
   model_names <- model_names %||% fit_names(substitute(list(x, ...)), list(x, ...), "brmsfit")
-  withCallingHandlers(NextMethod(model_names = model_names), warning = function(warning) {
+  theirs <- brms_method("loo")
+  withCallingHandlers(theirs(x, ..., model_names = model_names), warning = function(warning) {
     text <- conditionMessage(warning)
     if (grepl("'moment_match = TRUE'", text, fixed = TRUE)) {
       found <- sub("\\. [^.]*'moment_match = TRUE'.*", ".", text)
@@ -48,18 +49,12 @@ loo_moment_match.bvi_brmsfit <- function(x, ..., max_iters, split, cov, recompil
 }
 
 reloo.bvi_brmsfit <- function(x, ...) {
-  if (inherits(x, "brmsfit_multiple")) {
-    return(brms::reloo(first_data_set(x), ...))
-  }
-  with_refits(NextMethod())
+  with_refits(brms_method("reloo")(first_data_set(x), ...))
 }
 
 kfold.bvi_brmsfit <- function(x, ..., model_names = NULL) {
   model_names <- model_names %||% fit_names(substitute(list(x, ...)), list(x, ...), "brmsfit")
-  if (inherits(x, "brmsfit_multiple")) {
-    return(loo::kfold(first_data_set(x), ..., model_names = model_names))
-  }
-  with_refits(NextMethod(model_names = model_names))
+  with_refits(brms_method("kfold")(first_data_set(x), ..., model_names = model_names))
 }
 
 nuts_params.bvi_brmsfit <- function(object, ...) {
@@ -77,6 +72,11 @@ launch_shinystan.bvi_brmsfit <- function(object, ...) {
 }
 
 # nolint end
+
+# Some of brms's methods use match.call(), which fails under NextMethod() if the caller had `...`.
+brms_method <- function(generic) {
+  utils::getS3method(generic, "brmsfit", envir = asNamespace("brms"))
+}
 
 as_theirs <- function(fit) {
   structure(fit, class = setdiff(class(fit), "bvi_brmsfit"))

@@ -1,6 +1,6 @@
 # Writes `values` as an R dump. Unlike JSON, a dump need not say whether a single number is a scalar
 # or a vector of size 1, nor whether a list is a tuple or an array, which R cannot know. With
-# `stack`, for a model whose declarations the command cannot read, a list of like arrays is an array.
+# `stack`, for a model whose declarations the command cannot read, like arrays in a list become one.
 #
 # A value that Stan cannot take is written as text, which the command refuses only if the program
 # declares it. The result holds the reasons, by name.

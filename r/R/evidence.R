@@ -11,8 +11,8 @@ bridge_sampler.bvi_brmsfit <- function(samples, ...) {
   flat <- flat_priors(samples$prior)
   if (length(flat)) {
     warn_of_evidence(
-      "The prior is flat for ", paste(flat, collapse = ", "), ", so the marginal likelihood has an ",
-      "arbitrary factor. Set proper priors before you compare models by it."
+      "The prior is flat for ", paste(flat, collapse = ", "), ", so the marginal likelihood has ",
+      "an arbitrary factor. Set proper priors before you compare models by it."
     )
   }
   if (grepl("_lup[dm]f\\(", brms::stancode(samples))) {

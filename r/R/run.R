@@ -18,7 +18,8 @@ run_model <- function(model, code, data, flags, show, subcommand = NULL, exclude
     if (needs_dump(flags[[what]], what)) {
       file <- file.path(folder, paste0(what, ".R"))
       is_library <- isTRUE(grepl("\\.(so|dylib|dll)$", model))
-      dumps[[what]] <- list(file = file, refusals = write_dump(flags[[what]], file, what, is_library))
+      refusals <- write_dump(flags[[what]], file, what, is_library)
+      dumps[[what]] <- list(file = file, refusals = refusals)
       flags[[what]] <- file
     }
   }

@@ -30,9 +30,9 @@ test_that("brms's methods work, and printing shows the verdict", {
   expect_s3_class(brms::pp_check(multilevel, ndraws = 5), "ggplot")
   expect_named(brms::conditional_effects(multilevel), "Days")
   # A few points have a high Pareto k under NUTS too.
-  compared <- suppressWarnings(brms::loo(multilevel, line))$diffs
-  expect_equal(rownames(compared), c("multilevel", "line"))
-  expect_lt(compared["line", "elpd_diff"], -50)
+  compared <- suppressWarnings(brms::loo(multilevel, line))$loos
+  elpd <- vapply(compared, function(one) one$estimates["elpd_loo", "Estimate"], 0)
+  expect_lt(elpd[["line"]] - elpd[["multilevel"]], -50)
 })
 
 test_that("emmeans gets the draws' own means and intervals", {

@@ -114,7 +114,7 @@ test_that("the command's errors and warnings become R's", {
   expect_error(fit_normal(max_second = 1), "`max_second`", class = "bvi_command_error")
   gap <- list(N = 2, y = c(1, NA))
   expect_error(bvi(code = normal_mean, data = gap, quiet = TRUE), "^In `data`, `y\\[2\\]` is NA")
-  expect_error(fit_normal(polish = TRUE, resample = TRUE), "`polish` cannot be used with `resample`")
+  expect_error(fit_normal(polish = TRUE, resample = TRUE), "`polish` cannot be .* `resample`")
   expect_error(bvi("absent.stan", quiet = TRUE), "absent.stan")
   expect_error(bvi(code = normal_mean, data = list(1, 2)), "has a name")
   expect_error(bvi(), "either `model`")

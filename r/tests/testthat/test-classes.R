@@ -8,7 +8,9 @@ test_that("classed values arrive as what they mean", {
     data { vector[2] a; matrix[2, 2] frame; array[2] vector[2] rows; vector[3] bits, counts, ts; }
     parameters { real z; }
     model { z ~ std_normal(); }
-    generated quantities { vector[6] all = [a[2], frame[2, 1], rows[2, 1], bits[3], counts[1], ts[2]]'; }
+    generated quantities {
+      vector[6] all = [a[2], frame[2, 1], rows[2, 1], bits[3], counts[1], ts[2]]';
+    }
   "
   data <- list(
     a = long(c(1, 3e9)), frame = data.frame(u = long(4:5), v = 0), rows = list(1:2, long(7:8)),
@@ -31,7 +33,11 @@ test_that("times, and missing long integers, are refused by name", {
 
 test_that("a list is a tuple or an array, as the program declares", {
   # Only the compiled engine runs tuples, but the command checks the data before it needs one.
-  code <- "data { tuple(vector[2], array[2] int) t; } parameters { real z; } model { z ~ normal(t.1, 1); }"
+  code <- "
+    data { tuple(vector[2], array[2] int) t; }
+    parameters { real z; }
+    model { z ~ normal(t.1, 1); }
+  "
   fit <- function(t) bvi(code = code, data = list(t = t), engine = "stanli", quiet = TRUE)
   expect_error(fit(list(1:2, c(3, 4.5))), "`t.2\\[2\\]` is 4.5")
   file <- withr::local_tempfile()

@@ -53,6 +53,11 @@ test_that("loo advises refits, and makes them in place of moment matching", {
   expect_equal(mended$diagnostics$pareto_k[3], 0)
 })
 
+test_that("arguments reach loo through another function's dots", {
+  found <- lapply(list(brm_normal(y)), brms::loo, save_psis = TRUE)
+  expect_s3_class(found[[1]]$psis_object, "psis")
+})
+
 test_that("cross-validation of several data sets uses the first", {
   expect_warning(found <- suppressMessages(brms::kfold(both, K = 8, Ksub = array(1))), "first")
   expect_equal(attr(found, "model_name"), "both")
