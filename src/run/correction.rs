@@ -137,7 +137,7 @@ impl Correction {
                 ("drift left", format!("{:.2} sd", left.size)),
             ],
             Method::Chains(mixing) => vec![
-                ("polished by", format!("{} chains of NUTS, {} gradients", mixing.chains, self.gradients)),
+                ("polished by", format!("{} chains of {}, {} gradients", mixing.chains, mixing.sampler, self.gradients)),
                 ("largest R-hat", format!("{:.3}", mixing.r_hat.0)),
                 ("least effective size", format!("{:.0}", mixing.effective_size.0)),
                 ("divergences", format!("{} of {} transitions", mixing.divergences, mixing.transitions)),

@@ -18,7 +18,6 @@ use super::numerics::Rng;
 use super::run::{Ending, Progress, Run, Stage};
 use super::{FitError, Mixture, Options, StopReason};
 pub use refine::Refined;
-pub use search::knob;
 
 use budget::Budget;
 use finish::finish;
@@ -118,7 +117,9 @@ fn rounds(
     loop {
         let (best, waiting, began) = (&rule.best, modes.any_waiting(), run.work());
         let (work, assessment) = ((began - budget.apart) as f64, run.settings.assessment_draws as f64);
-        let next_round = 1.5 * last_round_work.max(began.min(assessment as u64)) as f64 + 0.5 * assessment;
+        // Half as many components again, each with a few iterations.
+        let least = (6 * run.settings.pairs * (best.mixture.len() + 1)) as f64;
+        let next_round = 1.5 * (last_round_work as f64).max(least) + 0.5 * assessment;
         // A correction needs its share of the time too.
         let is_late = run.settings.correction.is_some() && run.is_past_half_time();
         let finished = match rule.reason(run) {

@@ -9,6 +9,7 @@
 //! None of them finds a mode that the fit lacks.
 
 pub mod chains;
+mod profiles;
 mod proposal;
 mod weights;
 
@@ -16,20 +17,22 @@ pub use weights::Weighting;
 
 use super::api::OwnedDraw;
 use super::marginal::drift::{self, Purpose};
-use super::marginal::{Conditionals, Marginal};
+use super::marginal::Conditionals;
 use super::numerics::{Rng, Vector};
-use super::run::Run;
-use super::{Concern, Drift, Finding, FitError, Locals, Mixture, Target, Verdict};
-use chains::Mixing;
+use super::run::{Run, Stage};
+use super::{Concern, Drift, Finding, FitError, Locals, Mixture, Verdict};
+use chains::{Mixing, Sampled, joint_updates};
+use proposal::Proposal;
 use weights::{Completion, resample};
 
 /// Inner weights whose logarithms vary more than this are too uneven: fewer than one in twenty would count.
 pub const MAX_INNER_VARIANCE: f64 = 3.0;
 
 /// The errors of so many locals add up to a smooth tilt of the marginal, which a shift corrects.
-/// That is then the cheaper means from this variance on.
 const MANY_LOCALS: usize = 400;
-const SHIFT_VARIANCE: f64 = 1.0;
+
+/// Below this variance, the inner weights cost less than a shift, and need no gradients in chains.
+const EVEN_VARIANCE: f64 = 1.0;
 
 /// A first-order correction does not serve for a larger shift than this, in standard deviations.
 const MAX_SHIFT: f64 = 0.6;
@@ -110,7 +113,7 @@ impl Task<'_> {
             Some(locals) => {
                 let conditionals = locals.conditionals(self.run)?;
                 let are_many = locals.dimension() >= MANY_LOCALS;
-                let most = if are_many { SHIFT_VARIANCE } else { MAX_INNER_VARIANCE };
+                let most = if are_many { EVEN_VARIANCE } else { MAX_INNER_VARIANCE };
                 let is_even = conditionals.inner.variance < most;
                 let weighted = is_even.then(|| self.by_multilevel_weights(conditionals)).flatten();
                 weighted.or_else(|| are_many.then(|| self.by_shift(conditionals))?)
@@ -118,26 +121,40 @@ impl Task<'_> {
         };
         let found = match found {
             Some(found) => self.completed(found, began).map(Some)?,
-            None => self.by_chains()?,
+            None => self.by_nuts()?,
         };
         Ok(found.filter(|found| found.verdict() <= Finding::worst(self.findings)))
     }
 
     /// `None` if the chains could not start, or were stopped before they had anything to show.
     pub fn by_chains(&self) -> Result<Option<Correction>, FitError> {
-        let began = self.run.target.gradient_count();
-        let fit = (self.mixture, self.locals);
+        let (run, began) = (self.run, self.run.target.gradient_count());
+        run.report(Stage::Chains, None);
+        let locals = self.locals.filter(|_| !self.has(Concern::SolvesFailed));
+        let conditionals = locals.map(|it| it.conditionals(run)).transpose()?;
+        let jointly = conditionals.filter(|it| it.inner.variance < EVEN_VARIANCE).and_then(|it| {
+            joint_updates::sample(run, (it, &self.proposal(it)), self.rows, self.seed(0), self.on_chains)
+        });
+        match jointly {
+            Some(sampled) => self.sampled(sampled, began).map(Some),
+            None => self.by_nuts(),
+        }
+    }
+
+    fn by_nuts(&self) -> Result<Option<Correction>, FitError> {
+        let (fit, began) = ((self.mixture, self.locals), self.run.target.gradient_count());
         let sampled = chains::sample(self.run, fit, self.rows, self.seed(0), self.on_chains)?;
-        let Some(sampled) = sampled else {
-            return Ok(None);
-        };
+        sampled.map(|sampled| self.sampled(sampled, began)).transpose()
+    }
+
+    fn sampled(&self, sampled: Sampled, began: u64) -> Result<Correction, FitError> {
         let mut found = Correction::new(Method::Chains(sampled.mixing));
         (found.draws, found.evidence) = (sampled.draws, sampled.evidence);
         found = self.completed(found, began)?;
         if sampled.mixing.has_fitted_weights {
             found.lasting = self.findings.to_vec();
         }
-        Ok(Some(found))
+        Ok(found)
     }
 
     fn completed(&self, mut found: Correction, began: u64) -> Result<Correction, FitError> {
@@ -155,8 +172,13 @@ impl Task<'_> {
         Rng::stream(self.seed ^ SEED_OFFSET, stream).seed()
     }
 
-    fn weighted(&self, completion: Completion) -> Option<Correction> {
-        let (draws, weighting) = resample(self.run, self.mixture, &completion, self.rows, self.seed(1))?;
+    /// For the globals.
+    fn proposal(&self, conditionals: &Conditionals) -> Proposal {
+        Proposal::new(self.mixture, &|globals| conditionals.log_marginal(&self.run.target, globals))
+    }
+
+    fn weighted(&self, proposal: &Proposal, completion: Completion) -> Option<Correction> {
+        let (draws, weighting) = resample(self.run, proposal, &completion, self.rows, self.seed(1))?;
         Some(Correction {
             draws,
             evidence: Some(weighting.evidence),
@@ -170,7 +192,7 @@ impl Task<'_> {
             let (log_p, point) = (log_density(point), point.to_vec());
             vec![OwnedDraw { point, log_p, log_q: 0.0 }]
         };
-        self.weighted(Completion {
+        self.weighted(&Proposal::new(self.mixture, log_density), Completion {
             cluster: &cluster,
             size: 1,
             dimension: self.mixture.dimension(),
@@ -185,7 +207,7 @@ impl Task<'_> {
             Ok(located) => located.given.pairs(&located.conditional, pairs, rng),
             Err(_) => Vec::new(),
         };
-        self.weighted(Completion {
+        self.weighted(&self.proposal(conditionals), Completion {
             cluster: &cluster,
             size: 2 * pairs,
             dimension: self.run.dimension,
@@ -201,10 +223,9 @@ impl Task<'_> {
         if drift::LIMITS.grade(left.size) > Verdict::Good || size > MAX_SHIFT {
             return None;
         }
-        let mut others = self.findings.iter().filter(|it| !lasts(it));
-        let globals: Vec<Vector> = if others.any(|it| it.concern != Concern::ChainsDrift) {
-            let marginal = Marginal::new(&run.target, &conditionals.solver, &conditionals.interpolants);
-            let log_density = |globals: &[f64]| marginal.log_density(globals).unwrap_or(f64::NEG_INFINITY);
+        let misfits = [Concern::LargeGap, Concern::UnevenWeights, Concern::MomentsShift];
+        let globals: Vec<Vector> = if misfits.into_iter().any(|concern| self.has(concern)) {
+            let log_density = |globals: &[f64]| conditionals.log_marginal(&run.target, globals);
             let draws = self.weighted_on(&log_density)?.draws;
             draws.into_iter().map(|draw| draw.point.into()).collect()
         } else {

@@ -7,16 +7,15 @@
 
 use rayon::prelude::*;
 
-use super::proposal::Proposal;
-use crate::inference::Mixture;
+use super::proposal::{Proposal, Stage as Density};
 use crate::inference::api::OwnedDraw;
 use crate::inference::diagnostics::smooth;
-use crate::inference::numerics::{Matrix, Rng, Vector, dot, log_add, log_sum_exp};
+use crate::inference::numerics::{Matrix, Rng, Vector, dot, log_sum_exp};
 use crate::inference::run::{Run, Stage};
 use crate::inference::sampling::systematic;
 
 /// The clusters must be worth this share of the rows, and no fewer draws than the second number.
-const EFFECTIVE: (f64, f64) = (0.35, 400.0);
+const EFFECTIVE: (f64, f64) = (0.4, 400.0);
 
 /// The single draws must be worth this share of the rows, so that few rows repeat.
 const EFFECTIVE_DRAWS: f64 = 0.6;
@@ -26,7 +25,7 @@ const EFFECTIVE_DRAWS: f64 = 0.6;
 const STAGES: (usize, f64) = (200, 0.6);
 
 /// Chains are safer once fewer than this share of the clusters count, and cheaper if the pool would
-/// take so many more calls of the target for each row. The first stages are too short to tell.
+/// take so many calls of the target for each row. The first stages are too short to tell.
 const LEAST_EFFICIENCY: f64 = 0.06;
 const MAX_CALLS: f64 = 40.0;
 
@@ -59,9 +58,9 @@ pub struct Weighting {
 }
 
 #[derive(Default)]
-struct Pool {
-    /// Each stage's density, with the log of its number of clusters.
-    stages: Vec<(f64, Mixture)>,
+struct Pool<'a> {
+    /// Each stage's density, with its number of clusters.
+    stages: Vec<(f64, Density<'a>)>,
     /// Of each cluster: its draw of the mixture's coordinates, and `log(sum of n[s] q[s])` there.
     points: Vec<Vector>,
     log_totals: Vec<f64>,
@@ -72,20 +71,22 @@ struct Pool {
 /// uneven, or time or memory ends before the pool is large enough.
 pub fn resample(
     run: &Run,
-    fit: &Mixture,
+    proposal: &Proposal,
     completion: &Completion,
     rows: usize,
     seed: u64,
 ) -> Option<(Vec<OwnedDraw>, Weighting)> {
     let (wanted, began) = ((EFFECTIVE.0 * rows as f64).max(EFFECTIVE.1), run.target.calls());
-    let (proposal, mut pool, rng) = (Proposal::new(fit), Pool::default(), &mut Rng::new(seed));
+    let (mut pool, rng) = (Pool::default(), &mut Rng::new(seed));
     let (mut totals, mut more) = (Vec::new(), STAGES.0);
     loop {
-        let clusters = pool.points.len() + more;
-        if clusters * completion.size * completion.dimension > MAX_NUMBERS {
+        if (pool.points.len() + more) * completion.size * completion.dimension > MAX_NUMBERS {
             return None;
         }
-        pool.extend(run, completion, proposal.stage(&pool.points, &totals, rng), more, rng.seed())?;
+        for (share, stage) in proposal.stages(&pool.points, &totals, rng) {
+            pool.extend(run, completion, stage, (share * more as f64).ceil() as usize, rng.seed())?;
+        }
+        let clusters = pool.points.len();
         let log_weights = pool.log_weights(completion.size);
         let log_total = log_sum_exp(&log_weights);
         if !log_total.is_finite() {
@@ -96,12 +97,14 @@ pub fn resample(
         let effective_size = dot(&totals, &totals).recip();
         let efficiency = effective_size / clusters as f64;
         let of_draws = dot(&weights, &weights).recip() / (EFFECTIVE_DRAWS * rows as f64);
-        let share = (effective_size / wanted).min(of_draws);
+        // Rows that share their globals still differ, if their locals are yet to be drawn.
+        let are_rows = completion.dimension == run.dimension;
+        let share = (effective_size / wanted).min(if are_rows { of_draws } else { f64::INFINITY });
         crate::dbg_log!("pool {clusters} x {} efficiency {efficiency:.3} k {pareto_k:.2} share {share:.2} at {}", completion.size, run.target.gradient_count());
         run.report(Stage::Weights, Some(share.min(1.0)));
-        let calls_left = (run.target.calls() - began) as f64 * (1.0 / share - 1.0);
-        let is_poor = efficiency < LEAST_EFFICIENCY || calls_left > MAX_CALLS * wanted / EFFECTIVE.0;
-        if is_poor && clusters > 3 * STAGES.0 {
+        let calls = (run.target.calls() - began) as f64 / share;
+        let is_poor = efficiency < LEAST_EFFICIENCY || calls > MAX_CALLS * wanted / EFFECTIVE.0;
+        if is_poor && share < 1.0 && clusters > 3 * STAGES.0 {
             return None;
         }
         if share < 1.0 {
@@ -125,9 +128,9 @@ pub fn resample(
     }
 }
 
-impl Pool {
+impl<'a> Pool<'a> {
     /// Adds `count` clusters from `stage`. One that cannot be had has no weight.
-    fn extend(&mut self, run: &Run, completion: &Completion, stage: Mixture, count: usize, seed: u64) -> Option<()> {
+    fn extend(&mut self, run: &Run, completion: &Completion, stage: Density<'a>, count: usize, seed: u64) -> Option<()> {
         let cluster = |number: usize| {
             if run.halted().is_some() {
                 return None;
@@ -149,7 +152,7 @@ impl Pool {
             self.draws.extend(draws);
         }
         self.log_totals.resize(self.points.len(), f64::NEG_INFINITY);
-        self.stages.push(((count as f64).ln(), stage));
+        self.stages.push((count as f64, stage));
         add_stages(&self.stages[self.stages.len() - 1..], &self.points[..old], &mut self.log_totals[..old]);
         add_stages(&self.stages, &self.points[old..], &mut self.log_totals[old..]);
         Some(())
@@ -162,13 +165,9 @@ impl Pool {
     }
 }
 
-fn add_stages(stages: &[(f64, Mixture)], points: &[Vector], log_totals: &mut [f64]) {
+fn add_stages(stages: &[(f64, Density)], points: &[Vector], log_totals: &mut [f64]) {
     const BLOCK: usize = 64;
     (points.par_chunks(BLOCK).zip(log_totals.par_chunks_mut(BLOCK))).for_each(|(points, totals)| {
-        let points = Matrix::from_columns(points);
-        for (log_count, stage) in stages {
-            let terms = totals.iter_mut().zip(stage.log_densities(&points));
-            terms.for_each(|(total, log_q)| *total = log_add(*total, log_count + log_q));
-        }
+        Density::add_all(stages, &Matrix::from_columns(points), totals);
     });
 }

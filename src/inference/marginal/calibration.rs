@@ -23,7 +23,8 @@ const WIDENING: f64 = 1.3;
 const QUADRATURE_CHANGE: f64 = 0.07;
 const QUADRATURE_SKEWNESS: f64 = 0.4;
 
-/// The probes double until the whitened gradient's noise has less variance than this.
+/// The probes double until the whitened gradient's noise has less variance than this, for each
+/// global and for each unit of its squared length.
 const GRADIENT_VARIANCE: f64 = 0.1;
 
 /// Boosting averages the noise over its draws, and so needs no more probes than this.
@@ -83,9 +84,9 @@ pub fn probes(given: &Given, top: &Maximum, frame: &Gaussian, range: Range<usize
     while most < given.solver.exact_probes().min(range.end) {
         let gradient = |signs| given.solution(top, Probes { most, signs }).map(|found| column(&found.gradient));
         let [a, b, c] = [gradient(0)?, gradient(1)?, gradient(2)?];
-        let differences = [&a - &b, &b - &c, c - a];
-        let squares = differences.map(|change| frame.shape.whiten_gradients(change).norm_squared());
-        if squares.iter().sum::<f64>() < 6.0 * GRADIENT_VARIANCE * frame.dimension() as f64 {
+        let squared = |slopes| frame.shape.whiten_gradients(slopes).norm_squared();
+        let variance = (squared(&a - &b) + squared(&b - &c) + squared(&c - &a)) / 6.0;
+        if variance < GRADIENT_VARIANCE * (frame.dimension() as f64 + squared((a + b + c) / 3.0)) {
             break;
         }
         most *= 2;

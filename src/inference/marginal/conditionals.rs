@@ -9,9 +9,10 @@ use std::time::Duration;
 
 use rayon::prelude::*;
 
+use super::density::Marginal;
 use super::inner::{Conditional, Failure, Given, Solver};
 use super::interpolant::Interpolant;
-use crate::inference::Mixture;
+use crate::inference::{Mixture, Target};
 use crate::inference::numerics::{Rng, log_sum_exp, mean_and_variance, median, raise_low_outliers};
 use crate::inference::run::{Evaluator, Run};
 
@@ -139,6 +140,12 @@ impl Conditionals {
     pub fn loosely_at<'a>(&'a self, target: &'a Evaluator, globals: &'a [f64]) -> Result<Located<'a>, Failure> {
         let found = self.locate(Given::new(target, &self.solver, globals)?.loosely(), self.loose_reach);
         found.or_else(|_| self.roughly_at(target, globals))
+    }
+
+    /// The approximate marginal's log density, or minus infinity where there is no solution.
+    pub fn log_marginal(&self, target: &Evaluator, globals: &[f64]) -> f64 {
+        let marginal = Marginal::new(target, &self.solver, &self.interpolants);
+        marginal.log_density(globals).unwrap_or(f64::NEG_INFINITY)
     }
 
     fn locate<'a>(&self, given: Given<'a>, reach: [f64; 2]) -> Result<Located<'a>, Failure> {

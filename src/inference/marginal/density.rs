@@ -4,13 +4,17 @@ use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::approach::approach;
 use super::inner::{Failure, Given, Guess, Probes, Solver};
 use super::interpolant::Interpolant;
 use crate::inference::climb::Guide;
-use crate::inference::numerics::Vector;
+use crate::inference::numerics::{SignAscent, Vector};
 use crate::inference::run::Evaluator;
 use crate::inference::{Target, TargetError};
+
+/// An approach takes at most this many solves. Its first step is the second share of the way to the
+/// known mode, and it ends once its steps are that share of the mode's spread.
+const MAX_APPROACH: usize = 30;
+const FIRST_STEP: f64 = 0.3;
 
 /// Each solve starts from an interpolant and never from an earlier solve, so that the density is a
 /// function of the globals alone, whatever the threads do.
@@ -80,8 +84,30 @@ impl Guide for Marginal<'_> {
         })
     }
 
+    /// Each solve is a rough one, and starts from the last.
     fn approach(&self, globals: &mut Vector, has_arrived: &dyn Fn(&[f64], f64) -> bool) -> usize {
-        approach((self.target, self.first.0, &self.first.1[0]), globals, has_arrived)
+        let (solver, Interpolant { frame, centre, .. }) = (self.first.0, &self.first.1[0]);
+        let least = frame.conditional_deviations() * FIRST_STEP;
+        let steps = ((&*globals - &frame.mean).abs() * FIRST_STEP).sup(&least);
+        let mut ascent = SignAscent::new(globals.clone(), steps, frame.mean.clone());
+        let (mut guess, mut solves) = (centre.guess(), 0);
+        while solves < MAX_APPROACH && !ascent.steps.le(&least) {
+            let solve = || {
+                let given = Given::new(self.target, solver, ascent.point.as_slice())?;
+                let given = given.with_slopes()?.roughly();
+                given.solution(&given.maximise(&guess, 1.0)?, Probes::fixed(solver.probes))
+            };
+            let found = solve().ok();
+            ascent.step(found.as_ref().map(|it| &it.gradient[..]));
+            solves += 1;
+            match found {
+                Some(found) if has_arrived(ascent.last.as_slice(), found.log_density) => break,
+                Some(found) => guess.mode = found.conditional.mode,
+                None => {}
+            }
+        }
+        *globals = ascent.last;
+        solves.max(1)
     }
 }
 

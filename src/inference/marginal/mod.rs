@@ -9,12 +9,11 @@
 //! | `scaling` | The effects that the locals stand for |
 //! | `inner` | One solve: Laplace's approximation at one `g` |
 //! | `start`, `calibration` | The top of the marginal, and the cheapest solve that is accurate there |
-//! | `density`, `approach` | The marginal as a target, and a cheap way up it for the search for modes |
+//! | `density` | The marginal as a target |
 //! | `interpolant`, `conditionals`, `draws` | Draws of the locals, with few solves |
 //! | `drift` | How wrong `q(x | g)` is |
 //! | `transport` | Coordinates for exact chains |
 
-mod approach;
 mod calibration;
 mod conditionals;
 mod density;

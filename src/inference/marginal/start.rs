@@ -12,7 +12,7 @@ use super::scaling::Effects;
 use super::split::Split;
 use crate::inference::climb::{Surface, laplace};
 use crate::inference::mixture::{Family, Gaussian, MAX_AUTO_DENSE_DIMENSION, column};
-use crate::inference::numerics::{AscentLimits, MAX_PASSES, Rng, Vector, mean_and_variance};
+use crate::inference::numerics::{AscentLimits, MAX_PASSES, Rng, SignAscent, Vector, mean_and_variance};
 use crate::inference::run::Run;
 use crate::inference::{FitError, Mixture};
 
@@ -23,6 +23,11 @@ const IDLE_SOLVES: usize = 3;
 /// A climb that ends with Newton's step longer than this, in standard deviations, has found no mode.
 /// Nor has one that never ends: it is in the neck of a funnel among the globals.
 const MAX_DISTANCE: f64 = 5.0;
+
+/// The climb begins by signs, with steps of the first size and at most the second number of them. That
+/// ends after two solves running within the third number of the highest log density.
+const SIGN_STEPS: (f64, usize) = (0.4, 25);
+const SMALL_GAIN: f64 = 5.0;
 
 /// The fewest and the most probes of a climb. It cannot average their noise, as boosting does.
 const PROBES: Range<usize> = 4..128;
@@ -89,7 +94,7 @@ pub fn prepare(run: &Run, mut split: Split, point: &[f64], rng: &mut Rng) -> Res
                 }
                 let (deviation, skewness) = given.along_effect(&conditional, j);
                 if shift > 0.3 * deviation || skewness.abs() > 0.2 { crate::dbg_log!("fixed {at} shift {} skew {skewness}", shift / deviation); }
-                shift > crate::inference::boost::knob("SHIFT", MAX_SHIFT) * deviation || skewness.abs() > MAX_SKEWNESS
+                shift > MAX_SHIFT * deviation || skewness.abs() > MAX_SKEWNESS
             })
         };
         let better = match (is_halted, has_rival_mode) {
@@ -180,16 +185,6 @@ fn climb(run: &Run, split: &Split, point: &[f64]) -> Option<(Solver, Gaussian, C
     let found = given.solution(&top, Probes::fixed(PROBES.start)).ok()?;
     let hessian = given.new_hessian(&mut top);
 
-    // The first frame has each global's spread with all else held fixed, or 1 if that is less.
-    let spread = |k: usize| {
-        let mut moved = globals.clone();
-        moved[k] += 0.01;
-        let given = Given::new(target, &solver, &moved).and_then(Given::with_slopes);
-        let slope = given.ok()?.at(&top.point)?.by_globals[k];
-        Some(((slope - top.centre.by_globals[k]).abs() / 0.01).max(1.0).sqrt().recip())
-    };
-    let spreads = Vector::from_fn(globals.len(), |k, _| spread(k).unwrap_or(0.01));
-    let frame = Family::Dense.independent(globals.clone().into(), spreads);
     solver.refer_to(&top, hessian);
     solver.probes = PROBES.start;
     let mut ascent = Ascent {
@@ -203,11 +198,46 @@ fn climb(run: &Run, split: &Split, point: &[f64]) -> Option<(Solver, Gaussian, C
         run,
         solver,
     };
+    let frame = ascent.approach(globals.into())?;
     let (frame, _) = laplace(run, &mut ascent, frame, MAX_PASSES);
     (ascent.has_mode || run.halted().is_some()).then_some((ascent.solver, frame, ascent.best))
 }
 
 impl Ascent<'_> {
+    /// Climbs by signs until that gains little. Returns a frame at the highest point, with each
+    /// global's spread when all else is held fixed, or 1 if that is less.
+    fn approach(&mut self, mut globals: Vector) -> Option<Gaussian> {
+        let steps = Vector::repeat(globals.len(), SIGN_STEPS.0);
+        let (mut ascent, mut idle) = (SignAscent::new(globals.clone(), steps, globals.clone()), 0);
+        ascent.step(Some(&self.gradient));
+        for _ in 0..SIGN_STEPS.1 {
+            let before = self.height;
+            let found = self.learn(ascent.point.as_slice(), None);
+            if self.height > before {
+                globals.copy_from(&ascent.point);
+            }
+            let is_small = found.as_ref().is_some_and(|it| (it.0 - before).abs() < SMALL_GAIN);
+            idle = if is_small { idle + 1 } else { 0 };
+            if idle == 2 || self.run.halted().is_some() {
+                break;
+            }
+            ascent.step(found.as_ref().map(|it| &it.1[..]));
+        }
+        self.idle_solves = 0;
+        let slopes = |globals: &Vector| {
+            let given = Given::new(&self.run.target, &self.solver, globals.as_slice());
+            Some(given.and_then(Given::with_slopes).ok()?.at(&self.best.mode)?.by_globals)
+        };
+        let centre = slopes(&globals)?;
+        let spread = |k: usize| {
+            let mut moved = globals.clone();
+            moved[k] += 0.01;
+            Some(((slopes(&moved)?[k] - centre[k]).abs() / 0.01).max(1.0).sqrt().recip())
+        };
+        let spreads = Vector::from_fn(globals.len(), |k, _| spread(k).unwrap_or(0.01));
+        Some(Family::Dense.independent(globals, spreads))
+    }
+
     /// Solves at `globals` and learns from it. The result is kept if it is higher, or if a pass in
     /// some `frame` has ended there.
     fn learn(&mut self, globals: &[f64], frame: Option<&Gaussian>) -> Option<(f64, Vec<f64>)> {
@@ -216,13 +246,12 @@ impl Ascent<'_> {
         let mut top = given.mode(&self.best.guess()).ok()?;
         let (is_top, mut most) = (frame.is_some(), self.solver.probes);
         if let Some(frame) = frame {
-            most = probes(&given, &top, frame, most..PROBES.end).ok()?;
+            most = probes(&given, &top, frame, most..PROBES.end.min(4 * most)).ok()?;
         }
         let found = given.solution(&top, Probes::fixed(most)).ok()?;
         let hessian = given.new_hessian(&mut top);
         self.solver.probes = most;
         let gain = found.log_density - self.height;
-        crate::dbg_log!("visit {gain:.2} {} at {}", hessian.is_some(), self.run.gradients());
         if is_top || (gain > 0.0 && hessian.is_some()) {
             self.solver.refer_to(&top, hessian);
         }

@@ -32,6 +32,9 @@ const BOUND: f64 = 4.0;
 /// deviations. A chain's step is about as long.
 const LEAST_EFFECT: f64 = 0.3;
 
+/// The draws on which two maps are compared.
+const TRIALS: usize = 128;
+
 pub struct LocalTransport {
     form: Arc<Form>,
     /// The Gaussian that whitens the globals.
@@ -96,13 +99,33 @@ impl LocalTransport {
             matches!(term.monomial, Monomial::Linear(_))
                 || centre.squared_distance(pattern, &moved, &unmoved) > LEAST_EFFECT
         });
-        Self {
+        let mut map = Self {
             form: solver.form.clone(),
             frame: interpolant.frame.clone(),
             centre,
             parameters,
             terms,
+        };
+        // Far from Gaussian, the locals' curvature at their mode is no guide to their spread.
+        let misfit = map.misfit(target);
+        let curved = Vec::from_iter(map.terms.extract_if(.., |it| !matches!(it.monomial, Monomial::Linear(_))));
+        crate::dbg_log!("transport {misfit} linear {}", map.misfit(target));
+        if misfit < map.misfit(target) {
+            map.terms.extend(curved);
         }
+        map
+    }
+
+    /// How far the gradient is from a standard normal's, at that normal's draws: the mean distance.
+    fn misfit(&self, target: &Evaluator) -> f64 {
+        let distance = |number| {
+            let noise = Rng::stream(0, number).normal_vector(target.dimension());
+            let mut gradient = noise.clone();
+            self.log_density(target, noise.as_slice(), gradient.as_mut_slice());
+            (gradient + noise).norm()
+        };
+        let distances: Vec<f64> = (0..TRIALS).into_par_iter().map(distance).collect();
+        distances.iter().sum::<f64>() / TRIALS as f64
     }
 
     fn conditional(&self, u: &[f64], bounded: &[f64]) -> Conditional {

@@ -5,6 +5,7 @@ mod lbfgs;
 mod linalg;
 mod line_search;
 mod random;
+mod signs;
 mod statistics;
 
 pub use lanczos::lanczos;
@@ -15,6 +16,7 @@ pub use linalg::{
     scale_rows, squared_lengths, symmetric_part,
 };
 pub use random::Rng;
+pub use signs::SignAscent;
 pub use statistics::{
     OUTLIER, log_add, log_product, log_sum_exp, mean_and_variance, median, outlier_floor, raise_low_outliers,
 };

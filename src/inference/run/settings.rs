@@ -61,7 +61,7 @@ impl Costs {
 
     pub const MARGINAL: Self = Self {
         chains: 100_000.0,
-        weights: 500.0,
+        weights: 300.0,
         gap: None,
     };
 }
@@ -118,8 +118,8 @@ impl Settings {
             gap_tolerance: (Self::DENSE.gap_tolerance).min(0.0015 * dimension.pow(2) as f64),
             has_exact_gradient: false,
             max_iterations: 6,
-            lone_pairs: 12,
-            pairs: 10,
+            lone_pairs: (2 * dimension).max(12),
+            pairs: (2 * dimension).max(10),
             enough_hits: Some(if is_linear { 4 } else { 12 }),
             ..Self::LARGE
         }

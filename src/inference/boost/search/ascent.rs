@@ -1,11 +1,13 @@
 //! One climb of the search for modes, which ends as soon as it can find nothing new.
 
+use std::cell::Cell;
+
 use super::mode::negligible_drop;
 use super::modes::Modes;
 use super::starts::Range;
 use crate::inference::climb::{Guide, PASS, climb, curvature};
 use crate::inference::mixture::{Gaussian, column};
-use crate::inference::numerics::{AscentEnd, AscentLimits, Rng};
+use crate::inference::numerics::{AscentEnd, AscentLimits, Rng, Vector};
 use crate::inference::run::Run;
 
 /// More iterations reach modes along longer ridges, and leave work for fewer starts.
@@ -27,6 +29,9 @@ const PLATEAU: f64 = 1000.0;
 /// Hardly gaining is keeping this share of the drop over six steps. Lower gives up sound climbs.
 const PLATEAU_SHARE: f64 = 0.95;
 
+/// The share of the far climbs that first measure the curvature, at a gradient for each coordinate.
+const SHARE_AIMED: f64 = 0.5;
+
 /// Where a climb ended.
 pub enum Outcome {
     /// In a known mode that matters.
@@ -40,9 +45,9 @@ pub enum Outcome {
 
 /// One climb from a random start.
 pub fn restart(run: &Run, modes: &Modes, guide: &dyn Guide, range: &Range, rng: &mut Rng) -> Outcome {
-    let mode = modes.pick(rng);
-    let mut start = mode.centred_at(range.draw(mode, rng));
-    let has_arrived = std::cell::Cell::new(false);
+    let (mode, kind) = (modes.pick(rng), range.kind(rng));
+    let mut start = mode.centred_at(range.draw(kind, mode, rng));
+    let has_arrived = Cell::new(false);
     let work = guide.approach(&mut start.mean, &|point, height| {
         has_arrived.set(modes.is_in_main_mode(point, height));
         has_arrived.get() || run.halted().is_some()
@@ -51,15 +56,20 @@ pub fn restart(run: &Run, modes: &Modes, guide: &dyn Guide, range: &Range, rng: 
     if has_arrived.get() {
         return Outcome::Known;
     }
-    if work == 0 && range.is_far() && start.is_dense() {
-        match run.target.evaluate(start.mean.as_slice()) {
-            None => return Outcome::Failed,
-            Some((_, gradient)) if modes.explains(start.mean.as_slice(), &gradient) => return Outcome::Known,
-            Some(_) => {}
-        }
+    let (axes, tries) = range.screening(kind);
+    if work == 0 && tries > 0 && start.is_dense() {
+        // Where a known mode has the density's slopes, one gradient shows that a climb would find it.
+        let is_unexplained = |point: &Vector| {
+            let found = run.target.evaluate(point.as_slice());
+            found.is_none_or(|(_, gradient)| !modes.explains(point.as_slice(), &gradient, axes))
+        };
+        let Some(point) = (0..tries).map(|_| range.draw(kind, mode, rng)).find(is_unexplained) else {
+            return Outcome::Known;
+        };
+        start.mean = point;
         // A thin mode may be the highest at the start and still not on the way, unless the climb
         // is aimed by the curvature there.
-        if rng.uniform() < super::knob("NEWTON", 0.5) {
+        if rng.uniform() < SHARE_AIMED {
             let curvature = curvature(&run, &start);
             if curvature.clone().cholesky().is_some() {
                 start = start.with_curvature(&curvature).unwrap_or(start);
@@ -96,11 +106,17 @@ pub fn ascend(run: &Run, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Ou
         let limit = 2.0 * (run.dimension as f64).sqrt();
         slopes.is_none_or(|slopes| mode.shape.whiten_gradients(slopes).norm() > limit)
     };
+    // Then there is no valley between that point and the mode.
+    let is_on_shoulder = || {
+        let between = |share: f64| run.target.density(ascent.point.lerp(&mode.mean, share).as_slice());
+        height < modes.top() && [0.5, 0.25, 0.75].into_iter().all(|share| between(share) > height - 1.0)
+    };
+    let is_inexact = !run.settings.has_exact_gradient;
     if !height.is_finite() {
         Outcome::Failed
-    } else if modes.is_in_main_mode(point, height) {
+    } else if modes.is_in_main_mode(point, height) || (is_inexact && is_high && is_on_shoulder()) {
         Outcome::Known
-    } else if !is_peak || is_plateau || (!run.settings.has_exact_gradient && is_on_slope()) {
+    } else if !is_peak || is_plateau || (is_inexact && is_on_slope()) {
         Outcome::Failed
     } else {
         Outcome::Peak(

@@ -74,10 +74,6 @@ pub fn explore(
     }
 }
 
-pub fn knob(name: &str, usual: f64) -> f64 {
-    std::env::var(format!("K_{name}")).map_or(usual, |v| v.parse().unwrap())
-}
-
 fn new_peaks(outcomes: Vec<Outcome>) -> Vec<Gaussian> {
     let peak = |outcome| match outcome {
         Outcome::Peak(_, peak) => peak,

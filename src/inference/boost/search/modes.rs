@@ -8,6 +8,12 @@ use crate::inference::numerics::{Rng, log_sum_exp};
 use crate::inference::run::Run;
 use crate::inference::symmetry::{self, MAX_IMAGES, Symmetries, Symmetry};
 
+/// Two gradients are alike if they differ by less than this share.
+const SAME_SLOPES: f64 = 0.2;
+
+/// A costly climb ends this many standard deviations sooner.
+const COSTLY_MARGIN: f64 = 1.5;
+
 pub struct Modes {
     /// The heaviest first.
     found: Vec<Mode>,
@@ -30,8 +36,7 @@ impl Modes {
             found: Vec::new(),
             dismissed: Vec::new(),
             top: f64::NEG_INFINITY,
-            // A costly climb ends sooner.
-            radius: (run.dimension as f64).sqrt() + run.settings.enough_hits.map_or(0.0, |_| 1.5),
+            radius: (run.dimension as f64).sqrt() + run.settings.enough_hits.map_or(0.0, |_| COSTLY_MARGIN),
             symmetries: Symmetries::default(),
             group: vec![Symmetry::default()],
             examined: f64::NEG_INFINITY,
@@ -98,12 +103,15 @@ impl Modes {
         (self.images(point)).any(|x| self.found.iter().any(|mode| mode.has_in_tail(&x, height)))
     }
 
-    /// Whether the Gaussian of a mode that matters has this `gradient` at `point`. A climb from there
-    /// would lead straight to it.
-    pub fn explains(&self, point: &[f64], gradient: &[f64]) -> bool {
+    /// Whether the Gaussian of a mode that matters has about this `gradient` at `point`, along `axes`.
+    pub fn explains(&self, point: &[f64], gradient: &[f64], axes: &[usize]) -> bool {
         self.found[..self.count()].iter().any(|Mode { gaussian, .. }| {
-            let slopes = gaussian.shape.whiten_gradients(column(gradient));
-            (gaussian.whitened(&column(point)) + slopes).norm() < self.radius
+            let own = gaussian.shape.unwhiten_gradients(-gaussian.whitened(&column(point)));
+            let squares = |value: &dyn Fn(usize) -> f64| {
+                let scaled = axes.iter().map(|&at| value(at) * gaussian.standard_deviations[at]);
+                scaled.map(|x| x * x).sum::<f64>()
+            };
+            squares(&|at| gradient[at] - own[at]) <= SAME_SLOPES.powi(2) * squares(&|at| own[at])
         })
     }
 

@@ -11,8 +11,21 @@ use crate::inference::numerics::{Rng, Vector};
 pub struct Range {
     /// The half-width of the largest cube in which starts lie.
     radius: f64,
-    /// The coordinates that may go further, if not all may.
+    /// The coordinates that may go as far as [`FAR_RADIUS`].
     gentle: Vec<usize>,
+}
+
+/// Where a start lies.
+#[derive(Clone, Copy)]
+pub enum Kind {
+    /// In a cube around zero.
+    Cube,
+    /// Around a known mode, with its spread inflated by the cube's width.
+    AroundMode,
+    /// Where a known mode falls fastest, so that any other is likeliest to show.
+    Steepest,
+    /// In a wide cube in the gentle coordinates, and at a known mode in the others.
+    Gentle,
 }
 
 /// Stan's own starts lie within this distance of zero, so models are written to bear it.
@@ -27,9 +40,11 @@ const SAFE_RADIUS: f64 = 6.0;
 /// The share of starts around a known mode. They suit a target in any units, as cubes do not.
 const SHARE_AROUND_MODES: f64 = 0.2;
 
-/// The share of starts that go far in the gentle coordinates alone, and of those that lie where a
-/// known mode falls fastest, so that any other is likeliest to show.
+/// The share of [`Kind::Steepest`] if all the coordinates are gentle, and else of [`Kind::Gentle`].
 const SHARE_OF_A_KIND: f64 = 0.3;
+
+/// The starts that are screened for one climb, in those two cases.
+const TRIES: (usize, usize) = (6, 32);
 
 /// A density falls exponentially within a radius if, among a batch of points, one lies this many
 /// times further below the top than the median does. Higher lets solvers meet wilder values.
@@ -57,19 +72,15 @@ impl Range {
             };
             [-FAR_RADIUS, FAR_RADIUS].iter().all(|far| at(*far) < STEEP_RATIO * at(far / 3.0))
         };
-        let (radius, axes) = if is_steep(STANS_RADIUS) {
-            (STANS_RADIUS, 0)
+        let axes = 0..centre.len();
+        let (radius, gentle) = if is_steep(STANS_RADIUS) {
+            (STANS_RADIUS, Vec::new())
         } else if is_steep(FAR_RADIUS) {
-            (2.0 * STANS_RADIUS, if centre.len() <= BATCH { centre.len() } else { 0 })
+            (2.0 * STANS_RADIUS, axes.filter(|axis| centre.len() <= BATCH && is_gentle(axis)).collect())
         } else {
-            (FAR_RADIUS, 0)
+            (FAR_RADIUS, axes.collect())
         };
-        let gentle = (0..axes).filter(is_gentle).collect();
         Self { radius, gentle }
-    }
-
-    pub fn is_far(&self) -> bool {
-        self.radius == FAR_RADIUS
     }
 
     /// How far from zero all the coordinates may be moved at once.
@@ -77,21 +88,43 @@ impl Range {
         self.radius.min(SAFE_RADIUS)
     }
 
-    /// A start in a cube of random size, or from `mode` with its spread inflated by the cube's width.
-    pub fn draw(&self, mode: &Gaussian, rng: &mut Rng) -> Vector {
-        let (share, kind, size) = (rng.uniform(), rng.uniform(), mode.dimension());
-        let radius = self.radius * share;
-        if kind < SHARE_AROUND_MODES {
-            return mode.point((rng.normal_vector(size) * (2.0 * radius)).as_slice());
+    pub fn kind(&self, rng: &mut Rng) -> Kind {
+        let chance = rng.uniform() - SHARE_AROUND_MODES;
+        match (chance < SHARE_OF_A_KIND, self.radius == FAR_RADIUS) {
+            _ if chance < 0.0 => Kind::AroundMode,
+            (true, true) => Kind::Steepest,
+            (true, false) if !self.gentle.is_empty() => Kind::Gentle,
+            _ => Kind::Cube,
         }
-        let mut start = rng.in_cube(size, radius);
-        if kind < SHARE_AROUND_MODES + super::knob("KIND", SHARE_OF_A_KIND) {
-            if self.is_far() && mode.is_dense() {
+    }
+
+    /// The coordinates in which a start of this kind is far out, and how many such starts are looked
+    /// at for one that is worth a climb. A narrow mode far away shows at one start in a hundred.
+    pub fn screening(&self, kind: Kind) -> (&[usize], usize) {
+        let tries = match kind {
+            _ if self.radius == FAR_RADIUS => TRIES.0,
+            Kind::Gentle => TRIES.1,
+            _ => 0,
+        };
+        (&self.gentle, tries)
+    }
+
+    /// A start at a random distance.
+    pub fn draw(&self, kind: Kind, mode: &Gaussian, rng: &mut Rng) -> Vector {
+        let (radius, size) = (self.radius * rng.uniform(), mode.dimension());
+        let in_cube = rng.in_cube(size, radius);
+        match kind {
+            Kind::Cube => in_cube,
+            Kind::AroundMode => mode.point((rng.normal_vector(size) * (2.0 * radius)).as_slice()),
+            Kind::Steepest => {
                 let steepest = mode.shape.unwhiten_gradients(rng.normals(size, 1)).normalize();
-                return &mode.mean + steepest.column(0) * start.norm();
+                &mode.mean + steepest.column(0) * in_cube.norm()
             }
-            self.gentle.iter().for_each(|&axis| start[axis] *= FAR_RADIUS / self.radius);
+            Kind::Gentle => {
+                let mut start = mode.mean.clone();
+                (self.gentle.iter()).for_each(|&at| start[at] = in_cube[at] * FAR_RADIUS / self.radius);
+                start
+            }
         }
-        start
     }
 }

@@ -7,7 +7,7 @@ use super::modes::Modes;
 use crate::inference::mixture::MATERIAL_MASS;
 
 /// The least work, for a nearly Gaussian target and for each of several modes.
-const LEAST_WORK: f64 = 1000.0;
+const LEAST_WORK: f64 = 1400.0;
 
 /// With several modes, each gets one of this many parts of the allowance. Of many it gets less, as
 /// each says less about a further one: `n` modes get `2 sqrt(n)` parts at most.
@@ -106,8 +106,8 @@ impl Tally {
             _ => MAX_HITS,
         };
         self.hits >= hits
-            && (spent >= super::knob("WORK", LEAST_WORK).max(parts * self.part)
-                || self.climbs >= super::knob("CLIMBS", CLIMBS_PER_MODE as f64) as usize * count)
+            && (spent >= LEAST_WORK.max(parts * self.part)
+                || self.climbs >= CLIMBS_PER_MODE * count)
     }
 
     /// Whether a search that has used all its allowance has still shown enough.

@@ -50,7 +50,7 @@ pub fn first_component(run: &Run, init: &Init, rng: &mut Rng) -> Result<Refined,
 pub fn from_laplace(run: &Run, mixture: &Mixture, rng: &mut Rng) -> Refined {
     let schedule = Schedule {
         tolerance: 0.1,
-        iterations: 3,
+        iterations: 3 + run.dimension / 8,
         ..Schedule::ROUND
     };
     refine(run, mixture.clone(), schedule, rng)

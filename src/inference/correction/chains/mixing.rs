@@ -21,6 +21,7 @@ const DIVERGENT_SHARE: Limits = Limits {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Mixing {
+    pub sampler: &'static str,
     pub chains: usize,
     /// The largest R-hat and the smallest effective sample size, each with its coordinate.
     pub r_hat: (f64, usize),

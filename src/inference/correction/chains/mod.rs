@@ -5,6 +5,7 @@
 
 mod bridge;
 mod convergence;
+pub mod joint_updates;
 mod mixing;
 mod region;
 mod samplers;
@@ -36,7 +37,7 @@ const FEWEST_CHAIN_STATES: usize = 100;
 const FEWEST_MODE_STATES: usize = 32;
 
 /// The chains end once they are worth this share of the rows, and pass the verdict's limits.
-const EFFECTIVE_SHARE: f64 = 0.25;
+const EFFECTIVE_SHARE: f64 = 0.15;
 
 /// The step size is tuned to the first. While transitions diverge, the chains go on with the next.
 const TARGET_ACCEPTANCES: [f64; 3] = [0.8, 0.93, 0.99];
@@ -132,6 +133,7 @@ impl Chains<'_> {
             }
             let Convergence { r_hat, effective_size } = Convergence::of(&self.strata()?);
             let mut mixing = Mixing {
+                sampler: "NUTS",
                 chains: self.homes.len(),
                 r_hat,
                 effective_size,

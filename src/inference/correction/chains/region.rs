@@ -55,6 +55,10 @@ impl Region {
         Ok(clusters.iter().zip(modes).map(region).collect())
     }
 
+    pub fn has_transport(&self) -> bool {
+        self.transport.is_some()
+    }
+
     /// The noise of one of the fit's draws, in `dimension` coordinates.
     pub fn draw(&self, dimension: usize, rng: &mut Rng) -> Vec<f64> {
         let whitened = (self.frame).whitened(&column(self.components.draw(rng).as_slice()));

@@ -19,6 +19,9 @@ use crate::inference::run::Run;
 /// Short, since a chain starts in the posterior and has only the fit's errors of scale to learn.
 const WARM_UP: u64 = 150;
 
+/// A transport has its scales from Hessians, so that only the step size is left to learn.
+const STEP_WARM_UP: u64 = 50;
+
 /// So many of the fit's draws are tried as a start.
 const STARTS: usize = 100;
 
@@ -131,14 +134,13 @@ struct Sampler<'a> {
 
 impl Sampler<'_> {
     fn restart(&mut self, acceptance: f64) {
-        let mut settings = DiagNutsSettings {
-            num_tune: crate::inference::boost::knob("WARM", WARM_UP as f64) as u64,
-            ..Default::default()
+        let Density { run, region, .. } = self.density;
+        let mut settings = DiagNutsSettings::default();
+        (settings.num_tune, settings.adapt_options.step_size_window) = match region.has_transport() {
+            true => (STEP_WARM_UP, 1.0),
+            false => (WARM_UP, settings.adapt_options.step_size_window),
         };
         settings.adapt_options.step_size_settings.target_accept = acceptance;
-        settings.adapt_options.step_size_window = crate::inference::boost::knob("SSW", 0.15);
-        settings.adapt_options.early_window = crate::inference::boost::knob("EW", 0.3);
-        let Density { run, region, .. } = self.density;
         let (math, mut rng) = (CpuMath::new(self.density), StdRng::seed_from_u64(self.rng.seed()));
         let nuts = settings.new_chain(self.number as u64, math, &mut rng).ok();
         let fresh = (0..STARTS).map(|_| region.draw(run.dimension, &mut self.rng).into());

@@ -99,12 +99,15 @@ impl Given<'_> {
         Some((expected.by_globals, whitened))
     }
 
-    /// For the effects after the first `leaves`, which take turns by height.
+    /// For the effects after the first `leaves`. The lowest heights hold most of them, and have half
+    /// of the probes to themselves. The others take turns.
     fn probes(&self, top: &Maximum, leaves: usize, probes: Probes) -> Vec<Vec<f64>> {
         let (heights, mut rng) = (&self.solver.form.heights, Rng::new(probes.signs));
         let mut signs = vec![Vec::new(); probes.most];
+        let alone = probes.most / 2;
         for j in leaves..heights.len() {
-            let own = &mut signs[heights[j] % probes.most];
+            let turn = heights[j].saturating_sub(alone) % (probes.most - alone);
+            let own = &mut signs[heights[j].min(alone) + turn];
             own.resize(heights.len(), 0.0);
             own[j] = rng.sign();
         }

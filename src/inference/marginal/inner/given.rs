@@ -80,7 +80,8 @@ impl<'a> Given<'a> {
 
     /// For finding the way alone: any precision that leads to the mode will do, and no quadrature.
     pub fn roughly(self) -> Self {
-        Self { misfit: self.rough_misfit(), leaves: 0, ..self }
+        let misfit = MISFIT * self.solver.pattern().size() as f64;
+        Self { misfit, leaves: 0, ..self }
     }
 
     /// The target's point with these effects.

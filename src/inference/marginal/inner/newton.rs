@@ -10,6 +10,11 @@ use crate::inference::numerics::{Rng, dot};
 const MAX_STEPS: usize = 60;
 const MAX_HALVINGS: usize = 20;
 
+/// Once the marginal's top is known, a solve fails after this many gradients for whole Hessians, if
+/// those are more than the second number.
+const MAX_COLOURS: usize = 400;
+const FEW_HESSIANS: usize = 5;
+
 /// An old factor is replaced once a step leaves more than this share of the squared distance.
 const SLOW: f64 = 0.2;
 
@@ -81,16 +86,27 @@ impl Given<'_> {
     fn ascend(&self, start: &Guess, mut centre: Evaluation, tolerance: f64) -> Option<Maximum> {
         let (pattern, mut point) = (self.solver.pattern(), start.mode.clone());
         let mut precision = self.precision(&point, &centre, start.scales, None)?;
-        let (mut is_fresh, mut last_squared) = (true, f64::INFINITY);
+        let (mut is_fresh, mut last_squared, mut measured) = (true, f64::INFINITY, 0);
         for _ in 0..MAX_STEPS {
             let whitened = precision.factor.whiten_gradient(pattern, &centre.by_locals);
             let squared = dot(&whitened, &whitened);
             let is_damped = matches!(precision.source, Source::Damped);
             // An old factor aims nearer, so that the new one seldom disagrees.
             let is_near = squared < tolerance * if is_fresh { 1.0 } else { 0.5 };
-            if !is_fresh && (is_near || is_damped || squared > SLOW * last_squared) {
+            // What a whole step leaves of the squared distance is the square of the precision's change.
+            let change = squared / last_squared * point.len() as f64;
+            let still_holds = is_near && match precision.source {
+                Source::Basis(_) => change * (point.len() as f64) < SAME_DETERMINANT,
+                Source::Colours(_) => change < 0.25 * self.misfit,
+                Source::Damped => false,
+            };
+            if !is_fresh && !still_holds && (is_near || is_damped || squared > SLOW * last_squared) {
                 let scales = precision.factor.scales.clone();
                 precision = self.precision(&point, &centre, &scales, Some(precision))?;
+                measured += usize::from(!matches!(precision.source, Source::Basis(_)));
+                if self.solver.top.is_finite() && measured * self.solver.form.colours() > MAX_COLOURS && measured > FEW_HESSIANS {
+                    return None;
+                }
                 is_fresh = true;
                 continue;
             }
@@ -143,11 +159,11 @@ impl Given<'_> {
     /// lies below that by half the number of globals.
     fn allowed_misfit(&self, log_marginal: f64) -> f64 {
         let drop = self.solver.top - self.globals.len() as f64 - log_marginal;
-        (self.misfit * drop.max(1.0)).min(self.rough_misfit().max(self.misfit))
+        (self.misfit * drop.max(1.0)).min(self.rough_misfit())
     }
 
-    pub(super) fn rough_misfit(&self) -> f64 {
-        MISFIT + ROUGH_MISFIT * self.solver.pattern().size() as f64
+    fn rough_misfit(&self) -> f64 {
+        self.misfit + ROUGH_MISFIT * self.solver.pattern().size() as f64
     }
 
     /// Backtracks until the log density rises by a tenth of what the slope promises.

@@ -1,0 +1,151 @@
+//! Metropolis chains that move the globals and all the locals together (Knorr-Held and Rue, 2002).
+//!
+//! The locals are `x = T(g, z)`, a draw of their approximate conditional with noise `z`. In `(g, z)`
+//! the target is `w(g, z) N(z)`, with `w = p(g, x) / q(x | g)`. A transition makes two proposals:
+//!
+//! | Proposal | Acceptance ratio |
+//! |---|---|
+//! | `g'` from the fit's proposal `q`, with new noise | `(w' / q(g')) / (w / q(g))` |
+//! | `g'` a random step from `g`, with the same noise | `w' / w` |
+//!
+//! The first makes the states nearly independent. The second follows a tail that `q` lacks.
+
+use rayon::prelude::*;
+
+use super::convergence::Convergence;
+use super::strata::{Stratum, rows};
+use super::{CHAINS, EFFECTIVE_SHARE, FEWEST_STATES, Mixing, Sampled};
+use crate::inference::api::OwnedDraw;
+use crate::inference::correction::proposal::{Proposal, Stage as Density};
+use crate::inference::marginal::Conditionals;
+use crate::inference::numerics::{Rng, Vector, log_sum_exp, mean_and_variance};
+use crate::inference::run::Run;
+use crate::inference::{StopReason, Verdict};
+
+const WARM_UP: usize = 20;
+
+/// The random step, in standard deviations of the mode, times the root of the number of globals.
+const STEP: f64 = 2.0;
+
+/// A quarter of the rows' transitions make a round. Gradients serve better than these chains if more
+/// rounds than this would be needed.
+const MAX_ROUNDS: usize = 12;
+
+#[derive(Clone)]
+struct State {
+    globals: Vector,
+    noise: Vector,
+    /// Its `log_q` is `log q(x | g)`.
+    draw: OwnedDraw,
+}
+
+struct Walker {
+    rng: Rng,
+    state: Option<State>,
+    kept: Vec<Vec<f64>>,
+    /// `log(w / q)` of each independent proposal.
+    log_weights: Vec<f64>,
+}
+
+struct Kernel<'a> {
+    run: &'a Run<'a>,
+    conditionals: &'a Conditionals,
+    proposal: &'a Proposal,
+    densities: Vec<(f64, Density<'a>)>,
+}
+
+/// `count` draws. `None` if the chains mix too slowly, or the run is halted.
+pub fn sample(
+    run: &Run,
+    (conditionals, proposal): (&Conditionals, &Proposal),
+    count: usize,
+    seed: u64,
+    on_round: &dyn Fn(&Mixing),
+) -> Option<Sampled> {
+    let densities = proposal.stages(&[], &[], &mut Rng::new(seed));
+    let kernel = Kernel { run, conditionals, proposal, densities };
+    let new = |number| Walker { rng: Rng::stream(seed, number), state: None, kept: Vec::new(), log_weights: Vec::new() };
+    let mut walkers = Vec::from_iter((0..CHAINS as usize).map(new));
+    let length = count.max(FEWEST_STATES).div_ceil(4 * walkers.len());
+    for round in 1..=MAX_ROUNDS {
+        let advance = |walker: &mut Walker| {
+            let warm_up = if round == 1 { WARM_UP } else { 0 };
+            (0..warm_up + length).try_for_each(|at| kernel.transition(walker, at >= warm_up))
+        };
+        walkers.par_iter_mut().with_max_len(1).try_for_each(advance)?;
+        let points = Vec::from_iter(walkers.iter().flat_map(|it| &it.kept).map(Vec::as_slice));
+        let (transitions, strata) = (points.len(), [Stratum { weight: 1.0, points }]);
+        let Convergence { r_hat, effective_size } = Convergence::of(&strata);
+        let mixing = Mixing {
+            sampler: "joint Metropolis updates",
+            chains: walkers.len(),
+            r_hat,
+            effective_size,
+            transitions,
+            divergences: 0,
+            stop_reason: StopReason::Converged,
+            has_fitted_weights: false,
+        };
+        on_round(&mixing);
+        crate::dbg_log!("chains {mixing:?} at {}", run.target.gradient_count());
+        let wanted = EFFECTIVE_SHARE * count as f64;
+        if transitions >= count && effective_size.0 >= wanted && mixing.verdict() == Verdict::Good {
+            let draw = |point: &[f64]| OwnedDraw::exact(point.to_vec(), run.target.density(point));
+            let log_weights = Vec::from_iter(walkers.iter().flat_map(|it| &it.log_weights).copied());
+            return Some(Sampled {
+                draws: rows(&strata, count, seed).into_par_iter().map(draw).collect(),
+                evidence: Some(log_mean(&log_weights)),
+                mixing,
+            });
+        }
+        // A single heavy state can hold a chain for a while, so the pace is not judged at once.
+        if round > 1 && effective_size.0 * (MAX_ROUNDS as f64) < 0.5 * wanted * round as f64 {
+            break;
+        }
+    }
+    None
+}
+
+/// The log of the mean of the weights, and its standard error.
+fn log_mean(log_weights: &[f64]) -> (f64, f64) {
+    let count = log_weights.len() as f64;
+    let log_mean = log_sum_exp(log_weights) - count.ln();
+    let ratios = Vec::from_iter(log_weights.iter().map(|log| (log - log_mean).exp()));
+    (log_mean, (mean_and_variance(&ratios).1 / count).sqrt())
+}
+
+impl Kernel<'_> {
+    fn state(&self, globals: Vector, noise: Vector) -> Option<State> {
+        let located = self.conditionals.loosely_at(&self.run.target, globals.as_slice()).ok()?;
+        let draw = located.given.draw(&located.conditional, noise.as_slice());
+        State { globals, noise, draw }.into()
+    }
+
+    /// `None` if the run is halted, or the chain has found no start.
+    fn transition(&self, walker: &mut Walker, is_kept: bool) -> Option<()> {
+        let Walker { rng, state, .. } = walker;
+        let log_w = |state: &State| state.draw.log_p - state.draw.log_q;
+        let log_weight = |state: &Option<State>| {
+            let over_q = |state: &State| log_w(state) - Density::log_sum(&self.densities, &state.globals);
+            state.as_ref().map_or(f64::NEG_INFINITY, over_q)
+        };
+        let density = &self.densities[rng.pick(&Vec::from_iter(self.densities.iter().map(|it| it.0)))].1;
+        let fresh = self.state(density.draw(rng), rng.normal_vector(self.conditionals.solver.pattern().size()));
+        let proposed = log_weight(&fresh);
+        walker.log_weights.push(proposed);
+        if rng.uniform().ln() < proposed - log_weight(state) {
+            *state = fresh;
+        }
+        if let Some(old) = state {
+            let (mode, size) = (&self.proposal.modes[0], old.globals.len());
+            let step = rng.normals(size, 1) * (STEP / (size as f64).sqrt());
+            let moved = self.state(&old.globals + mode.shape.unwhiten(&step), old.noise.clone());
+            let threshold = log_w(old) + rng.uniform().ln();
+            moved.into_iter().filter(|it| log_w(it) > threshold).for_each(|it| *old = it);
+        }
+        if is_kept {
+            walker.kept.push(state.as_ref()?.draw.point.clone());
+        }
+        self.run.halted().map_or(Some(()), |_| None)
+    }
+}
