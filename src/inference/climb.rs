@@ -49,14 +49,16 @@ impl Surface for &Run<'_> {
     }
 }
 
+pub type Arrival<'a> = &'a dyn Fn(&[f64], f64, &[f64]) -> bool;
+
 /// What spares the search for modes its calls of a costly density.
 pub trait Guide: Sync {
     /// A cheap log density that falls off as steeply.
     fn outline(&self, point: &[f64]) -> f64;
 
-    /// Moves `point` towards a peak, and stops early if a point and its height show that it
-    /// `has_arrived`. Returns the work that it took.
-    fn approach(&self, _point: &mut Vector, _has_arrived: &dyn Fn(&[f64], f64) -> bool) -> usize {
+    /// Moves `point` towards a peak, and stops early if a point, its height and its gradient
+    /// show that it `has_arrived`. Returns the work that it took.
+    fn approach(&self, _point: &mut Vector, _has_arrived: Arrival) -> usize {
         0
     }
 }

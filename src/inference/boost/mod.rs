@@ -23,7 +23,7 @@ use budget::Budget;
 use finish::finish;
 use refine::{Schedule, measure, refine};
 use search::Modes;
-use stopping::{Iterate, StoppingRule};
+use stopping::{GROWTH, Iterate, StoppingRule};
 
 /// What is known of a density before it is boosted.
 pub struct Study {
@@ -116,15 +116,15 @@ fn rounds(
     let mut last_round_work = 0;
     loop {
         let (best, waiting, began) = (&rule.best, modes.any_waiting(), run.work());
-        let (work, assessment) = ((began - budget.apart) as f64, run.settings.assessment_draws as f64);
+        let assessment = run.settings.assessment_draws as f64;
         // Half as many components again, each with a few iterations.
         let least = (6 * run.settings.pairs * (best.mixture.len() + 1)) as f64;
-        let next_round = 1.5 * (last_round_work as f64).max(least) + 0.5 * assessment;
+        let next_round = GROWTH * (last_round_work as f64).max(least) + 0.5 * assessment;
         // A correction needs its share of the time too.
         let is_late = run.settings.correction.is_some() && run.is_past_half_time();
         let finished = match rule.reason(run) {
             _ if waiting => None,
-            None if rule.is_correction_cheaper(run, work + 0.5 * assessment, next_round) => Some(StopReason::CorrectionCheaper),
+            None if rule.is_correction_cheaper(run, next_round) => Some(StopReason::CorrectionCheaper),
             None if is_late => Some(StopReason::TimeLimit),
             reason => reason,
         };

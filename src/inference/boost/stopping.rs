@@ -20,6 +20,12 @@ const CHANGE: (f64, f64) = (0.05, 0.2);
 /// A round leaves about this share of the gap, until rounds have shown otherwise.
 const FIRST_DECAY: f64 = 0.5;
 
+/// The gap is too noisy to show that rounds leave more of it than this.
+const SLOWEST_DECAY: f64 = 0.8;
+
+/// Each round takes this many times the work of the last.
+pub const GROWTH: f64 = 1.5;
+
 /// A round's mixture with the evidence on it.
 pub struct Iterate {
     pub mixture: Mixture,
@@ -133,22 +139,24 @@ impl StoppingRule {
         self.change < SHIFT.rough
     }
 
-    /// Whether to leave the rest to a correction, after `work` in all and with a next round that
-    /// would take `next_round`. The gap falls about as the inverse of the work, which gives the cost
-    /// of needing none. Short of that, a round may still pay for itself by evening the weights.
-    pub fn is_correction_cheaper(&self, run: &Run, work: f64, next_round: f64) -> bool {
+    /// Whether to leave the rest to a correction, if the next round would take this work. The gap
+    /// falls by about one factor in each round, which gives the cost of needing none. Short of that,
+    /// a round may still pay for itself by evening the weights.
+    pub fn is_correction_cheaper(&self, run: &Run, next_round: f64) -> bool {
         let Some(costs) = run.settings.correction else {
             return false;
         };
         let Assessment { diagnostics, robust, .. } = &self.best.assessment;
         let distance = |goal: f64| (robust.gap / goal).max(diagnostics.moment_shift / SHIFT.rough);
-        let to_good = costs.gap.map_or(f64::INFINITY, |goal| work * (distance(goal) - 1.0).max(0.0));
+        let rounds = |goal: f64| distance(goal).max(1.0).ln() / -self.decay.min(SLOWEST_DECAY).ln();
+        let cost_of = |rounds: f64| next_round * (GROWTH.powf(rounds) - 1.0) / (GROWTH - 1.0);
+        let to_good = costs.gap.map_or(f64::INFINITY, |goal| cost_of(rounds(goal)));
         let gradients_for_each = (run.gradients() as f64 / run.work().max(1) as f64).max(1.0);
         let chains = costs.chains / gradients_for_each * self.best.mixture.clusters().len() as f64;
         let cost = |efficiency: f64| chains.min(costs.weights / efficiency);
         let efficiency = diagnostics.effective_sample_size / diagnostics.draws as f64;
         let saving = cost(efficiency) - cost(efficiency.powf(self.decay));
-        crate::dbg_log!("round: K {} gap {:.3} shift {:.3} eff {efficiency:.2} decay {:.2} work {work} next {next_round} saving {saving:.0}", self.best.mixture.len(), robust.gap, diagnostics.moment_shift, self.decay);
+        crate::dbg_log!("round: K {} gap {:.3} shift {:.3} eff {efficiency:.2} decay {:.2} next {next_round} saving {saving:.0}", self.best.mixture.len(), robust.gap, diagnostics.moment_shift, self.decay);
         to_good >= cost(efficiency) && saving < next_round
     }
 }

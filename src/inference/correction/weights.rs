@@ -25,7 +25,8 @@ const EFFECTIVE_DRAWS: f64 = 0.6;
 const STAGES: (usize, f64) = (200, 0.6);
 
 /// Chains are safer once fewer than this share of the clusters count, and cheaper if the pool would
-/// take so many calls of the target for each row. The first stages are too short to tell.
+/// take so many calls of the target for each row. One stage is too little to tell, since the
+/// next may mend what a single heavy draw shows.
 const LEAST_EFFICIENCY: f64 = 0.06;
 const MAX_CALLS: f64 = 40.0;
 
@@ -78,7 +79,7 @@ pub fn resample(
 ) -> Option<(Vec<OwnedDraw>, Weighting)> {
     let (wanted, began) = ((EFFECTIVE.0 * rows as f64).max(EFFECTIVE.1), run.target.calls());
     let (mut pool, rng) = (Pool::default(), &mut Rng::new(seed));
-    let (mut totals, mut more) = (Vec::new(), STAGES.0);
+    let (mut totals, mut more, mut was_poor) = (Vec::new(), STAGES.0, false);
     loop {
         if (pool.points.len() + more) * completion.size * completion.dimension > MAX_NUMBERS {
             return None;
@@ -104,7 +105,7 @@ pub fn resample(
         run.report(Stage::Weights, Some(share.min(1.0)));
         let calls = (run.target.calls() - began) as f64 / share;
         let is_poor = efficiency < LEAST_EFFICIENCY || calls > MAX_CALLS * wanted / EFFECTIVE.0;
-        if is_poor && share < 1.0 && clusters > 3 * STAGES.0 {
+        if std::mem::replace(&mut was_poor, is_poor) && is_poor && clusters > 3 * STAGES.0 {
             return None;
         }
         if share < 1.0 {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::inner::{Failure, Given, Guess, Probes, Solver};
 use super::interpolant::Interpolant;
-use crate::inference::climb::Guide;
+use crate::inference::climb::{Arrival, Guide};
 use crate::inference::numerics::{SignAscent, Vector};
 use crate::inference::run::Evaluator;
 use crate::inference::{Target, TargetError};
@@ -85,7 +85,7 @@ impl Guide for Marginal<'_> {
     }
 
     /// Each solve is a rough one, and starts from the last.
-    fn approach(&self, globals: &mut Vector, has_arrived: &dyn Fn(&[f64], f64) -> bool) -> usize {
+    fn approach(&self, globals: &mut Vector, has_arrived: Arrival) -> usize {
         let (solver, Interpolant { frame, centre, .. }) = (self.first.0, &self.first.1[0]);
         let least = frame.conditional_deviations() * FIRST_STEP;
         let steps = ((&*globals - &frame.mean).abs() * FIRST_STEP).sup(&least);
@@ -101,7 +101,7 @@ impl Guide for Marginal<'_> {
             ascent.step(found.as_ref().map(|it| &it.gradient[..]));
             solves += 1;
             match found {
-                Some(found) if has_arrived(ascent.last.as_slice(), found.log_density) => break,
+                Some(found) if has_arrived(ascent.last.as_slice(), found.log_density, &found.gradient) => break,
                 Some(found) => guess.mode = found.conditional.mode,
                 None => {}
             }

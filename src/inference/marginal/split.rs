@@ -184,9 +184,11 @@ impl Split {
             known.sort_unstable();
             known.dedup();
         }
-        let structure = &self.form.structure;
+        let (structure, colours) = (&self.form.structure, self.form.colours());
         self.form = Form::new(Structure::new(&self.graph, &structure.locals, &run.target.variables())?)?;
-        Some(self)
+        // A pattern that keeps growing to this size is a dense one whose far entries are faint.
+        let is_dense = self.form.colours() > MAX_PROMOTED_GLOBALS && self.form.colours() > 2 * colours;
+        (self.is_named || !is_dense).then_some(self)
     }
 
     fn holds_groups(&self, variable: &Range<usize>) -> bool {

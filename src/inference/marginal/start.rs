@@ -76,14 +76,20 @@ impl From<Failure> for Unprepared {
 pub fn prepare(run: &Run, mut split: Split, point: &[f64], rng: &mut Rng) -> Result<Prepared, Unprepared> {
     let (target, mut point) = (&run.target, point.to_vec());
     for _ in 0..MAX_PASSES {
-        let Some((mut solver, frame, conditional)) = climb(run, &split, &point) else {
+        let Some((ascent, frame)) = climb(run, &split, &point) else {
             split = (split.without_fixed(run, |_| true)).or_else(|| split.without_doubtful(run)).ok_or(Unprepared::NoMode)?;
             continue;
         };
+        let Ascent { mut solver, best: conditional, lacks_entries, .. } = ascent;
         let globals = frame.mean.as_slice();
         let given = Given::new(target, &solver, globals)?;
         let record = Record::new(&given, &conditional);
         let is_halted = run.halted().is_some();
+        point = given.point(&conditional.mode);
+        if lacks_entries && !is_halted {
+            split = split.with_pattern_at(run, &point, rng).ok_or(Unprepared::Unsuitable)?;
+            continue;
+        }
         let has_rival_mode = !is_halted && !split.is_concave && has_rival_mode(&given, &conditional, rng);
         let is_shifted = |at: usize| {
             let j = solver.structure().locals.iter().position(|&local| local == at);
@@ -103,7 +109,6 @@ pub fn prepare(run: &Run, mut split: Split, point: &[f64], rng: &mut Rng) -> Res
             (_, false) => split.without_fixed(run, is_shifted),
         };
         crate::dbg_log!("peak: globals {} scaled {} rival {has_rival_mode} better {}", globals.len(), given.scaling.diagonal().count(), better.is_some());
-        point = given.point(&conditional.mode);
         if let Some(better) = better {
             split = better;
             continue;
@@ -171,9 +176,11 @@ struct Ascent<'a> {
     has_mode: bool,
     /// Whether the solve at the end of a pass failed.
     has_failed: bool,
+    /// Whether the Hessian there has entries that the pattern lacks.
+    lacks_entries: bool,
 }
 
-fn climb(run: &Run, split: &Split, point: &[f64]) -> Option<(Solver, Gaussian, Conditional)> {
+fn climb<'a>(run: &'a Run, split: &Split, point: &[f64]) -> Option<(Ascent<'a>, Gaussian)> {
     let (target, structure) = (&run.target, &split.form.structure);
     let mut solver = Solver::new(split.form.clone(), Effects::find(target, structure, point));
     let (globals, mut mode) = structure.separate(point);
@@ -195,12 +202,13 @@ fn climb(run: &Run, split: &Split, point: &[f64]) -> Option<(Solver, Gaussian, C
         idle_solves: 0,
         has_mode: false,
         has_failed: false,
+        lacks_entries: false,
         run,
         solver,
     };
     let frame = ascent.approach(globals.into())?;
     let (frame, _) = laplace(run, &mut ascent, frame, MAX_PASSES);
-    (ascent.has_mode || run.halted().is_some()).then_some((ascent.solver, frame, ascent.best))
+    (ascent.has_mode || ascent.lacks_entries || run.halted().is_some()).then_some((ascent, frame))
 }
 
 impl Ascent<'_> {
@@ -246,6 +254,7 @@ impl Ascent<'_> {
         let mut top = given.mode(&self.best.guess()).ok()?;
         let (is_top, mut most) = (frame.is_some(), self.solver.probes);
         if let Some(frame) = frame {
+            self.lacks_entries = top.measured.is_some() && !given.has_whole_pattern(&top, &mut Rng::new(0));
             most = probes(&given, &top, frame, most..PROBES.end.min(4 * most)).ok()?;
         }
         let found = given.solution(&top, Probes::fixed(most)).ok()?;
@@ -312,7 +321,7 @@ impl Surface for Ascent<'_> {
         let is_settled = (gain < 0.1 || is_near) && change < 1.0;
         crate::dbg_log!("pass: height {:.2} distance {distance:.2} change {change:.2} probes {} basis {} at {} {:.2?}", self.height, self.solver.probes, self.solver.basis_size(), self.run.target.gradient_count(), frame.mean.as_slice());
         self.has_mode = is_settled && distance < MAX_DISTANCE;
-        is_settled || self.has_failed
+        is_settled || self.has_failed || self.lacks_entries
     }
 }
 

@@ -48,8 +48,9 @@ pub fn restart(run: &Run, modes: &Modes, guide: &dyn Guide, range: &Range, rng: 
     let (mode, kind) = (modes.pick(rng), range.kind(rng));
     let mut start = mode.centred_at(range.draw(kind, mode, rng));
     let has_arrived = Cell::new(false);
-    let work = guide.approach(&mut start.mean, &|point, height| {
-        has_arrived.set(modes.is_in_main_mode(point, height));
+    let work = guide.approach(&mut start.mean, &|point, height, gradient| {
+        let axes = Vec::from_iter(0..point.len());
+        has_arrived.set(modes.is_in_main_mode(point, height) || modes.explains(point, gradient, &axes));
         has_arrived.get() || run.halted().is_some()
     });
     run.count_work(work);

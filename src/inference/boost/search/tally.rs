@@ -63,16 +63,21 @@ impl Tally {
         for outcome in outcomes {
             match *outcome {
                 Outcome::Known => self.hits += 1,
+                // A costly search also counts a lesser maximum that it has seen before.
+                Outcome::Peak(height, _) if self.enough_hits.is_some() && self.has_seen(height) => self.hits += 1,
                 // A higher maximum is either a new mode or the neck of a funnel.
                 Outcome::Peak(height, _) if height < top && self.hits_wanted() < MAX_HITS => {
-                    let is_known = |other: &f64| (height - other).abs() <= SAME_HEIGHT;
-                    if !self.maxima.iter().any(is_known) {
+                    if !self.has_seen(height) {
                         self.maxima.push(height);
                     }
                 }
                 Outcome::Peak(..) | Outcome::Failed => {}
             }
         }
+    }
+
+    fn has_seen(&self, height: f64) -> bool {
+        self.maxima.iter().any(|other| (height - other).abs() <= SAME_HEIGHT)
     }
 
     /// The climbs to run side by side next.

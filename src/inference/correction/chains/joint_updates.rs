@@ -1,14 +1,15 @@
 //! Metropolis chains that move the globals and all the locals together (Knorr-Held and Rue, 2002).
 //!
 //! The locals are `x = T(g, z)`, a draw of their approximate conditional with noise `z`. In `(g, z)`
-//! the target is `w(g, z) N(z)`, with `w = p(g, x) / q(x | g)`. A transition makes two proposals:
+//! the target is `w(g, z) N(z)`, with `w = p(g, x) / q(x | g)`. There are two kinds of proposal:
 //!
 //! | Proposal | Acceptance ratio |
 //! |---|---|
 //! | `g'` from the fit's proposal `q`, with new noise | `(w' / q(g')) / (w / q(g))` |
 //! | `g'` a random step from `g`, with the same noise | `w' / w` |
 //!
-//! The first makes the states nearly independent. The second follows a tail that `q` lacks.
+//! The first makes the states nearly independent. The second, in every other transition, follows a
+//! tail that `q` lacks.
 
 use rayon::prelude::*;
 
@@ -17,6 +18,7 @@ use super::strata::{Stratum, rows};
 use super::{CHAINS, EFFECTIVE_SHARE, FEWEST_STATES, Mixing, Sampled};
 use crate::inference::api::OwnedDraw;
 use crate::inference::correction::proposal::{Proposal, Stage as Density};
+use crate::inference::diagnostics::smooth;
 use crate::inference::marginal::Conditionals;
 use crate::inference::numerics::{Rng, Vector, log_sum_exp, mean_and_variance};
 use crate::inference::run::Run;
@@ -24,11 +26,15 @@ use crate::inference::{StopReason, Verdict};
 
 const WARM_UP: usize = 20;
 
+/// After each of the first rounds, the proposal grows where it was too thin.
+const ADAPTED_ROUNDS: usize = 3;
+
 /// The random step, in standard deviations of the mode, times the root of the number of globals.
 const STEP: f64 = 2.0;
 
 /// A quarter of the rows' transitions make a round. Gradients serve better than these chains if more
-/// rounds than this would be needed.
+/// rounds than this would be needed. For half of them the chains aim at twice the usual effective
+/// size, since every coordinate has about the least one.
 const MAX_ROUNDS: usize = 12;
 
 #[derive(Clone)]
@@ -43,8 +49,8 @@ struct Walker {
     rng: Rng,
     state: Option<State>,
     kept: Vec<Vec<f64>>,
-    /// `log(w / q)` of each independent proposal.
-    log_weights: Vec<f64>,
+    /// The globals of each independent proposal, and `log(w / q)` there.
+    proposed: Vec<(Vector, f64)>,
 }
 
 struct Kernel<'a> {
@@ -63,16 +69,23 @@ pub fn sample(
     on_round: &dyn Fn(&Mixing),
 ) -> Option<Sampled> {
     let densities = proposal.stages(&[], &[], &mut Rng::new(seed));
-    let kernel = Kernel { run, conditionals, proposal, densities };
-    let new = |number| Walker { rng: Rng::stream(seed, number), state: None, kept: Vec::new(), log_weights: Vec::new() };
+    let mut kernel = Kernel { run, conditionals, proposal, densities };
+    let new = |number| Walker { rng: Rng::stream(seed, number), state: None, kept: Vec::new(), proposed: Vec::new() };
     let mut walkers = Vec::from_iter((0..CHAINS as usize).map(new));
     let length = count.max(FEWEST_STATES).div_ceil(4 * walkers.len());
+    let (mut log_weights, mut best_pace) = (Vec::new(), 0.0);
     for round in 1..=MAX_ROUNDS {
         let advance = |walker: &mut Walker| {
             let warm_up = if round == 1 { WARM_UP } else { 0 };
-            (0..warm_up + length).try_for_each(|at| kernel.transition(walker, at >= warm_up))
+            (0..warm_up + length).try_for_each(|at| kernel.transition(walker, at % 2 == 0, at >= warm_up))
         };
         walkers.par_iter_mut().with_max_len(1).try_for_each(advance)?;
+        let (points, latest): (Vec<_>, Vec<_>) = walkers.iter_mut().flat_map(|it| it.proposed.drain(..)).unzip();
+        if round <= ADAPTED_ROUNDS {
+            let stages = proposal.stages(&points, &smooth(&latest).0, &mut Rng::stream(!seed, round));
+            kernel.densities.extend(stages.into_iter().map(|(share, stage)| (share * round as f64, stage)));
+        }
+        log_weights.extend(latest);
         let points = Vec::from_iter(walkers.iter().flat_map(|it| &it.kept).map(Vec::as_slice));
         let (transitions, strata) = (points.len(), [Stratum { weight: 1.0, points }]);
         let Convergence { r_hat, effective_size } = Convergence::of(&strata);
@@ -88,10 +101,9 @@ pub fn sample(
         };
         on_round(&mixing);
         crate::dbg_log!("chains {mixing:?} at {}", run.target.gradient_count());
-        let wanted = EFFECTIVE_SHARE * count as f64;
+        let wanted = if 2 * round <= MAX_ROUNDS { 2.0 } else { 1.0 } * EFFECTIVE_SHARE * count as f64;
         if transitions >= count && effective_size.0 >= wanted && mixing.verdict() == Verdict::Good {
             let draw = |point: &[f64]| OwnedDraw::exact(point.to_vec(), run.target.density(point));
-            let log_weights = Vec::from_iter(walkers.iter().flat_map(|it| &it.log_weights).copied());
             return Some(Sampled {
                 draws: rows(&strata, count, seed).into_par_iter().map(draw).collect(),
                 evidence: Some(log_mean(&log_weights)),
@@ -99,7 +111,8 @@ pub fn sample(
             });
         }
         // A single heavy state can hold a chain for a while, so the pace is not judged at once.
-        if round > 1 && effective_size.0 * (MAX_ROUNDS as f64) < 0.5 * wanted * round as f64 {
+        best_pace = (effective_size.0 / round as f64).max(best_pace);
+        if round > 1 && best_pace * (MAX_ROUNDS as f64) < EFFECTIVE_SHARE * count as f64 {
             break;
         }
     }
@@ -122,21 +135,22 @@ impl Kernel<'_> {
     }
 
     /// `None` if the run is halted, or the chain has found no start.
-    fn transition(&self, walker: &mut Walker, is_kept: bool) -> Option<()> {
+    fn transition(&self, walker: &mut Walker, steps: bool, is_kept: bool) -> Option<()> {
         let Walker { rng, state, .. } = walker;
         let log_w = |state: &State| state.draw.log_p - state.draw.log_q;
         let log_weight = |state: &Option<State>| {
             let over_q = |state: &State| log_w(state) - Density::log_sum(&self.densities, &state.globals);
             state.as_ref().map_or(f64::NEG_INFINITY, over_q)
         };
-        let density = &self.densities[rng.pick(&Vec::from_iter(self.densities.iter().map(|it| it.0)))].1;
-        let fresh = self.state(density.draw(rng), rng.normal_vector(self.conditionals.solver.pattern().size()));
+        let shares = Vec::from_iter(self.densities.iter().map(|it| it.0));
+        let globals = self.densities[rng.pick(&shares)].1.draw(rng);
+        let fresh = self.state(globals.clone(), rng.normal_vector(self.conditionals.solver.pattern().size()));
         let proposed = log_weight(&fresh);
-        walker.log_weights.push(proposed);
+        walker.proposed.push((globals, proposed + shares.iter().sum::<f64>().ln()));
         if rng.uniform().ln() < proposed - log_weight(state) {
             *state = fresh;
         }
-        if let Some(old) = state {
+        if let Some(old) = state.as_mut().filter(|_| steps) {
             let (mode, size) = (&self.proposal.modes[0], old.globals.len());
             let step = rng.normals(size, 1) * (STEP / (size as f64).sqrt());
             let moved = self.state(&old.globals + mode.shape.unwhiten(&step), old.noise.clone());

@@ -1,6 +1,6 @@
 //! Finds, among a target's transformed quantities, those that make up `r = D(g) z`.
 
-use super::{Effects, Group};
+use super::{Effects, Entry, Group, Row};
 use crate::inference::marginal::structure::{Structure, find_inputs};
 use crate::inference::numerics::{ROUNDING, Rng};
 use crate::inference::run::Evaluator;
@@ -46,7 +46,7 @@ impl Effects {
                 linear.push(row);
             }
         }
-        let among_scaled = |row: &&super::Row| {
+        let among_scaled = |row: &&Row| {
             let entries = row.entries.clone().filter(|&at| here[at] != 0.0);
             let columns = entries.map(|at| all.columns[at]).filter(|&j| is_scaled[j]);
             (row.output, columns.collect())
@@ -79,28 +79,28 @@ impl Effects {
         structure: &Structure,
         globals: &[f64],
     ) -> Option<Vec<Group>> {
-        let (values, mut groups) = (self.measure(target, structure, globals)?, Vec::new());
+        let values = self.measure(target, structure, globals)?;
+        let mut groups: Vec<(Group, Vec<bool>)> = Vec::new();
         for k in 0..globals.len() {
             let mut moved = globals.to_vec();
             moved[k] += MOVE;
             let moved = self.measure(target, structure, &moved)?;
-            let changed = Vec::from_iter((0..values.len()).filter(|&at| differ(values[at], moved[at])));
+            let mut changed = Vec::new();
+            for Row { entries, .. } in &self.rows {
+                let row = self.columns[entries.end - 1] as u32;
+                let own = entries.clone().filter(|&at| differ(values[at], moved[at]));
+                changed.extend(own.map(|at| Entry { at: at as u32, row, column: self.columns[at] as u32 }));
+            }
             if changed.is_empty() {
                 continue;
             }
-            let is_free = |group: &Group| changed.iter().all(|&at| group.owners[at].is_none());
+            let is_free = |(_, taken): &(Group, Vec<bool>)| changed.iter().all(|it| !taken[it.at as usize]);
             let at = groups.iter().position(is_free).unwrap_or(groups.len());
-            if at == groups.len() {
-                groups.push(Group {
-                    globals: Vec::new(),
-                    owners: vec![None; values.len()],
-                });
-            }
-            groups[at].globals.push(k);
-            let owner = Some(u8::try_from(k).ok()?);
-            (changed.iter()).for_each(|&entry| groups[at].owners[entry] = owner);
+            groups.resize_with(groups.len().max(at + 1), || (Vec::new(), vec![false; values.len()]));
+            changed.iter().for_each(|it| groups[at].1[it.at as usize] = true);
+            groups[at].0.push((k, changed));
         }
-        Some(groups)
+        Some(groups.into_iter().map(|(group, _)| group).collect())
     }
 }
 

@@ -44,18 +44,21 @@ struct Row {
     entries: Range<usize>,
 }
 
-struct Group {
-    globals: Vec<usize>,
-    /// For each entry, the one of them that changes it.
-    owners: Vec<Option<u8>>,
+/// Globals, each with the entries that it changes.
+type Group = Vec<(usize, Vec<Entry>)>;
+
+struct Entry {
+    at: u32,
+    row: u32,
+    column: u32,
 }
 
 /// `D` at one value of the globals.
 pub struct Scaling<'a> {
     effects: &'a Effects,
     values: Vec<f64>,
-    /// For each group, the derivative of each entry by its owner. Empty unless asked for.
-    slopes: Vec<Vec<f64>>,
+    /// For each global of the groups: `D'` at its entries, and `trace(D^-1 D')`. Empty unless asked for.
+    slopes: Vec<(Vec<f64>, f64)>,
     /// `log |D|`.
     pub log_determinant: f64,
 }
@@ -229,10 +232,14 @@ impl Scaling<'_> {
     ) -> Option<()> {
         for group in &self.effects.groups {
             let mut moved = globals.to_vec();
-            group.globals.iter().for_each(|&k| moved[k] += STEP);
-            let mut slopes = self.effects.measure(target, structure, &moved)?;
-            (slopes.iter_mut().zip(&self.values)).for_each(|(new, old)| *new = (*new - old) / STEP);
-            self.slopes.push(slopes);
+            group.iter().for_each(|(k, _)| moved[*k] += STEP);
+            let changed = self.effects.measure(target, structure, &moved)?;
+            let slope = |it: &Entry| (changed[it.at as usize] - self.values[it.at as usize]) / STEP;
+            for (_, entries) in group {
+                let diagonal = entries.iter().filter(|it| it.row == it.column);
+                let trace = diagonal.map(|it| slope(it) / self.values[it.at as usize]).sum();
+                self.slopes.push((entries.iter().map(slope).collect(), trace));
+            }
         }
         Some(())
     }
@@ -240,17 +247,11 @@ impl Scaling<'_> {
     /// Turns the gradient by the globals at fixed `z` into that of the effects' density at fixed `r`.
     /// With `D'` the derivative by one global, that takes off `grad_r . D' z + trace(D^-1 D')`.
     pub fn hold_effects(&self, by_globals: &mut [f64], by_effects: &[f64], standardised: &[f64]) {
-        let Effects { rows, columns, .. } = self.effects;
-        for (group, slopes) in self.effects.groups.iter().zip(&self.slopes) {
-            for Row { entries, .. } in rows {
-                let last = entries.end - 1;
-                for at in entries.clone() {
-                    let Some(k) = group.owners[at] else { continue };
-                    let trace = if at == last { 1.0 / self.values[at] } else { 0.0 };
-                    let product = by_effects[columns[last]] * standardised[columns[at]];
-                    by_globals[usize::from(k)] -= slopes[at] * (product + trace);
-                }
-            }
+        for ((k, entries), (slopes, trace)) in self.effects.groups.iter().flatten().zip(&self.slopes) {
+            let term = |(it, slope): (&Entry, &f64)| {
+                slope * by_effects[it.row as usize] * standardised[it.column as usize]
+            };
+            by_globals[*k] -= entries.iter().zip(slopes).map(term).sum::<f64>() + trace;
         }
     }
 }
