@@ -12,7 +12,7 @@ use super::error::{NOT_COMPILED, OTHER_ENGINE, model_message};
 use super::ffi::Instance;
 use super::program::Program;
 use super::program::outline::Block;
-use super::stanli::{self, Built, Interpreted, Stanli};
+use super::stanli::{self, Built, Constants, Interpreted, Stanli};
 use super::{Engine, LoadOptions, StanError, compiled};
 use crate::{Target, TargetError};
 
@@ -25,6 +25,7 @@ pub struct Model {
     /// `None` for a library that the user built.
     pub(super) program: Option<Program>,
     pub(super) has_generated: bool,
+    constants: Constants,
     name: String,
     column_names: Vec<String>,
     unconstrained_names: Vec<String>,
@@ -189,7 +190,12 @@ impl Model {
         if gated.is_some() {
             column_names.remove(instance.param_num(false, false));
         }
+        let constants = match &origin {
+            Origin::Stanli(stanli) => stanli.constants(&instance),
+            Origin::Compiled(_) => Constants::Offset(0.0),
+        };
         Self {
+            constants,
             program: program.cloned(),
             column_names,
             has_generated,
@@ -238,14 +244,23 @@ impl Model {
         &self.unconstrained_names
     }
 
-    /// Whether the log density lacks constants: stanli drops those of `~` statements and of
-    /// `_lupdf` and `_lupmf` calls, where the program has any.
+    /// Whether the log density lacks what `~`, `_lupdf` and `_lupmf` drop. That is so only on
+    /// stanli, where what they drop depends on the parameters or cannot be computed.
     pub fn drops_constants(&self) -> bool {
-        self.is_proportional() && self.program.as_ref().is_some_and(Program::drops_constants)
+        matches!(self.constants, Constants::Dropped)
     }
 
-    /// stanli can only drop constants. A compiled model keeps them, as CmdStan's `log_p__` does,
-    /// which also lets it give a density without automatic differentiation.
+    /// The instance that gives the log density, and what is added to that.
+    fn density(&self) -> (&Instance, f64) {
+        match &self.constants {
+            Constants::Offset(offset) => (&self.instance, *offset),
+            Constants::Evaluated(instance) => (instance, 0.0),
+            Constants::Dropped => (&self.instance, 0.0),
+        }
+    }
+
+    /// stanli can only be asked to drop constants. A compiled model keeps them, as CmdStan's
+    /// `log_p__` does, which also lets it give a density without automatic differentiation.
     fn is_proportional(&self) -> bool {
         self.engine() == Engine::Stanli
     }
@@ -275,15 +290,19 @@ impl Target for Model {
         gradient: &mut [f64],
     ) -> Result<f64, TargetError> {
         super::ffi::clear_vector_state();
-        self.instance
+        let (instance, offset) = self.density();
+        instance
             .log_density_gradient(point, self.is_proportional(), true, gradient)
+            .map(|density| density + offset)
             .map_err(|error| self.explain(error))
     }
 
     fn log_density(&self, point: &[f64]) -> Result<f64, TargetError> {
         super::ffi::clear_vector_state();
-        self.instance
+        let (instance, offset) = self.density();
+        instance
             .log_density(point, self.is_proportional(), true)
+            .map(|density| density + offset)
             .map_err(|error| self.explain(error))
     }
 

@@ -7,11 +7,10 @@ use std::path::PathBuf;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Engine {
-    /// The stanli interpreter, which needs no C++ compiler. Its log density lacks the constants
-    /// that `~` drops.
+    /// The stanli interpreter, which needs no C++ compiler.
     #[default]
     Stanli,
-    /// C++ compiled by BridgeStan: the whole language, and a log density with all constants.
+    /// C++ compiled by BridgeStan: the whole language.
     BridgeStan,
 }
 

@@ -1,6 +1,6 @@
 //! Collects what models `print`, which would otherwise flood standard output.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::mem;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -27,11 +27,20 @@ thread_local! {
     static LINE: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
     /// stanli sends its own warning down the same channel, in one piece, while it builds a model.
     static STANLI_WARNING: RefCell<Option<String>> = const { RefCell::new(None) };
+    static IS_SILENT: Cell<bool> = const { Cell::new(false) };
 }
 
 /// What all models of this process have printed since the last call.
 pub fn take_printed() -> Printed {
     mem::take(&mut printed())
+}
+
+/// Discards what models print on this thread during `work`, which the user did not ask for.
+pub(super) fn silently<T>(work: impl FnOnce() -> T) -> T {
+    let earlier = IS_SILENT.replace(true);
+    let result = work();
+    IS_SILENT.set(earlier);
+    result
 }
 
 pub(super) fn take_stanli_warning() -> Option<String> {
@@ -45,6 +54,9 @@ fn printed() -> MutexGuard<'static, Printed> {
 pub(super) fn record(bytes: &[u8]) {
     if bytes.starts_with(b"stanli: parts of this model") {
         STANLI_WARNING.set(Some(String::from_utf8_lossy(bytes).into_owned()));
+        return;
+    }
+    if IS_SILENT.get() {
         return;
     }
     LINE.with_borrow_mut(|line| {

@@ -171,13 +171,6 @@ impl Program {
         Some(Outline::parse(&self.source, &tokens)?.declarations(block))
     }
 
-    /// Whether anything in it asks for a density without its constants.
-    pub(super) fn drops_constants(&self) -> bool {
-        let drops =
-            |text: &str| text == "~" || text.ends_with("_lupdf") || text.ends_with("_lupmf");
-        tokenize(&self.source).iter().any(|token| drops(token.text))
-    }
-
     /// The user's file and line that a byte of the source came from: `in m.stan, line 3`.
     pub(super) fn place(&self, offset: usize) -> String {
         self.describe(text::line_and_column(&self.source, offset).0)

@@ -136,6 +136,12 @@ impl<'a> Statement<'a> {
         }
     }
 
+    /// The tokens before the first statement inside this one, or else all of them.
+    pub fn head(&self) -> Tokens<'a> {
+        let end = (self.children().first()).map_or(usize::MAX, |child| child.tokens[0].start);
+        &self.tokens[..self.tokens.partition_point(|token| token.start < end)]
+    }
+
     /// This statement and all those inside it, in the order of the source.
     pub fn descendants(&self) -> Vec<&Statement<'a>> {
         let inner = self.children().into_iter().flat_map(Statement::descendants);

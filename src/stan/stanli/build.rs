@@ -3,12 +3,12 @@
 use std::sync::OnceLock;
 
 use super::refusal::{self, Blame};
-use super::{Stanli, columns, rewrite};
+use super::{Constants, Stanli, columns, rewrite};
 use crate::stan::StanError;
 use crate::stan::data::Data;
 use crate::stan::error::model_message;
 use crate::stan::ffi::Instance;
-use crate::stan::printed::take_stanli_warning;
+use crate::stan::printed::{silently, take_stanli_warning};
 use crate::stan::program::Program;
 use crate::stan::program::outline::Block;
 
@@ -100,6 +100,20 @@ impl Interpreted {
                 }
             }
         }
+    }
+
+    /// What `instance`, which was built here, lacks of the log density.
+    pub fn constants(&self, instance: &Instance) -> Constants {
+        if !rewrite::drops_constants(&self.program.source) {
+            return Constants::Offset(0.0);
+        }
+        let compare = || {
+            let normalised = rewrite::normalise(&self.program.source)?;
+            let trial = self.instantiate(&normalised.source, &self.data).ok()?;
+            let may_vary = normalised.may_vary;
+            Some(Constants::compare(instance, trial.instance, may_vary))
+        };
+        silently(compare).unwrap_or(Constants::Dropped)
     }
 
     /// stanli runs every block whatever it is asked for, so a row that ends with `last`, the

@@ -2,6 +2,7 @@
 
 mod build;
 mod columns;
+mod constants;
 mod install;
 mod refusal;
 mod rewrite;
@@ -15,6 +16,7 @@ use std::sync::PoisonError;
 use bridgestan::StanLibrary;
 
 pub use self::build::{Built, Interpreted};
+pub use self::constants::Constants;
 pub use self::refusal::explain;
 use super::cache::{self, Key};
 use super::ffi::{self, StanliApi};

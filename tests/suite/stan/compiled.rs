@@ -29,7 +29,6 @@ fn the_engines_agree_on_every_shipped_model() {
         assert_eq!(stanli.fingerprint(), compiled.fingerprint());
         assert_eq!(stanli.column_names(), compiled.column_names());
         assert_eq!(stanli.unconstrained_names(), compiled.unconstrained_names());
-        let mut dropped_constant = None;
         for _ in 0..20 {
             let point: Vec<_> = (0..stanli.dimension())
                 .map(|_| rng.random_range(-2.0..2.0))
@@ -40,8 +39,7 @@ fn the_engines_agree_on_every_shipped_model() {
                 assert_close(&[model.log_density(&point).unwrap()], &[density], 1e-12);
                 (density, [gradient, constrain(model, &point).0].concat())
             });
-            let constant = *dropped_constant.get_or_insert(second.0 - first.0);
-            assert_close(&[first.0 + constant], &[second.0], 1e-9);
+            assert_close(&[first.0], &[second.0], 1e-9);
             assert_close(&first.1, &second.1, 1e-9);
         }
     }

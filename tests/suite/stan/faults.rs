@@ -72,7 +72,7 @@ fn a_condition_sees_what_an_earlier_loop_set() {
 #[test]
 fn a_statement_may_begin_with_an_array() {
     let statements = r#"profile("p") { {} {1.5, 0.5} ~ normal(a, 1); }"#;
-    assert_density("", statements, [-0.5, 1.0]);
+    assert_density("", statements, [-0.5 - std::f64::consts::TAU.ln(), 1.0]);
 }
 
 #[test]

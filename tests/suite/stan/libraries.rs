@@ -4,6 +4,8 @@ use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
+use std::thread::sleep;
+use std::time::{Duration, Instant};
 
 use crate::common::{Folder, NORMAL, Run};
 
@@ -30,7 +32,8 @@ fn cached(folder: &Folder, prefix: &str) -> Vec<PathBuf> {
 
 #[test]
 fn stanli_is_fetched_once_by_rival_processes_and_then_found_offline() {
-    let folder = Folder::with_model(NORMAL);
+    // It drops no constants, so it is compiled in one form only.
+    let folder = Folder::with_model("parameters { real x; } model { target += -x^2; }");
     let rivals = ["--output a.csv", "--output b.csv"].map(|output| {
         isolated(&folder, output)
             .stderr(Stdio::piped())
@@ -161,7 +164,7 @@ fn only_a_change_of_source_flags_or_version_rebuilds() {
     build_stub(&folder, 7);
     let makefile = "%_model.so: %.stan\n\
         \tprintf '%s|' $(STAN_THREADS) $(O) $(STANCFLAGS) > ../called\n\
-        \tcp ../stub_model.so $@\nprint-%: ;\n";
+        \tcp ../stub_model.so $@\n";
     folder.write("bridge stan/Makefile", makefile);
     folder.write("plain/lock", "");
     folder.write("not plain/lock", "");
@@ -201,6 +204,98 @@ fn only_a_change_of_source_flags_or_version_rebuilds() {
     }
 }
 
+/// A stand-in for BridgeStan that finds its stanc and its header as BridgeStan does. A build writes
+/// stanc's flags and the header's text to the file `called`.
+fn customisable(folder: &Folder) -> impl Fn(&[&str], &[(&str, &str)]) -> Option<String> {
+    build_stub(folder, 7);
+    let makefile = "-include make/local\nSTANC ?= bin/stanc\n\
+        ifneq ($(findstring allow-undefined,$(STANCFLAGS)),)\n\
+        USER_HEADER ?= $(dir $(MAKECMDGOALS))user_header.hpp\nendif\n\
+        %_model.so: %.stan $(STANC) $(USER_HEADER)\n\
+        \techo $(STANCFLAGS) `cc -E -P -x c $(or $(USER_HEADER),/dev/null)` > ../called\n\
+        \tcp ../stub_model.so $@\n";
+    folder.write("bridgestan/Makefile", makefile);
+    folder.write("bridgestan/bin/stanc", "");
+    |arguments, environment| {
+        let mut command = isolated(folder, "--engine bridgestan --offline");
+        command.env("BRIDGESTAN", "bridgestan").args(arguments);
+        Run::of(command.envs(environment.iter().copied())).fails_with(&["without threads"]);
+        let call = fs::read_to_string(folder.path("called")).ok()?;
+        fs::remove_file(folder.path("called")).unwrap();
+        Some(call.trim().to_owned())
+    }
+}
+
+#[test]
+fn settings_in_the_environment_rebuild() {
+    let folder = Folder::with_model(NORMAL);
+    let built = customisable(&folder);
+    assert!(built(&[], &[]).is_some());
+    assert!(built(&[], &[("STAN_NUM_THREADS", "3")]).is_none());
+    let other = folder.write("other/stanc", "");
+    let other = [("STANC", other.to_str().unwrap())];
+    for setting in [other[0], ("STANCFLAGS", "--O1"), ("STAN_NO_RANGE_CHECKS", "true")] {
+        assert!(built(&[], &[setting]).is_some(), "{setting:?}");
+        assert!(built(&[], &[setting]).is_none(), "{setting:?}");
+    }
+    folder.write("other/stanc", "newer");
+    assert!(built(&[], &other).is_some());
+}
+
+#[test]
+fn the_header_is_used_wherever_it_and_its_flag_are_set() {
+    let folder = Folder::with_model(NORMAL);
+    let built = customisable(&folder);
+    let check = |arguments: &[&str], environment: &[(&str, &str)], header: &str, flags: &str| {
+        for text in ["first", "second"] {
+            folder.write(header, text);
+            let expected = format!("--allow-undefined {flags}{text}");
+            assert_eq!(built(arguments, environment), Some(expected));
+            assert_eq!(built(arguments, environment), None);
+        }
+    };
+    let (flag, named) = ("--make-arg=STANCFLAGS=--allow-undefined", "--make-arg=USER_HEADER=a b.hpp");
+    check(&[flag], &[], "user_header.hpp", "");
+    check(&[flag, named, "--stanc-arg=--O1"], &[], "a b.hpp", "--O1 ");
+    let path = folder.path("set.hpp");
+    let environment = [("STANCFLAGS", "--allow-undefined"), ("USER_HEADER", path.to_str().unwrap())];
+    check(&[], &environment, "set.hpp", "");
+    folder.write("bridgestan/make/local", "STANCFLAGS += --allow-undefined");
+    check(&[], &[], "user_header.hpp", "");
+    check(&[named], &[], "a b.hpp", "");
+    folder.write("bridgestan/make/local", "STANCFLAGS = --allow-undefined\nUSER_HEADER = own.hpp");
+    check(&[], &[], "bridgestan/own.hpp", "");
+}
+
+/// The stand-in's compiler, like a real one, works in a child that it does not pass signals to.
+#[test]
+fn a_signal_ends_make_and_its_compilers() {
+    let within_seconds = |what: &str, is_done: &dyn Fn() -> bool| {
+        let start = Instant::now();
+        while !is_done() {
+            assert!(start.elapsed() < Duration::from_secs(20), "{what}");
+            sleep(Duration::from_millis(10));
+        }
+    };
+    for signal in ["TERM", "INT", "KILL"] {
+        let folder = Folder::with_model(NORMAL);
+        let compiler = "(trap 'touch ../ended; exit' TERM; touch ../begun; sleep 30 & wait) & wait";
+        folder.write("bridgestan/compiler", compiler);
+        folder.write("bridgestan/Makefile", "%_model.so: %.stan\n\tsh compiler\n");
+        folder.write("bridgestan/bin/stanc", "");
+        fs::create_dir(folder.path("scratch")).unwrap();
+        let mut command = isolated(&folder, "--engine bridgestan --offline --quiet");
+        command.env("BRIDGESTAN", "bridgestan");
+        let mut run = command.env("TMPDIR", folder.path("scratch")).spawn().unwrap();
+        within_seconds("no build", &|| folder.path("begun").exists());
+        Run::of(Command::new("sh").args(["-c", &format!("kill -s {signal} {}", run.id())])).succeeds();
+        assert!(!run.wait().unwrap().success());
+        within_seconds("the compiler runs on", &|| folder.path("ended").exists());
+        let is_clean = || fs::read_dir(folder.path("scratch")).unwrap().count() == 0;
+        within_seconds("files are left", &is_clean);
+    }
+}
+
 /// A library with threads whose one parameter, `x`, is N(3, 2^2).
 const WORKING_STUB: &str = r#"
     #include <stdbool.h>
@@ -234,7 +329,7 @@ fn what_stanli_cannot_run_is_compiled_unless_that_is_ruled_out() {
     compile_stub(&folder, idle + WORKING_STUB);
     folder.write(
         "bridgestan/Makefile",
-        "%_model.so: %.stan\n\tcp ../stub_model.so $@\nprint-%: ;\n",
+        "%_model.so: %.stan\n\tcp ../stub_model.so $@\n",
     );
     let stanli = Folder::with_model(NORMAL);
     Run::of(&mut isolated(&stanli, "")).succeeds();

@@ -19,6 +19,7 @@ macro_rules! on_both_engines {
 }
 
 mod compiled;
+mod constants;
 mod data;
 mod evaluation;
 mod faults;
@@ -67,6 +68,28 @@ fn from_source(source: &str) -> Result<Model, StanError> {
         &options,
         |_| {},
     )
+}
+
+/// Loads a program with one of `statements`, which `wrap` places. It must declare the data
+/// `int chosen`, by which all share one C++ compilation. On stanli each has a program to itself,
+/// since the rewrites read the whole source.
+fn from_cases(
+    engine: Engine,
+    statements: &[impl AsRef<str>],
+    wrap: impl Fn(&str) -> String,
+) -> impl Fn(usize) -> Result<Model, StanError> {
+    move |case| {
+        let numbered = statements.iter().map(AsRef::as_ref).enumerate();
+        let branches = numbered.map(|(n, text)| format!("if (chosen == {n}) {{ {text} }}\n"));
+        let source = match engine {
+            Engine::Stanli => wrap(statements[case].as_ref()),
+            _ => wrap(&branches.collect::<String>()),
+        };
+        let mut options = options(engine);
+        options.data_json = Some(format!(r#"{{"chosen": {case}}}"#));
+        let program = Program::from_source("m", &source, &options)?;
+        Model::from_program(&program, &options, |_| {})
+    }
 }
 
 /// Many rows at one point, column by column. None may throw.

@@ -200,19 +200,6 @@ fn a_model_without_parameters_loads_with_dimension_zero() {
 }
 
 #[test]
-fn constants_are_dropped_only_where_the_program_asks() {
-    for (statement, drops) in [
-        ("x ~ normal(0, 1);", true),
-        ("target += normal_lupdf(x | 0, 1);", true),
-        ("target += normal_lpdf(x | 0, 1); /* ~ */", false),
-    ] {
-        let model = load(&format!("parameters {{ real x; }} model {{ {statement} }}")).unwrap();
-        assert_eq!(model.drops_constants(), drops);
-        assert_eq!(model.log_density(&[0.0]) == Ok(0.0), drops);
-    }
-}
-
-#[test]
 fn an_include_with_a_leading_slash_is_found_under_the_include_paths() {
     let folder = Folder::with_model("#include /parts/all.stan");
     let absolute = folder.write("parts/all.stan", NORMAL);

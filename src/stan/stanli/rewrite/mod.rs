@@ -4,10 +4,12 @@ mod dependence;
 mod gate;
 mod guard;
 mod inlining;
+mod normalise;
 mod supply;
 
 pub use self::gate::{GATE_OPEN, cap_random_loops, gate};
 pub use self::guard::guard;
+pub use self::normalise::{drops_constants, normalise};
 pub use self::supply::{FATAL, supply};
 use crate::stan::program::outline::{BLOCKS, Block, Function, Outline, Statement};
 use crate::stan::program::tokens::{Token, spell, tokenize};

@@ -15,7 +15,11 @@ pub const FATAL: &str = "fatal_error: ";
 /// Each function is named as the one that it replaces, after [`PREFIX`].
 const LIBRARY: &str = concat!(
     "functions {",
+    include_str!("supplied/checks.stan"),
     include_str!("supplied/values.stan"),
+    include_str!("supplied/matrices.stan"),
+    include_str!("supplied/kernels.stan"),
+    include_str!("supplied/series.stan"),
     include_str!("supplied/random.stan"),
     "}"
 );
@@ -35,8 +39,9 @@ fn replace(source: &str) -> Option<String> {
             .iter()
             .any(|f| family(f.name) == family(name))
     };
-    let library_tokens = tokenize(LIBRARY);
-    let library = Outline::parse(LIBRARY, &library_tokens)?;
+    let tmp = std::env::var("TMPLIB").map_or(LIBRARY.to_owned(), |p| std::fs::read_to_string(p).unwrap());
+    let library_tokens = tokenize(&tmp);
+    let library = Outline::parse(&tmp, &library_tokens)?;
     let parameters = outline.block(Block::TransformedParameters).iter();
     let adjusting = outline
         .functions
@@ -110,24 +115,27 @@ fn replace(source: &str) -> Option<String> {
     })
 }
 
-/// For a draw whose arguments are all reals, the overloads that take containers in their place.
+/// For a draw whose arguments are all reals or all integers, the overloads that take containers in
+/// their place.
 fn vectorised(function: &Function) -> String {
-    const TYPES: [&str; 4] = ["real", "vector", "row_vector", "array[] real"];
     let (name, result, count) = (
         function.name,
         function.tokens[0].text,
         function.arguments.len(),
     );
-    if !name.ends_with("_rng") || function.arguments.iter().any(|a| a[0].text != "real") {
-        return String::new();
-    }
+    let takes_only = |kind| function.arguments.iter().all(|a| a[0].text == kind);
+    let types: &[&str] = match name.ends_with("_rng") {
+        true if takes_only("real") => &["real", "vector", "row_vector", "array[] real"],
+        true if takes_only("int") => &["int", "array[] int"],
+        _ => return String::new(),
+    };
     // An overload that calls its own name passes for recursive, which stanli refuses.
     let scalar = name.replacen(PREFIX, "bvi_scalar_", 1);
     let overload = |choice: usize| {
         let (mut declared, mut passed, mut sizes) = (Vec::new(), Vec::new(), Vec::new());
         for place in 0..count {
-            let kind = choice / TYPES.len().pow(place as u32) % TYPES.len();
-            declared.push(format!("{} x{place}", TYPES[kind]));
+            let kind = choice / types.len().pow(place as u32) % types.len();
+            declared.push(format!("{} x{place}", types[kind]));
             passed.push(format!("x{place}{}", if kind == 0 { "" } else { "[i]" }));
             sizes.extend((kind > 0).then(|| format!("size(x{place})")));
         }
@@ -140,7 +148,7 @@ fn vectorised(function: &Function) -> String {
         )
     };
     let copy = spell(function.tokens).replacen(name, &scalar, 1) + "\n";
-    copy + &(1..TYPES.len().pow(count as u32))
+    copy + &(1..types.len().pow(count as u32))
         .map(overload)
         .collect::<String>()
 }

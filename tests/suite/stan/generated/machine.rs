@@ -19,6 +19,8 @@ pub struct Machine<'a> {
     /// Every value is a list of numbers, row by row.
     pub variables: BTreeMap<String, Vec<f64>>,
     pub target: f64,
+    /// What a `~` adds besides its square.
+    pub constant: f64,
     pub calls: Site,
     pub sites: BTreeSet<Site>,
     stream: &'a [f64],
@@ -39,6 +41,7 @@ impl<'a> Machine<'a> {
                 .map(|(name, value)| (name.to_owned(), value))
                 .into(),
             target: 0.0,
+            constant: 0.0,
             calls: Vec::new(),
             sites: BTreeSet::new(),
             stream,

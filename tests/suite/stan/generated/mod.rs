@@ -7,7 +7,7 @@ mod expressions;
 mod machine;
 mod statements;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::env;
 
 use bvi_stan::Target;
@@ -64,24 +64,50 @@ fn are_close(found: &[f64], expected: &[f64], tolerance: f64) -> bool {
     found.len() == expected.len() && found.iter().zip(expected).all(is_close)
 }
 
+/// The density with the row, and the gradient, at each point.
+type Values = Vec<(Vec<f64>, [f64; 2])>;
+
+/// What a program must give if the draws in `dropped` are left out, and the draws that it meets.
+fn expect(
+    program: &Generated,
+    stream: &[f64],
+    constant: f64,
+    dropped: &BTreeSet<Site>,
+) -> (Option<Values>, BTreeSet<Site>) {
+    let mut sites = BTreeSet::new();
+    let mut run = |a, b| {
+        let mut machine = Machine::new([a, b], stream, dropped);
+        machine.constant = constant;
+        let result = program.run(&mut machine);
+        sites.append(&mut machine.sites);
+        result
+    };
+    let at = |[a, b]: [f64; 2]| {
+        let (density, row) = run(a, b)?;
+        let by_a = run(a + STEP, b)?.0 - run(a - STEP, b)?.0;
+        let by_b = run(a, b + STEP)?.0 - run(a, b - STEP)?.0;
+        Some((
+            [vec![density], row].concat(),
+            [by_a, by_b].map(|d| d / (2.0 * STEP)),
+        ))
+    };
+    (POINTS.into_iter().map(at).collect(), sites)
+}
+
+/// Whether nothing is seen to use a draw. In a stream of equal numbers, leaving it out shifts no other.
+fn is_idle(program: &Generated, site: &Site) -> bool {
+    [0.13, 0.47, 0.59, 0.91].into_iter().all(|number| {
+        let [with, without] = [BTreeSet::new(), [site.clone()].into()]
+            .map(|dropped| expect(program, &[number; 3000], 0.0, &dropped).0);
+        with.is_none() || with == without
+    })
+}
+
 fn judge(program: &Generated, streams: &[Vec<f64>; 2]) -> Outcome {
     let stream = &streams[usize::from(program.block != Block::TransformedData)];
-    let expect = |dropped: &BTreeSet<Site>| {
-        let run = |a, b| program.run(&mut Machine::new([a, b], stream, dropped));
-        let at = |[a, b]: [f64; 2]| {
-            let (density, row) = run(a, b)?;
-            let by_a = run(a + STEP, b)?.0 - run(a - STEP, b)?.0;
-            let by_b = run(a, b + STEP)?.0 - run(a, b - STEP)?.0;
-            Some((
-                [vec![density], row].concat(),
-                [by_a, by_b].map(|d| d / (2.0 * STEP)),
-            ))
-        };
-        POINTS.into_iter().map(at).collect::<Option<Vec<_>>>()
-    };
-    let Some(expected) = expect(&BTreeSet::new()) else {
+    if expect(program, stream, 0.0, &BTreeSet::new()).0.is_none() {
         return Outcome::Unclear;
-    };
+    }
     let model = match load(&program.source) {
         Ok(model) => model,
         Err(StanError::Unsupported(reason)) => return Outcome::Refused(reason),
@@ -97,33 +123,31 @@ fn judge(program: &Generated, streams: &[Vec<f64>; 2]) -> Outcome {
         Ok(found) => found,
         Err(message) => return Outcome::Wrong(message),
     };
-    let agrees = |expected: &Vec<(Vec<f64>, [f64; 2])>| {
+    let agrees = |expected: &Values| {
         (found.iter().zip(expected))
             .all(|(f, e)| are_close(&f.0, &e.0, ROUNDING) && are_close(&f.1, &e.1, GRADIENT_ERROR))
     };
-    if agrees(&expected) {
-        return Outcome::Right;
-    }
-    // The compiler may drop a draw whose value is never used, which shifts the later ones.
-    let mut sites = BTreeSet::new();
-    for point in POINTS {
-        let none = BTreeSet::new();
-        let mut machine = Machine::new(point, stream, &none);
-        program.run(&mut machine);
-        sites.append(&mut machine.sites);
-    }
-    if sites.len() > 8 {
-        return Outcome::Unclear;
-    }
-    for choice in 1..1 << sites.len() {
-        let chosen = sites
-            .iter()
-            .zip(0..)
-            .filter(|(_, bit)| choice >> bit & 1 == 1);
-        if expect(&chosen.map(|(site, _)| site.clone()).collect()).is_some_and(|e| agrees(&e)) {
+    let constant = match model.drops_constants() {
+        true => 0.0,
+        false => -0.5 * std::f64::consts::TAU.ln(),
+    };
+    // The compiler may drop a draw whose value is never used, which shifts the later ones. So every
+    // set of idle draws is tried.
+    let mut untried = VecDeque::from([BTreeSet::new()]);
+    let (mut seen, mut idle) = (BTreeSet::new(), BTreeMap::new());
+    while let Some(dropped) = untried.pop_front() {
+        let (expected, sites) = expect(program, stream, constant, &dropped);
+        if expected.is_some_and(|expected| agrees(&expected)) {
             return Outcome::Right;
         }
+        for site in sites {
+            if *(idle.entry(site.clone())).or_insert_with(|| is_idle(program, &site)) {
+                let more: BTreeSet<_> = dropped.iter().cloned().chain([site]).collect();
+                untried.extend(seen.insert(more.clone()).then_some(more));
+            }
+        }
     }
+    let expected = expect(program, stream, constant, &BTreeSet::new()).0;
     Outcome::Wrong(format!("{found:?}\nis not\n{expected:?}"))
 }
 
@@ -169,7 +193,7 @@ fn generated_programs_give_their_own_values() {
     }
     let programs: String = wrong
         .iter()
-        .take(5)
+        .take(50)
         .map(|&seed| cut_down(seed, &streams))
         .collect();
     assert!(wrong.is_empty(), "wrong at {wrong:?}\n{programs}");

@@ -461,7 +461,7 @@ impl Generator<'_> {
         code(text, move |machine| {
             let value = (value.run)(machine)?;
             machine.target += match is_tilde {
-                true => -0.5 * (machine.variables["a"][0] - value).powi(2),
+                true => machine.constant - 0.5 * (machine.variables["a"][0] - value).powi(2),
                 false => value,
             };
             Ok(())

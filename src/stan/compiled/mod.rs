@@ -1,5 +1,8 @@
 //! The compiled engine: a library that BridgeStan's makefile builds for one program.
 
+mod settings;
+mod tether;
+
 use std::fs::{self, File};
 use std::path::{self, Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -7,6 +10,7 @@ use std::{env, io};
 
 use bridgestan::BridgeStanError;
 
+use self::settings::Settings;
 use super::cache::{self, Key};
 use super::data::Data;
 use super::error::{OFFLINE, OTHER_ENGINE, model_message};
@@ -14,8 +18,6 @@ use super::ffi::{self, Instance};
 use super::program::Program;
 use super::{LoadOptions, StanError, text};
 
-/// The variables of the environment that change what make builds.
-const BUILD_ENVIRONMENT: [&str; 5] = ["CXX", "CXXFLAGS", "CPPFLAGS", "LDFLAGS", "STAN_OPENCL"];
 /// The files of a BridgeStan folder that hold its version and its settings.
 const VERSION_FILES: [&str; 4] = [
     "Makefile",
@@ -97,10 +99,11 @@ pub fn library(
     why: Option<&str>,
     notice: &mut dyn FnMut(&str),
 ) -> Result<PathBuf, StanError> {
+    let root = bridgestan_folder(options.offline, notice)?;
     let build = Build {
-        root: bridgestan_folder(options.offline, notice)?,
         cache: cache::folder()?.join("compiled"),
-        user_header: user_header(program, options),
+        settings: Settings::new(&root, program, options),
+        root,
         program,
         options,
     };
@@ -177,28 +180,10 @@ fn bridgestan_folder(offline: bool, notice: &mut dyn FnMut(&str)) -> Result<Path
     bridgestan::download_bridgestan_src().map_err(|e| StanError::Engine(format!("{e}. {advice}")))
 }
 
-/// The C++ file behind `--allow-undefined`: the one named to make, else the one beside the program.
-fn user_header(program: &Program, options: &LoadOptions) -> Option<PathBuf> {
-    let named = options
-        .make_args
-        .iter()
-        .rev()
-        .find_map(|a| a.strip_prefix("USER_HEADER="));
-    let header = named.map_or(
-        program.path.with_file_name("user_header.hpp"),
-        PathBuf::from,
-    );
-    let is_used = options
-        .stanc_args
-        .iter()
-        .any(|a| a.contains("allow-undefined"));
-    path::absolute(header).ok().filter(|_| is_used)
-}
-
 struct Build<'a> {
     root: PathBuf,
     cache: PathBuf,
-    user_header: Option<PathBuf>,
+    settings: Settings,
     program: &'a Program,
     options: &'a LoadOptions,
 }
@@ -211,31 +196,32 @@ impl Build<'_> {
         // The library finds BridgeStan's copy of TBB by its absolute path.
         let root = self.root.canonicalize().unwrap_or_default();
         key.add(root.as_os_str().as_encoded_bytes());
-        for arguments in [&self.options.stanc_args, &self.options.make_args] {
-            key.add(arguments.join("\0"));
-        }
-        for name in BUILD_ENVIRONMENT {
-            key.add(env::var_os(name).unwrap_or_default().as_encoded_bytes());
+        let settings = &self.settings;
+        key.add(settings.arguments.join("\0"));
+        key.add(&settings.stanc_flags);
+        for (name, value) in &settings.environment {
+            key.add(name).add(value.as_encoded_bytes());
         }
         let files = VERSION_FILES.map(|file| self.root.join(file));
-        for file in files.iter().chain(&self.user_header) {
+        for file in files.iter().chain(&settings.user_header) {
             key.add(fs::read(file).unwrap_or_default());
         }
-        let stanc = self
-            .root
-            .join(format!("bin/stanc{}", env::consts::EXE_SUFFIX));
-        key.add(
-            fs::metadata(stanc)
-                .map_or(0, |file| file.len())
-                .to_le_bytes(),
-        );
+        // A header finds those that it includes by its own place.
+        let header = settings.user_header.as_deref().unwrap_or(Path::new(""));
+        key.add(header.as_os_str().as_encoded_bytes());
+        let stanc_size = fs::metadata(&settings.stanc).map_or(0, |file| file.len());
+        key.add(stanc_size.to_le_bytes());
         let name = format!("{}-{}_model.so", self.program.name, &key.hex()[..32]);
         self.cache.join(name)
     }
 
     fn run(&self) -> Result<(), StanError> {
-        if self.options.offline {
-            self.require_stanc()?;
+        // The makefile downloads stanc when it has none.
+        if self.options.offline && !self.settings.stanc.is_file() {
+            return Err(StanError::Engine(format!(
+                "BridgeStan would download stanc, but {OFFLINE}. Put a copy at {}.",
+                self.settings.stanc.display()
+            )));
         }
         // make cannot name a file with a space, so the program is built from a copy in a plain
         // place: the temporary folder, or else a relative one inside BridgeStan's.
@@ -249,8 +235,7 @@ impl Build<'_> {
         self.write_sources(scratch)
             .map_err(StanError::file(scratch))?;
         let file = format!("{}_model.so", self.program.name);
-        let folder = scratch.strip_prefix(&self.root).unwrap_or(scratch);
-        self.make(&format!("{}/{file}", folder.display()))?;
+        self.make(scratch, &file)?;
         // Asked again, since make may have fetched stanc.
         let library = self.cached_path();
         File::open(scratch.join(file))
@@ -259,7 +244,7 @@ impl Build<'_> {
     }
 
     fn write_sources(&self, scratch: &Path) -> io::Result<()> {
-        if let Some(header) = &self.user_header {
+        if let Some(header) = &self.settings.user_header {
             let include = format!("#include \"{}\"\n", header.display());
             fs::write(scratch.join("user_header.hpp"), include)?;
         }
@@ -267,40 +252,15 @@ impl Build<'_> {
         fs::write(copy, &self.program.source)
     }
 
-    /// The makefile downloads stanc when it has none.
-    fn require_stanc(&self) -> Result<(), StanError> {
-        let answer = self.make("print-STANC")?;
-        let named = answer
-            .lines()
-            .find_map(|line| line.strip_prefix("STANC = "));
-        let stanc = self.root.join(named.unwrap_or("bin/stanc").trim());
-        match stanc.is_file() {
-            true => Ok(()),
-            false => Err(StanError::Engine(format!(
-                "BridgeStan would download stanc, but {OFFLINE}. Put a copy at {}.",
-                stanc.display()
-            ))),
-        }
-    }
-
-    /// Returns make's standard output.
-    fn make(&self, target: &str) -> Result<String, StanError> {
+    fn make(&self, scratch: &Path, file: &str) -> Result<(), StanError> {
+        let folder = scratch.strip_prefix(&self.root).unwrap_or(scratch).display();
         let mut make = Command::new("make");
-        make.current_dir(&self.root)
-            .stdin(Stdio::null())
-            .arg(target);
-        let passed = self.options.make_args.iter();
-        make.args(passed.filter(|argument| !argument.starts_with("USER_HEADER=")));
-        if !self.options.stanc_args.is_empty() {
-            let flags: Vec<_> = self
-                .options
-                .stanc_args
-                .iter()
-                .map(|a| shell_quote(a))
-                .collect();
-            make.arg(format!("STANCFLAGS={}", flags.join(" ").replace('$', "$$")));
+        make.current_dir(&self.root).arg(format!("{folder}/{file}"));
+        make.args(&self.settings.arguments);
+        if self.settings.user_header.is_some() {
+            make.arg(format!("USER_HEADER={folder}/user_header.hpp"));
         }
-        let output = make.arg("STAN_THREADS=true").output().map_err(|cause| {
+        let output = tether::output(&mut make, scratch).map_err(|cause| {
             StanError::Engine(format!(
                 "cannot run make: {cause}. Compiling a program needs GNU make and a C++ compiler."
             ))
@@ -308,7 +268,7 @@ impl Build<'_> {
         let [stdout, stderr] = [output.stdout, output.stderr]
             .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
         match output.status.success() {
-            true => Ok(stdout),
+            true => Ok(()),
             false => Err(self.failure(&stdout, &stderr)),
         }
     }
