@@ -3,6 +3,7 @@
 use super::rows::Failures;
 use crate::output::wording::counted;
 use crate::output::{Term, Wording};
+use crate::stan::Model;
 use crate::{Resampling, Verdict};
 
 /// Above this Pareto k, smoothed importance weights cannot be trusted.
@@ -24,6 +25,12 @@ pub enum Warning {
     NoVerdict,
     /// A saved fit records nothing by which to check the engine's transforms.
     UncheckedTransforms,
+    /// The program is of a kind that stanli may run wrongly, and was not compiled instead.
+    #[non_exhaustive]
+    DoubtfulEngine {
+        /// The kind, with its line.
+        doubt: String,
+    },
     /// Polishing was asked for, but the draws are the fit's own.
     NotPolished,
     /// Some values of the globals were drawn again, since no mode of the locals was found for them.
@@ -71,6 +78,11 @@ impl Warning {
         (verdict != Verdict::Good).then_some(Self::NotGood { verdict, concerns })
     }
 
+    pub(super) fn of_engine(model: &Model) -> Option<Self> {
+        let doubt = model.doubt()?.to_owned();
+        Some(Self::DoubtfulEngine { doubt })
+    }
+
     pub(super) fn of_failures(failures: Failures, draws: usize) -> Option<Self> {
         Some(Self::FailedRows {
             rows: failures.rows,
@@ -99,6 +111,11 @@ impl Warning {
                 "the model gives no finite values at the saved fit's centre, so nothing shows that \
                  this engine transforms the parameters as the fit's did. {} judges it afresh.",
                 word(Term::Setting("resume"))
+            ),
+            Self::DoubtfulEngine { doubt } => format!(
+                "{doubt}, and the verdict cannot tell. Check the draws once with {}, which needs \
+                 make and a C++ compiler.",
+                word(Term::Value("engine", "bridgestan"))
             ),
             Self::NotPolished => format!(
                 "the draws are not polished: the chains could not start, or were stopped in their \

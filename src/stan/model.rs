@@ -26,6 +26,7 @@ pub struct Model {
     pub(super) program: Option<Program>,
     pub(super) has_generated: bool,
     constants: Constants,
+    doubt: Option<String>,
     name: String,
     column_names: Vec<String>,
     unconstrained_names: Vec<String>,
@@ -77,7 +78,7 @@ impl Model {
         let bind = || Data::bind(file, program.declarations(Block::Data));
         if options.engine == Engine::BridgeStan {
             let library = compiled::library(program, options, None, &mut notice)?;
-            return Self::from_compiled(program, &library, bind()?, options);
+            return Self::from_compiled(program, &library, &mut bind()?, options);
         }
         if let Some(argument) = options.compiler_argument() {
             return Err(StanError::Engine(format!(
@@ -86,12 +87,26 @@ impl Model {
         }
         let stanli = Stanli::open(options, &mut notice)?;
         stanli.check(program)?;
-        let mut interpreted = Interpreted::new(stanli, program.clone(), bind()?, options.seed);
-        let built = interpreted.build(match options.skip_generated_quantities {
+        let mut data = bind()?;
+        let last = match options.skip_generated_quantities {
             true => Block::Model,
             false => Block::GeneratedQuantities,
-        });
-        match built {
+        };
+        // This is settled before stanli builds the program, since it may also crash on it.
+        let doubt = stanli::doubt(program, last);
+        let mut obstacle = None;
+        if let Some(doubt) = &doubt {
+            if options.fall_back_to_bridgestan {
+                match Self::compile_instead(program, &mut data, options, doubt, &mut notice)? {
+                    Ok(model) => return Ok(model),
+                    Err(why) => obstacle = Some(why),
+                }
+            }
+            let why = (obstacle.as_ref()).map_or(String::new(), |why| format!("\n{why}"));
+            notice(&format!("Going on with stanli, although {doubt}.{why}"));
+        }
+        let mut interpreted = Interpreted::new(stanli, program.clone(), data, options.seed);
+        match interpreted.build(last) {
             Ok(Built {
                 instance,
                 gated,
@@ -103,47 +118,52 @@ impl Model {
                     );
                 }
                 let origin = Origin::Stanli(Box::new(interpreted));
-                Ok(Self::new(instance, gated, origin, Some(program), options))
+                let model = Self::new(instance, gated, origin, Some(program), options);
+                Ok(Self { doubt, ..model })
             }
+            // Whatever keeps BridgeStan from running, the error still says what stanli lacks.
             Err(StanError::Unsupported(reason)) if options.fall_back_to_bridgestan => {
-                Self::fall_back(program, interpreted.data, options, &reason, &mut notice)
+                let first_line = reason.lines().next().unwrap_or_default();
+                let why = format!("stanli cannot run it: {}", first_line.trim_end_matches('.'));
+                let data = &mut interpreted.data;
+                let compiled = match obstacle {
+                    Some(obstacle) => Err(obstacle),
+                    None => Self::compile_instead(program, data, options, &why, &mut notice)?,
+                };
+                compiled.map_err(|why| StanError::Unsupported(format!("{reason}\n{why}")))
             }
             Err(error) => Err(error),
         }
     }
 
-    /// Whatever keeps BridgeStan from running, the error still says what stanli lacks.
-    fn fall_back(
+    /// The outer error is a fault of the data. The inner one says what kept BridgeStan from running.
+    fn compile_instead(
         program: &Program,
-        data: Data,
+        data: &mut Data,
         options: &LoadOptions,
-        reason: &str,
+        why: &str,
         notice: &mut dyn FnMut(&str),
-    ) -> Result<Self, StanError> {
-        let refusal = |why: &dyn fmt::Display| {
-            StanError::Unsupported(format!("{reason}\n{NOT_COMPILED}: {why}"))
-        };
+    ) -> Result<Result<Self, String>, StanError> {
         if !compiled::has_tools() {
-            return Err(refusal(&"that needs GNU make and a C++ compiler."));
+            return Ok(Err(format!(
+                "{NOT_COMPILED}: that needs GNU make and a C++ compiler."
+            )));
         }
-        let first_line = reason.lines().next().unwrap_or_default();
-        let why = format!("stanli cannot run it: {}", first_line.trim_end_matches('.'));
-        compiled::library(program, options, Some(&why), notice)
-            .and_then(|library| Self::from_compiled(program, &library, data, options))
-            .map_err(|error| match error {
-                StanError::Data(_) => error,
-                other => refusal(&other),
-            })
+        let library = compiled::library(program, options, Some(why), notice);
+        match library.and_then(|library| Self::from_compiled(program, &library, data, options)) {
+            Err(error @ StanError::Data(_)) => Err(error),
+            other => Ok(other.map_err(|error| format!("{NOT_COMPILED}: {error}"))),
+        }
     }
 
     fn from_compiled(
         program: &Program,
         library: &Path,
-        mut data: Data,
+        data: &mut Data,
         options: &LoadOptions,
     ) -> Result<Self, StanError> {
-        let instance = compiled::instantiate(library, Some(program), &mut data, options.seed)?;
-        let origin = Origin::Compiled(Fingerprint::of(program, &data));
+        let instance = compiled::instantiate(library, Some(program), data, options.seed)?;
+        let origin = Origin::Compiled(Fingerprint::of(program, data));
         Ok(Self::new(instance, None, origin, Some(program), options))
     }
 
@@ -196,6 +216,7 @@ impl Model {
         };
         Self {
             constants,
+            doubt: None,
             program: program.cloned(),
             column_names,
             has_generated,
@@ -248,6 +269,12 @@ impl Model {
     /// stanli, where what they drop depends on the parameters or cannot be computed.
     pub fn drops_constants(&self) -> bool {
         matches!(self.constants, Constants::Dropped)
+    }
+
+    /// Why the engine may give wrong values for this program, with the line. That is so only on
+    /// stanli, for a few constructs that the compiled engine should run instead.
+    pub fn doubt(&self) -> Option<&str> {
+        self.doubt.as_deref()
     }
 
     /// The instance that gives the log density, and what is added to that.

@@ -35,8 +35,8 @@ pub struct LoadOptions {
     pub seed: u32,
     /// The engine for a Stan program. A compiled library ignores it.
     pub engine: Engine,
-    /// Compile with BridgeStan a valid program that stanli cannot run, if make and a C++ compiler
-    /// are installed. Unless `offline` is set, this may download BridgeStan.
+    /// Compile with BridgeStan a valid program that stanli cannot run or may run wrongly, if make
+    /// and a C++ compiler are installed. Unless `offline` is set, this may download BridgeStan.
     pub fall_back_to_bridgestan: bool,
     /// Leave out the generated quantities: they are neither run nor given columns. The
     /// fingerprint stays that of the whole program.

@@ -253,7 +253,10 @@ impl Build<'_> {
     }
 
     fn make(&self, scratch: &Path, file: &str) -> Result<(), StanError> {
-        let folder = scratch.strip_prefix(&self.root).unwrap_or(scratch).display();
+        let folder = scratch
+            .strip_prefix(&self.root)
+            .unwrap_or(scratch)
+            .display();
         let mut make = Command::new("make");
         make.current_dir(&self.root).arg(format!("{folder}/{file}"));
         make.args(&self.settings.arguments);

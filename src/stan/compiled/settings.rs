@@ -100,7 +100,10 @@ fn arguments(options: &LoadOptions) -> Vec<String> {
         let flags: Vec<_> = options.stanc_args.iter().map(|a| shell_quote(a)).collect();
         let flags = flags.join(" ").replace('$', "$$");
         arguments.push(
-            match arguments.iter().any(|a| assigned(a, "STANCFLAGS").is_some()) {
+            match arguments
+                .iter()
+                .any(|a| assigned(a, "STANCFLAGS").is_some())
+            {
                 true => format!("STANCFLAGS+={flags}"),
                 false => format!("STANCFLAGS={flags}"),
             },

@@ -26,7 +26,8 @@ pub fn output(command: &mut Command, scratch: &Path) -> io::Result<Output> {
     };
     // A watcher that has had a signal no longer listens.
     let mut tell = |line: u32| {
-        let _ = (watcher.stdin.as_mut()).map(|input| input.write_all(format!("{line}\n").as_bytes()));
+        let _ =
+            (watcher.stdin.as_mut()).map(|input| input.write_all(format!("{line}\n").as_bytes()));
     };
     let output = start(command.process_group(0)).and_then(|child| {
         tell(child.id());

@@ -123,3 +123,12 @@ pub fn spell_with<'a>(
     }
     line
 }
+
+/// The name and the arguments of each call, however deeply nested.
+pub fn calls(tokens: Tokens<'_>) -> impl Iterator<Item = (&Token<'_>, Tokens<'_>)> {
+    tokens.iter().enumerate().filter_map(move |(index, name)| {
+        let rest = &tokens[index + 1..];
+        let is_call = name.text.starts_with(char::is_alphabetic) && rest.first()?.text == "(";
+        is_call.then(|| Some((name, bracketed(rest)?.0)))?
+    })
+}

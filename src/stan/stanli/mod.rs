@@ -6,6 +6,7 @@ mod constants;
 mod install;
 mod refusal;
 mod rewrite;
+mod truncation;
 
 use std::ffi::CString;
 use std::fs;
@@ -17,7 +18,7 @@ use bridgestan::StanLibrary;
 
 pub use self::build::{Built, Interpreted};
 pub use self::constants::Constants;
-pub use self::refusal::explain;
+pub use self::refusal::{doubt, explain};
 use super::cache::{self, Key};
 use super::ffi::{self, StanliApi};
 use super::program::Program;
@@ -62,6 +63,7 @@ impl Stanli {
                 mir
             }
         };
+        let mir = truncation::guard(mir);
         let manifest = serde_json::json!({"build_id": self.api.build_id, "mir": mir});
         let manifest = format!("\"__stanli\":{manifest}");
         known.insert(key, manifest.clone());

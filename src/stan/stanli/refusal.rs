@@ -1,6 +1,6 @@
 //! Whose fault a message of stanli's is, and which part of the user's program it is about.
 
-use super::rewrite::FATAL;
+use super::rewrite::{self, FATAL};
 use crate::TargetError;
 use crate::stan::StanError;
 use crate::stan::program::Program;
@@ -105,6 +105,12 @@ pub fn reason(program: &Program, message: &str, fails_alike: impl Fn(&str) -> bo
             words.to_owned() + &locate(program, fails_alike).unwrap_or_default()
         }
     }
+}
+
+/// Why stanli may run the blocks through `last` wrongly, with the line.
+pub fn doubt(program: &Program, last: Block) -> Option<String> {
+    let (fault, offset) = rewrite::doubt(&program.source, last)?;
+    Some(format!("stanli {fault} ({})", program.place(offset)))
 }
 
 /// A message without stanli's prefixes and its dump of the statement.

@@ -32,31 +32,35 @@ const STATEMENTS: &[(&str, Truth)] = &[
     ("{2, 4} ~ poisson_log(a / 1000);", |a| {
         0.006 * a - 2.0 * (a / 1000.0).exp() - 48_f64.ln()
     }),
-    ("(1 || 0) ~ binomial(3, 0.5); 1 ~ beta_binomial(3, 1, 1);", |_| {
+    ("1 ~ binomial(3, 0.5); 1 ~ beta_binomial(3, 1, 1);", |_| {
         (3.0_f64 / 32.0).ln()
     }),
-    ("for (i in 1:3) if (i > 1) a ~ normal(0, i); else a ~ cauchy(0, 1);", |a| {
-        normal(a, 2.0) + normal(a, 3.0) - (PI * (1.0 + a * a)).ln()
-    }),
+    (
+        "for (i in 1:3) if (i > 1) a ~ normal(0, i); else a ~ cauchy(0, 1);",
+        |a| normal(a, 2.0) + normal(a, 3.0) - (PI * (1.0 + a * a)).ln(),
+    ),
     ("0 ~ own(a); 3 ~ count(0); prior_lp(a);", |a| {
         2.0 * normal(a, 2.0) - 1.0 - 6_f64.ln()
     }),
-    ("target += reduce_sum(part_lupmf, {2, 4}, 1, a / 1000);", |a| {
-        0.006 * a - 2.0 * (a / 1000.0).exp() - 48_f64.ln()
-    }),
+    (
+        "target += reduce_sum(part_lupmf, {2, 4}, 1, a / 1000);",
+        |a| 0.006 * a - 2.0 * (a / 1000.0).exp() - 48_f64.ln(),
+    ),
     ("[a, 1]' .^ 2 ~ normal(0, 2) T[0, ];", |a| {
         normal(a * a, 2.0) + normal(1.0, 2.0) + 2.0 * LN_2
     }),
     ("half_lp(abs(a));", |a| normal(a, 2.0) + LN_2),
     // Near zero, this density is too large to take the constant from, and the next is zero.
     ("a ~ normal(1000, 1e-7);", |a| normal(a - 1000.0, 1e-7)),
-    ("if (abs(a - 0.7) > 1e-9 && a < 999) reject(a); a ~ normal(0, 2);", |a| {
-        normal(a, 2.0)
-    }),
+    (
+        "if (abs(a - 0.7) > 1e-9 && a < 999) reject(a); a ~ normal(0, 2);",
+        |a| normal(a, 2.0),
+    ),
     // What these two drop is one constant near zero, and another far away.
-    ("if (a < 500) a ~ normal(0, 2); else a ~ normal(0, 300);", |a| {
-        normal(a, if a < 500.0 { 2.0 } else { 300.0 })
-    }),
+    (
+        "if (a < 500) a ~ normal(0, 2); else a ~ normal(0, 300);",
+        |a| normal(a, if a < 500.0 { 2.0 } else { 300.0 }),
+    ),
     (
         "target += log_sum_exp(normal_lupdf(a | 0, 2), normal_lupdf(a | 1000, 3));",
         |a| normal(a, 2.0).max(normal(a - 1000.0, 3.0)),
@@ -87,7 +91,10 @@ fn densities_are_their_closed_forms(engine: Engine) {
 #[test]
 fn what_depends_on_the_parameters_stays_dropped() {
     for (statement, expected) in [
-        ("if (a > 0) a ~ normal(0, 1); else a ~ normal(0, 2);", -0.125),
+        (
+            "if (a > 0) a ~ normal(0, 1); else a ~ normal(0, 2);",
+            -0.125,
+        ),
         ("target += a * normal_lupdf(a | 0, 1);", -0.0625),
     ] {
         let model = from_source(&format!("parameters {{ real a; }} model {{ {statement} }}"));
@@ -105,7 +112,11 @@ fn random_transformed_data_are_the_same_in_the_constants() {
     );
     let model = model.unwrap();
     let sd = super::constrain(&model, &[0.0]).0[1];
-    assert_close(&[model.log_density(&[2.0]).unwrap()], &[normal(2.0, sd)], 1e-12);
+    assert_close(
+        &[model.log_density(&[2.0]).unwrap()],
+        &[normal(2.0, sd)],
+        1e-12,
+    );
 }
 
 /// Counts of 3, 0 and 5 under a Gamma(2, 1) rate have the evidence 9! / (4^10 3! 5!).

@@ -202,3 +202,43 @@ fn a_fatal_error_is_not_a_rejection() {
         Err(TargetError::Fatal("a is 10".into()))
     );
 }
+
+/// The exponential's mass between l and u is exp(-a l) - exp(-a u).
+#[test]
+fn a_truncated_vector_is_normalised() {
+    let above = [2.0 * 0.5_f64.ln() - 1.75, 2.0];
+    for statements in [
+        "vector[2] y = [2 + a, 3]'; y ~ exponential(a) T[1, ]; target += 2 * a - 1;",
+        "array[2] real y = {2 + a, 3}; if (a > 0) y ~ exponential(a) T[1, ]; target += 2 * a - 1;",
+        "row_vector[2] y = [2 + a, 3]; y ~ exponential(a) T[1, 900]; target += 2 * a - 1;",
+    ] {
+        assert_density("", statements, above);
+    }
+    let bounded = "vector[2] y = [2 + a, 3]'; y ~ exponential(3) T[a, ];";
+    assert_density("", bounded, [2.0 * 3_f64.ln() - 13.5, 3.0]);
+    assert_density("", "{1, 2} ~ poisson(a) T[1, 2];", [0.16_f64.ln(), 1.2]);
+}
+
+#[test]
+fn a_function_sees_the_size_of_a_product_or_a_literal() {
+    let functions = "real shape(matrix X) { return (rows(X) == 3) + 2 * (cols(X) == 2); }
+        real whole_lpdf(vector x) { return num_elements(x) == 3 ? sum(x) : 0; }";
+    let start = "matrix[3, 2] B = [[a, 0], [0, 1], [1, 1]]; vector[2] v = [1, a]';";
+    for (statement, expected) in [
+        ("target += a * shape([[a, 0], [0, 1], [1, 1]]);", [1.5, 3.0]),
+        ("target += a * shape(B' * B);", [1.0, 2.0]),
+        ("target += whole_lpdf(B * v);", [2.5, 3.0]),
+        ("B * v ~ whole();", [2.5, 3.0]),
+    ] {
+        assert_density(functions, &format!("{start} {statement}"), expected);
+    }
+}
+
+/// Unguarded, each turn writes to freed memory, which a memory checker shows.
+#[test]
+fn a_container_may_be_returned_from_an_overloaded_function() {
+    let functions = "vector twice(vector x) { return 2 * x; } real twice(real x) { return 2 * x; }
+        vector inner(vector x) { return twice(x); } vector outer(vector x) { return inner(x) + 1; }";
+    let statements = "vector[2] v = [a, 1]'; for (i in 1:5) if (a > 0) target += outer(v);";
+    assert_density(functions, statements, [25.0, 10.0]);
+}

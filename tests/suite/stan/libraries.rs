@@ -234,7 +234,11 @@ fn settings_in_the_environment_rebuild() {
     assert!(built(&[], &[("STAN_NUM_THREADS", "3")]).is_none());
     let other = folder.write("other/stanc", "");
     let other = [("STANC", other.to_str().unwrap())];
-    for setting in [other[0], ("STANCFLAGS", "--O1"), ("STAN_NO_RANGE_CHECKS", "true")] {
+    for setting in [
+        other[0],
+        ("STANCFLAGS", "--O1"),
+        ("STAN_NO_RANGE_CHECKS", "true"),
+    ] {
         assert!(built(&[], &[setting]).is_some(), "{setting:?}");
         assert!(built(&[], &[setting]).is_none(), "{setting:?}");
     }
@@ -254,16 +258,25 @@ fn the_header_is_used_wherever_it_and_its_flag_are_set() {
             assert_eq!(built(arguments, environment), None);
         }
     };
-    let (flag, named) = ("--make-arg=STANCFLAGS=--allow-undefined", "--make-arg=USER_HEADER=a b.hpp");
+    let (flag, named) = (
+        "--make-arg=STANCFLAGS=--allow-undefined",
+        "--make-arg=USER_HEADER=a b.hpp",
+    );
     check(&[flag], &[], "user_header.hpp", "");
     check(&[flag, named, "--stanc-arg=--O1"], &[], "a b.hpp", "--O1 ");
     let path = folder.path("set.hpp");
-    let environment = [("STANCFLAGS", "--allow-undefined"), ("USER_HEADER", path.to_str().unwrap())];
+    let environment = [
+        ("STANCFLAGS", "--allow-undefined"),
+        ("USER_HEADER", path.to_str().unwrap()),
+    ];
     check(&[], &environment, "set.hpp", "");
     folder.write("bridgestan/make/local", "STANCFLAGS += --allow-undefined");
     check(&[], &[], "user_header.hpp", "");
     check(&[named], &[], "a b.hpp", "");
-    folder.write("bridgestan/make/local", "STANCFLAGS = --allow-undefined\nUSER_HEADER = own.hpp");
+    folder.write(
+        "bridgestan/make/local",
+        "STANCFLAGS = --allow-undefined\nUSER_HEADER = own.hpp",
+    );
     check(&[], &[], "bridgestan/own.hpp", "");
 }
 
@@ -286,9 +299,13 @@ fn a_signal_ends_make_and_its_compilers() {
         fs::create_dir(folder.path("scratch")).unwrap();
         let mut command = isolated(&folder, "--engine bridgestan --offline --quiet");
         command.env("BRIDGESTAN", "bridgestan");
-        let mut run = command.env("TMPDIR", folder.path("scratch")).spawn().unwrap();
+        let mut run = command
+            .env("TMPDIR", folder.path("scratch"))
+            .spawn()
+            .unwrap();
         within_seconds("no build", &|| folder.path("begun").exists());
-        Run::of(Command::new("sh").args(["-c", &format!("kill -s {signal} {}", run.id())])).succeeds();
+        Run::of(Command::new("sh").args(["-c", &format!("kill -s {signal} {}", run.id())]))
+            .succeeds();
         assert!(!run.wait().unwrap().success());
         within_seconds("the compiler runs on", &|| folder.path("ended").exists());
         let is_clean = || fs::read_dir(folder.path("scratch")).unwrap().count() == 0;
@@ -317,27 +334,56 @@ const WORKING_STUB: &str = r#"
       return bs_log_density(m, p, j, x, density);
     }"#;
 
-#[test]
-fn what_stanli_cannot_run_is_compiled_unless_that_is_ruled_out() {
-    let folder = Folder::with_model("parameters { complex z; }");
+/// Runs the command with a C++ compiler of a given name, beside a stand-in for BridgeStan that has
+/// no stanc and yields the working stub.
+fn with_fallback(folder: &Folder) -> impl Fn(&str, &str) -> Run {
     let idle = IDLE
         .split(' ')
         .filter(|name| !WORKING_STUB.contains(&format!("bs_{name}(")));
     let idle: String = idle
         .map(|name| format!("int bs_{name}(void) {{ return 0; }}"))
         .collect();
-    compile_stub(&folder, idle + WORKING_STUB);
+    compile_stub(folder, idle + WORKING_STUB);
     folder.write(
         "bridgestan/Makefile",
         "%_model.so: %.stan\n\tcp ../stub_model.so $@\n",
     );
     let stanli = Folder::with_model(NORMAL);
     Run::of(&mut isolated(&stanli, "")).succeeds();
-    let run = |arguments: &str, compiler: &str| {
-        let mut command = isolated(&folder, arguments);
+    move |arguments, compiler| {
+        let mut command = isolated(folder, arguments);
         command.env("BVI_STANLI_LIBRARY", &cached(&stanli, "stanli")[0]);
         Run::of(command.env("BRIDGESTAN", "bridgestan").env("CXX", compiler))
-    };
+    }
+}
+
+#[test]
+fn what_stanli_may_run_wrongly_is_compiled_or_else_named() {
+    let folder = Folder::with_model(
+        "parameters { real y; } model { y ~ std_normal(); }
+         generated quantities { real s = y; for (i in 1:2) while (s < i) s += 1; }",
+    );
+    let run = with_fallback(&folder);
+    for (arguments, compiler, words, engine) in [
+        ("--engine stanli", "cc", "Going on with stanli", "stanli"),
+        (
+            "",
+            "no-such-compiler",
+            "needs GNU make and a C++ compiler",
+            "stanli",
+        ),
+        ("--offline", "cc", "would download stanc", "stanli"),
+        ("", "cc", "a minute", "bridgestan"),
+    ] {
+        run(arguments, compiler).exits(0, &[words, "nested loops", "m.stan, line 2"]);
+        assert_eq!(folder.csv("output.csv").key("bvi_engine"), engine);
+    }
+}
+
+#[test]
+fn what_stanli_cannot_run_is_compiled_unless_that_is_ruled_out() {
+    let folder = Folder::with_model("parameters { complex z; }");
+    let run = with_fallback(&folder);
     let reason = "lacks complex numbers (in m.stan, line 1)";
     run("--engine stanli", "cc").fails_with(&[reason, "--engine bridgestan"]);
     run("", "no-such-compiler").fails_with(&[reason, "needs GNU make and a C++ compiler"]);

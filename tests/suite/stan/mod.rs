@@ -21,6 +21,7 @@ macro_rules! on_both_engines {
 mod compiled;
 mod constants;
 mod data;
+mod doubts;
 mod evaluation;
 mod faults;
 mod generated;

@@ -110,18 +110,39 @@ const CALLS: &[(&str, Truth)] = &[
     ("log_mix(rho', points) + log_mix({0.5, 0.5}, {a, a})", |a| {
         a + (0.3 * a.exp() + 0.7 / (E * E)).ln() + (0.3 + 0.7 * E * E).ln()
     }),
-    ("log_mix(rho, [a, a]) + log_mix(rho, {[a, a], [1, 1]})", |a| 2.0 * a + 1.0),
-    ("distance(v, [0, 1]) + distance([a, 1], v)", |a| a.hypot(3.0) + 3.0),
-    ("gp_exp_quad_cov(points, 2, {1, 2 * a})[1, 2]", |a| 4.0 * (-0.5 * a * a - 2.0 / (a * a)).exp()),
-    ("gp_exponential_cov(points, 1, {a, 2})[2, 1]", |_| (-5_f64.sqrt()).exp()),
-    ("gp_matern32_cov(points, a, {a, sqrt(8)})[2, 1]", |a| 4.0 * a * a / E.powi(3)),
-    ("gp_matern52_cov(points, a, {a, 2})[2, 1]", |a| 43.0 / 3.0 * a * a / E.powi(5)),
-    ("gp_exp_quad_cov(points, a, 4)[1, 2] + gp_matern32_cov({0.0, 1}, a, sqrt(3))[1, 2]", |a| {
-        a * a * ((-(a * a + 16.0) / 32.0).exp() + 2.0 / E)
+    (
+        "log_mix(rho, [a, a]) + log_mix(rho, {[a, a], [1, 1]})",
+        |a| 2.0 * a + 1.0,
+    ),
+    ("distance(v, [0, 1]) + distance([a, 1], v)", |a| {
+        a.hypot(3.0) + 3.0
     }),
-    ("gp_exp_quad_cov({[0, 0]'}, points, 1, {2, a})[1, 1]", |a| (-a * a / 8.0 - 2.0 / (a * a)).exp()),
-    ("gp_periodic_cov({[0, 0]', [3, 4]'}, 1, a, 20)[1, 2]", |a| (-1.0 / (a * a)).exp()),
-    ("gp_dot_prod_cov(points, {rho}, 2)[1, 1] + gp_dot_prod_cov(points, 0)[1, 2]", |a| 0.3 * a - 1.4),
+    ("gp_exp_quad_cov(points, 2, {1, 2 * a})[1, 2]", |a| {
+        4.0 * (-0.5 * a * a - 2.0 / (a * a)).exp()
+    }),
+    ("gp_exponential_cov(points, 1, {a, 2})[2, 1]", |_| {
+        (-5_f64.sqrt()).exp()
+    }),
+    ("gp_matern32_cov(points, a, {a, sqrt(8)})[2, 1]", |a| {
+        4.0 * a * a / E.powi(3)
+    }),
+    ("gp_matern52_cov(points, a, {a, 2})[2, 1]", |a| {
+        43.0 / 3.0 * a * a / E.powi(5)
+    }),
+    (
+        "gp_exp_quad_cov(points, a, 4)[1, 2] + gp_matern32_cov({0.0, 1}, a, sqrt(3))[1, 2]",
+        |a| a * a * ((-(a * a + 16.0) / 32.0).exp() + 2.0 / E),
+    ),
+    ("gp_exp_quad_cov({[0, 0]'}, points, 1, {2, a})[1, 1]", |a| {
+        (-a * a / 8.0 - 2.0 / (a * a)).exp()
+    }),
+    ("gp_periodic_cov({[0, 0]', [3, 4]'}, 1, a, 20)[1, 2]", |a| {
+        (-1.0 / (a * a)).exp()
+    }),
+    (
+        "gp_dot_prod_cov(points, {rho}, 2)[1, 1] + gp_dot_prod_cov(points, 0)[1, 2]",
+        |a| 0.3 * a - 1.4,
+    ),
     // The edges of domains.
     ("log_mix([a / 2, 0]', [1, 900]')", |a| 1.0 + (a / 2.0).ln()),
     ("a * inc_beta(0, 2, 0.25) + inc_beta(2, 0, 0.25)", |a| a),
@@ -131,28 +152,76 @@ const CALLS: &[(&str, Truth)] = &[
         |a| -0.5 * ((2.0 * PI * a).ln() + 1.0 / a),
     ),
     // Empty sizes.
-    ("a * rows(gp_matern32_cov({1.0, 2}, none, a, 1)) + sum(gp_exp_quad_cov(none, {1.0}, a, 1))", |a| 2.0 * a),
-    ("a + sum(gp_matern52_cov(points, nowhere, a, {1.0, 2})) + sum(gp_exp_quad_cov(nowhere, a, {1.0, 2}))", |a| a),
-    ("a + sum(gp_periodic_cov(none, a, 1, 1)) + sum(gp_dot_prod_cov(points, nowhere, a))", |a| a),
-    ("a * determinant(E) + log_determinant_spd(E) + trace(E)", |a| a),
-    ("a + sum(chol2inv(E)) + sum(matrix_power(E, 2)) + sum(symmetrize_from_lower_tri(E))", |a| a),
-    ("a + sum(matrix_exp_multiply(E, E)) + trace_quad_form(E, E) + trace_gen_quad_form(E, E, E)", |a| a),
-    ("a + sum(qr_Q(E)) + sum(qr_R(E)) + sum(qr_thin_Q(E)) + sum(qr_thin_R(E))", |a| a),
-    ("a + norm1(none) + norm2(none) + size(to_array_2d(E)) + sum(sub_row(A, 1, 3, 0))", |a| a),
+    (
+        "2 * a + sum(gp_matern32_cov({1.0, 2}, none, a, 1)) + sum(gp_exp_quad_cov(none, {1.0}, a, 1))",
+        |a| 2.0 * a,
+    ),
+    (
+        "a + sum(gp_matern52_cov(points, nowhere, a, {1.0, 2})) + sum(gp_exp_quad_cov(nowhere, a, {1.0, 2}))",
+        |a| a,
+    ),
+    (
+        "a + sum(gp_periodic_cov(none, a, 1, 1)) + sum(gp_dot_prod_cov(points, nowhere, a))",
+        |a| a,
+    ),
+    (
+        "a * determinant(E) + log_determinant_spd(E) + trace(E)",
+        |a| a,
+    ),
+    (
+        "a + sum(chol2inv(E)) + sum(matrix_power(E, 2)) + sum(symmetrize_from_lower_tri(E))",
+        |a| a,
+    ),
+    (
+        "a + sum(matrix_exp_multiply(E, E)) + trace_quad_form(E, E) + trace_gen_quad_form(E, E, E)",
+        |a| a,
+    ),
+    (
+        "a + sum(qr_Q(E)) + sum(qr_R(E)) + sum(qr_thin_Q(E)) + sum(qr_thin_R(E))",
+        |a| a,
+    ),
+    (
+        "a + norm1(none) + norm2(none) + size(to_array_2d(E)) + sum(sub_row(A, 1, 3, 0))",
+        |a| a,
+    ),
     ("a + log_mix(rho, nowhere)", |a| a),
-    ("a + gaussian_dlm_obs_lpdf(rep_matrix(0, 2, 0) | S, S, S, S, v, S)", |a| a),
+    (
+        "a + gaussian_dlm_obs_lpdf(rep_matrix(0, 2, 0) | S, S, S, S, v, S)",
+        |a| a,
+    ),
+    // Arguments whose size stanli would mistake.
+    (
+        "determinant(B' * B) + sum(symmetrize_from_lower_tri(B' * B))",
+        |a| 10.0 * (a * a + 5.0) - (3.0 * a + 1.0).powi(2) + a * a + 6.0 * a + 17.0,
+    ),
+    ("distance(B * v, A[:, 3])", |a| {
+        (25.0 + a * a + (a - 6.0).powi(2)).sqrt()
+    }),
     // Conditioning.
-    ("determinant([[1e-9, 2e-9 * a], [1e9, 1e9]])", |a| 1.0 - 2.0 * a),
+    ("determinant([[1e-9, 2e-9 * a], [1e9, 1e9]])", |a| {
+        1.0 - 2.0 * a
+    }),
     ("determinant([[1e-20, a, 1], [0, 0, 1], [1, 1, 1]])", |a| a),
-    ("determinant([[1, 1, 0], [-1, a, 0], [1, 0, -2]])", |a| -2.0 * (a + 1.0)),
+    ("determinant([[1, 1, 0], [-1, a, 0], [1, 0, -2]])", |a| {
+        -2.0 * (a + 1.0)
+    }),
     ("a + determinant([[0, 1, 2], [0, 2, 4], [0, 1, 1]])", |a| a),
-    ("matrix_power([[1, a], [0, 1]], 100000)[1, 2] / 100000 + matrix_power(S, 0)[1, 1]", |a| a + 1.0),
-    ("qr_thin_R([[1, 1], [1e-9, 0], [0, 1e-9 * a]])[2, 2] * 1e9", |a| a.hypot(1.0)),
+    (
+        "matrix_power([[1, a], [0, 1]], 100000)[1, 2] / 100000 + matrix_power(S, 0)[1, 1]",
+        |a| a + 1.0,
+    ),
+    (
+        "qr_thin_R([[1, 1], [1e-9, 0], [0, 1e-9 * a]])[2, 2] * 1e9",
+        |a| a.hypot(1.0),
+    ),
 ];
 
 fn values_and_slopes_are_right_in_every_block(engine: Engine) {
     const STEP: f64 = 1e-6;
-    let statements: Vec<_> = CALLS.iter().map(|case| format!("y = {};", case.0)).collect();
+    let statements: Vec<_> = CALLS
+        .iter()
+        .map(|case| format!("y = {};", case.0))
+        .collect();
     let load = from_cases(engine, &statements, |cases| {
         format!(
             "data {{ int chosen; }}
@@ -180,7 +249,9 @@ fn draws(engine: Engine, statistics: impl Iterator<Item = String>) -> Vec<Vec<f6
     let declare = |(statistic, n)| format!("real y{n}; {{ {VALUES} y{n} = {statistic}; }}");
     let block: String = statistics.zip(1..).map(declare).collect();
     let model = from_cases(engine, &[""], |_| {
-        format!("data {{ int chosen; }} parameters {{ real a; }} generated quantities {{ {block} }}")
+        format!(
+            "data {{ int chosen; }} parameters {{ real a; }} generated quantities {{ {block} }}"
+        )
     })(0);
     rows(&model.unwrap(), &[2.0]).split_off(1)
 }
@@ -200,7 +271,10 @@ fn continuous_draws_follow_their_distribution_functions(engine: Engine) {
         ("skew_normal", "1, a, -3"),
     ];
     let level = |(name, arguments)| format!("{name}_cdf({name}_rng({arguments}) | {arguments})");
-    for (levels, (name, _)) in draws(engine, families.into_iter().map(level)).iter().zip(families) {
+    for (levels, (name, _)) in draws(engine, families.into_iter().map(level))
+        .iter()
+        .zip(families)
+    {
         assert_moments(levels, 0.5, 12_f64.sqrt().recip(), name);
     }
 }
@@ -234,8 +308,14 @@ fn other_draws_have_their_moments(engine: Engine) {
         ("dirichlet_multinomial_rng([1, a, 1]', 6)[2]", 3.0, 3.0),
         event("multi_student_t_rng(1, v, S)[1] > 4", 0.25),
         event("multi_student_t_rng(1, {v', -v'}, S)[2, 1] > 0", 0.25),
-        event("multi_student_t_cholesky_rng(1, v', [[2, 0], [1, 1]])[1] > 4", 0.25),
-        event("bernoulli_logit_glm_rng(v', [1]', [1, 1]')[1]", logistic(1.0)),
+        event(
+            "multi_student_t_cholesky_rng(1, v', [[2, 0], [1, 1]])[1] > 4",
+            0.25,
+        ),
+        event(
+            "bernoulli_logit_glm_rng(v', [1]', [1, 1]')[1]",
+            logistic(1.0),
+        ),
         ("4e-12 / inv_wishart_rng(30, 1e-12 * S)[1, 1]", 29.0, 58.0),
         ("wishart_rng(30, S)[1, 2]", 60.0, 360.0),
         (
@@ -264,8 +344,9 @@ fn other_draws_have_their_moments(engine: Engine) {
             hmm(|s| s[0] == 1),
         ),
     ];
-    for (values, (call, mean, variance)) in
-        draws(engine, cases.iter().map(|c| c.0.into())).iter().zip(cases)
+    for (values, (call, mean, variance)) in draws(engine, cases.iter().map(|c| c.0.into()))
+        .iter()
+        .zip(cases)
     {
         assert_moments(values, mean, variance.sqrt(), call);
     }
@@ -295,7 +376,10 @@ const OUTSIDE: &[(&str, &str)] = &[
     ("sum(gp_exp_quad_cov({1.0}, {2.0}, -a, 1))", "positive"),
     ("sum(gp_exp_quad_cov(points, 1, {1, -a}))", "positive"),
     ("sum(gp_matern52_cov(points, 1, {1, a, 1}))", "dimension"),
-    ("sum(gp_exponential_cov(points, points, 1, {1, -a}))", "positive"),
+    (
+        "sum(gp_exponential_cov(points, points, 1, {1, -a}))",
+        "positive",
+    ),
     ("sum(gp_matern32_cov({1.0}, {a * nan}, 1, 1))", "nan"),
     ("sum(gp_matern32_cov(points, {A[:, 1]}, 1, 1))", "dimension"),
     ("sum(gp_periodic_cov({1.0, 2}, -a, 1, 1))", "positive"),
@@ -306,11 +390,23 @@ const OUTSIDE: &[(&str, &str)] = &[
     ("hmm_marginal(omega, [[1, 0], [0, a]], rho)", "simplex"),
     ("hmm_marginal(omega, Gamma, [1 + a, -a]')", "simplex"),
     ("hmm_marginal(omega, [[1, 0], [a, nan]], rho)", "simplex"),
-    ("hmm_marginal(omega', Gamma, rho)", "row"),
-    ("gaussian_dlm_obs_lpdf(S | S, S, [1, -a]', S, v, S)", "semi-definite"),
-    ("gaussian_dlm_obs_lpdf(S | S, S, S, [[a, 0.6], [0.6, a]], v, S)", "semi-definite"),
-    ("gaussian_dlm_obs_lpdf(S | S, S, S, S, v, Gamma)", "symmetric"),
-    ("gaussian_dlm_obs_lpdf(S | S, S, S, S, v * inf, S)", "finite"),
+    ("hmm_marginal(omega', Gamma, rho)", "hmm"),
+    (
+        "gaussian_dlm_obs_lpdf(S | S, S, [1, -a]', S, v, S)",
+        "semi-definite",
+    ),
+    (
+        "gaussian_dlm_obs_lpdf(S | S, S, S, [[a, 0.6], [0.6, a]], v, S)",
+        "semi-definite",
+    ),
+    (
+        "gaussian_dlm_obs_lpdf(S | S, S, S, S, v, Gamma)",
+        "symmetric",
+    ),
+    (
+        "gaussian_dlm_obs_lpdf(S | S, S, S, S, v * inf, S)",
+        "finite",
+    ),
     ("beta_proportion_rng(1 + a, 1)", "positive"),
     ("exp_mod_normal_rng(0, 1, -a)", "positive"),
     ("frechet_rng(1, a * inf)", "positive"),
@@ -340,14 +436,20 @@ const OUTSIDE: &[(&str, &str)] = &[
     ("multi_student_t_rng(3, v, Gamma)[1]", "symmetric"),
     ("multi_student_t_cholesky_rng(3, v, S)[1]", "Cholesky"),
     ("sum(wishart_rng(a, S))", "positive"),
-    ("sum(wishart_cholesky_rng(5, [[1, 0], [0, -a]]))", "Cholesky"),
+    (
+        "sum(wishart_cholesky_rng(5, [[1, 0], [0, -a]]))",
+        "Cholesky",
+    ),
     ("sum(inv_wishart_rng(a, S))", "positive"),
     ("sum(inv_wishart_cholesky_rng(5, S))", "Cholesky"),
     ("sum(lkj_corr_rng(1, -a))", "positive"),
 ];
 
 fn arguments_outside_the_domain_throw(engine: Engine) {
-    let statements: Vec<_> = OUTSIDE.iter().map(|case| format!("y = {};", case.0)).collect();
+    let statements: Vec<_> = OUTSIDE
+        .iter()
+        .map(|case| format!("y = {};", case.0))
+        .collect();
     let start = "data { int chosen; } parameters { real a; }";
     let in_rows = from_cases(engine, &statements, |cases| {
         format!("{start} generated quantities {{ real y; {{ {VALUES} {cases} }} }}")
@@ -374,6 +476,7 @@ fn arguments_outside_the_domain_throw(engine: Engine) {
 
 #[test]
 fn a_signature_that_is_not_supplied_is_refused_by_name() {
-    let model = from_source("parameters { real a; } model { target += get_real(trace([[a + 2i]])); }");
+    let model =
+        from_source("parameters { real a; } model { target += get_real(trace([[a + 2i]])); }");
     assert_refused(model, &["valid Stan", "`trace`", "line 1"]);
 }

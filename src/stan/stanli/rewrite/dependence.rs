@@ -7,6 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::family;
+use super::shapes::QUERIES;
 use crate::stan::program::declarations::Type;
 use crate::stan::program::outline::{BLOCKS, Block, Function, Kind, Outline, Statement};
 use crate::stan::program::tokens::{
@@ -71,12 +72,24 @@ pub struct Dependence<'a> {
     /// The variables in scope, each with the depth of its declaration.
     scope: Vec<(Token<'a>, usize)>,
     functions: &'a [Function<'a>],
+    follows_data: bool,
 }
 
 impl<'a> Dependence<'a> {
     pub fn of(outline: &'a Outline<'a>) -> Self {
+        Self::new(outline, false)
+    }
+
+    /// As if stanli ran at the build each `while` whose turns the data decide. What then varies
+    /// does depend on parameters or draws.
+    pub fn following_data(outline: &'a Outline<'a>) -> Self {
+        Self::new(outline, true)
+    }
+
+    fn new(outline: &'a Outline<'a>, follows_data: bool) -> Self {
         let mut analysis = Self {
             functions: &outline.functions,
+            follows_data,
             ..Self::default()
         };
         // Folding is concluded from the absence of other facts, so it is found anew once they stand.
@@ -230,9 +243,10 @@ impl<'a> Dependence<'a> {
                 known
             }
             Kind::While { condition, .. } => {
-                self.expression(condition, context);
+                let is_fixed = self.expression(condition, context) == Known::AtBuild
+                    && !self.has(statement.tokens[0].start, Fact::Varies);
                 // A loop that only counts may be run at the build after all.
-                let known = if context.interpreted {
+                let known = if context.interpreted || self.follows_data && is_fixed {
                     Known::AtBuild
                 } else {
                     Known::Either
@@ -369,7 +383,7 @@ impl<'a> Dependence<'a> {
     fn call(&mut self, name: &str, arguments: &[Tokens<'a>], context: Context) -> Known {
         let known = arguments.iter().map(|a| self.expression(a, context));
         let known: Vec<_> = known.collect();
-        if ["rows", "cols", "size", "num_elements", "dims"].contains(&name) {
+        if QUERIES.contains(&name) {
             return Known::AtBuild;
         }
         let mut latest = match self.enter(name, &known, context) {

@@ -7,6 +7,8 @@
 //! | A loop of equal density terms becomes a product, which has integer type, and a negative factor for a range such as `3:1`. | The term stands under a true condition. |
 //! | A `return` in a `while` leaves only the loop, once the function is inlined. | The `while` stands in a `for` of one turn, which the inliner does leave. |
 //! | A draw that is passed to a function is drawn again at each use. A call in the condition of a `while` is skipped by `continue`, or crashes the gradient. | The function is not inlined. |
+//! | A product or a matrix literal that is passed to a function has the wrong size there. | The function is not inlined. |
+//! | A region corrupts memory if an inlined function returns a container from one that is not. | Neither is inlined. |
 //! | A region sets several elements one by one, even if they are read from the same variable. | The value is copied through an array. |
 //! | A local of transformed data stands in for a later variable of its name. | It gets a name of its own. |
 //! | In the interpreter, `n[i] = row` leaves a table of integers as it was. | It becomes `n[i, :] = row`. |

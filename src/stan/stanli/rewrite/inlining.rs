@@ -2,20 +2,35 @@
 
 use std::collections::BTreeSet;
 
-use super::family;
-use crate::stan::program::outline::{BLOCKS, Block, Kind, Outline, Statement};
-use crate::stan::program::tokens::{Token, Tokens, bracketed};
+use super::{family, shapes};
+use crate::stan::program::outline::{BLOCKS, Block, Function, Kind, Outline, Statement};
+use crate::stan::program::tokens::{Token, calls};
 
 /// An overload, which nothing calls, of each function that would be inlined wrongly.
-pub fn overloads(outline: &Outline) -> Vec<String> {
+pub fn overloads<'a>(outline: &'a Outline<'a>) -> Vec<String> {
     let mut called = BTreeSet::new();
     for (block, _) in BLOCKS {
         for statement in outline.block(block) {
-            collect(statement, block == Block::GeneratedQuantities, &mut called);
+            collect(
+                outline,
+                statement,
+                block == Block::GeneratedQuantities,
+                &mut called,
+            );
         }
     }
     for function in &outline.functions {
-        collect(&function.body, function.name.ends_with("_rng"), &mut called);
+        collect(
+            outline,
+            &function.body,
+            function.name.ends_with("_rng"),
+            &mut called,
+        );
+    }
+    while let Some(function) = (outline.functions.iter())
+        .find(|f| !called.contains(family(f.name)) && returns_through_call(outline, f, &called))
+    {
+        called.insert(family(function.name));
     }
     // stanli runs a void function only if it is inlined.
     let returning = outline
@@ -35,7 +50,12 @@ pub fn overloads(outline: &Outline) -> Vec<String> {
     names.into_iter().map(overload).collect()
 }
 
-fn collect<'a>(statement: &Statement<'a>, is_for_rows: bool, called: &mut BTreeSet<&'a str>) {
+fn collect<'a>(
+    outline: &'a Outline<'a>,
+    statement: &Statement<'a>,
+    is_for_rows: bool,
+    called: &mut BTreeSet<&'a str>,
+) {
     // An argument is pasted wherever the function uses it. So its effects are repeated, and in
     // rows stanli works out a size such as `rows(cholesky_decompose(S))` before `S` has a value.
     let is_unsafe = |(token, _): (&Token, _)| {
@@ -47,19 +67,33 @@ fn collect<'a>(statement: &Statement<'a>, is_for_rows: bool, called: &mut BTreeS
     let unsafely = calls(statement.tokens).filter(|(_, inside)| calls(inside).any(is_unsafe));
     called.extend(unsafely.map(|(name, _)| family(name.text)));
 
-    // A call in a loop's condition is copied, locals and all, to the end of the body.
     for inner in statement.descendants() {
+        let misled = shapes::misled_functions(outline, inner);
+        called.extend(misled.iter().map(|function| family(function.name)));
+        // A call in a loop's condition is copied, locals and all, to the end of the body.
         if let Kind::While { condition, .. } = &inner.kind {
             called.extend(calls(condition).map(|(name, _)| family(name.text)));
         }
     }
 }
 
-/// The name and the arguments of each call, however deeply nested.
-fn calls(tokens: Tokens<'_>) -> impl Iterator<Item = (&Token<'_>, Tokens<'_>)> {
-    tokens.iter().enumerate().filter_map(move |(index, name)| {
-        let rest = &tokens[index + 1..];
-        let is_call = name.text.starts_with(char::is_alphabetic) && rest.first()?.text == "(";
-        is_call.then(|| Some((name, bracketed(rest)?.0)))?
-    })
+/// Whether it may be inlined, and returns a container by way of a function that will not be. A
+/// region then writes the container's size to memory that the call has freed.
+fn returns_through_call(outline: &Outline, function: &Function, kept: &BTreeSet<&str>) -> bool {
+    let is_kept = |name: &str| {
+        let namesakes = outline
+            .functions
+            .iter()
+            .filter(|f| family(f.name) == family(name));
+        let is_recursive = |f: &Function| calls(f.body.tokens).any(|(call, _)| call.text == f.name);
+        kept.contains(family(name))
+            || namesakes.clone().count() > 1
+            || namesakes.clone().any(is_recursive)
+    };
+    let statements = function.body.descendants().into_iter();
+    let returns = statements.filter(|statement| statement.tokens[0].text == "return");
+    !["void", "int", "real"].contains(&function.tokens[0].text)
+        && !is_kept(function.name)
+        && (returns.flat_map(|statement| calls(statement.tokens)))
+            .any(|(name, _)| is_kept(name.text))
 }

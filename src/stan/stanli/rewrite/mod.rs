@@ -1,12 +1,15 @@
 //! Rewrites of a program's source that keep its meaning and steer stanli past its faults.
 
 mod dependence;
+mod doubt;
 mod gate;
 mod guard;
 mod inlining;
 mod normalise;
+mod shapes;
 mod supply;
 
+pub use self::doubt::doubt;
 pub use self::gate::{GATE_OPEN, cap_random_loops, gate};
 pub use self::guard::guard;
 pub use self::normalise::{drops_constants, normalise};

@@ -39,9 +39,8 @@ fn replace(source: &str) -> Option<String> {
             .iter()
             .any(|f| family(f.name) == family(name))
     };
-    let tmp = std::env::var("TMPLIB").map_or(LIBRARY.to_owned(), |p| std::fs::read_to_string(p).unwrap());
-    let library_tokens = tokenize(&tmp);
-    let library = Outline::parse(&tmp, &library_tokens)?;
+    let library_tokens = tokenize(LIBRARY);
+    let library = Outline::parse(LIBRARY, &library_tokens)?;
     let parameters = outline.block(Block::TransformedParameters).iter();
     let adjusting = outline
         .functions

@@ -2,6 +2,7 @@
 //!
 //! `BVI_GENERATED=1000..9000` sets the seeds. A failure prints its program, cut down to the
 //! statements that it needs; with `--nocapture`, the seed before a crash is the last one printed.
+//! With `BVI_HEED_DOUBTS=1`, a program that a user would be warned of is counted and not run.
 
 mod expressions;
 mod machine;
@@ -22,11 +23,15 @@ const STEP: f64 = 1e-6;
 const GRADIENT_ERROR: f64 = 1e-3;
 const ROUNDING: f64 = 1e-9;
 
+type Sites = BTreeSet<Site>;
+
 #[derive(Debug, PartialEq)]
 enum Outcome {
     Right,
-    /// A comparison was too close to call, or a value too large to difference.
+    /// The program has no right values to compare, and stanli is not asked: at every point a value
+    /// is too large to difference, a comparison too close to call, or a loop changes its own bound.
     Unclear,
+    Doubted,
     Refused(String),
     Wrong(String),
 }
@@ -64,48 +69,96 @@ fn are_close(found: &[f64], expected: &[f64], tolerance: f64) -> bool {
     found.len() == expected.len() && found.iter().zip(expected).all(is_close)
 }
 
-/// The density with the row, and the gradient, at each point.
-type Values = Vec<(Vec<f64>, [f64; 2])>;
-
-/// What a program must give if the draws in `dropped` are left out, and the draws that it meets.
-fn expect(
-    program: &Generated,
-    stream: &[f64],
+/// What a program must give, worked out without stanli.
+struct Oracle<'a> {
+    program: &'a Generated,
+    stream: &'a [f64],
+    /// What a `~` adds besides its square.
     constant: f64,
-    dropped: &BTreeSet<Site>,
-) -> (Option<Values>, BTreeSet<Site>) {
-    let mut sites = BTreeSet::new();
-    let mut run = |a, b| {
-        let mut machine = Machine::new([a, b], stream, dropped);
-        machine.constant = constant;
-        let result = program.run(&mut machine);
-        sites.append(&mut machine.sites);
-        result
-    };
-    let at = |[a, b]: [f64; 2]| {
-        let (density, row) = run(a, b)?;
-        let by_a = run(a + STEP, b)?.0 - run(a - STEP, b)?.0;
-        let by_b = run(a, b + STEP)?.0 - run(a, b - STEP)?.0;
-        Some((
-            [vec![density], row].concat(),
-            [by_a, by_b].map(|d| d / (2.0 * STEP)),
-        ))
-    };
-    (POINTS.into_iter().map(at).collect(), sites)
 }
 
-/// Whether nothing is seen to use a draw. In a stream of equal numbers, leaving it out shifts no other.
-fn is_idle(program: &Generated, site: &Site) -> bool {
-    [0.13, 0.47, 0.59, 0.91].into_iter().all(|number| {
-        let [with, without] = [BTreeSet::new(), [site.clone()].into()]
-            .map(|dropped| expect(program, &[number; 3000], 0.0, &dropped).0);
-        with.is_none() || with == without
-    })
+/// The density with the row, and the gradient.
+type Values = (Vec<f64>, [f64; 2]);
+
+impl Oracle<'_> {
+    /// The density with the row if the draws in `dropped` are left out, and the draws that are met.
+    fn run(&self, point: [f64; 2], dropped: &Sites) -> (Option<Vec<f64>>, Sites) {
+        let mut machine = Machine::new(point, self.stream, dropped);
+        machine.constant = self.constant;
+        let result = self.program.run(&mut machine);
+        let values = result.map(|(density, row)| [vec![density], row].concat());
+        (values, machine.sites)
+    }
+
+    fn values(&self, [a, b]: [f64; 2], dropped: &Sites) -> Option<Values> {
+        let at = |a, b| self.run([a, b], dropped).0;
+        let by_a = at(a + STEP, b)?[0] - at(a - STEP, b)?[0];
+        let by_b = at(a, b + STEP)?[0] - at(a, b - STEP)?[0];
+        Some((at(a, b)?, [by_a, by_b].map(|d| d / (2.0 * STEP))))
+    }
+
+    /// Each of [`POINTS`], moved a little if a comparison there is too close to call.
+    fn clear_points(&self) -> Vec<[f64; 2]> {
+        let near = |[a, b]: [f64; 2]| {
+            let moved = (0..8).map(|n| [a + 0.0137 * f64::from(n), b - 0.0219 * f64::from(n)]);
+            moved
+                .into_iter()
+                .find(|&point| self.values(point, &Sites::new()).is_some())
+        };
+        POINTS.into_iter().filter_map(near).collect()
+    }
+
+    /// Whether nothing is seen to use a draw. In a stream of equal numbers, leaving it out shifts
+    /// no other.
+    fn is_idle(&self, points: &[[f64; 2]], site: &Site) -> bool {
+        [0.13, 0.47, 0.59, 0.91].into_iter().all(|number| {
+            let oracle = Oracle {
+                stream: &[number; 3000],
+                ..*self
+            };
+            points.iter().all(|&point| {
+                let with = oracle.run(point, &Sites::new()).0;
+                with.is_none() || with == oracle.run(point, &[site.clone()].into()).0
+            })
+        })
+    }
+
+    /// The compiler may drop a draw whose value is never used, which shifts the later ones. So
+    /// every set of idle draws is tried, the smallest first.
+    fn accepts(&self, points: &[[f64; 2]], found: &[Values]) -> bool {
+        let mut untried = VecDeque::from([Sites::new()]);
+        let (mut seen, mut idle) = (BTreeSet::new(), BTreeMap::new());
+        while let Some(dropped) = untried.pop_front() {
+            let mut sites = Sites::new();
+            let agrees = |(&point, (values, gradient)): (_, &Values)| {
+                let (expected, met) = self.run(point, &dropped);
+                sites.extend(met);
+                expected.is_some_and(|expected| are_close(values, &expected, ROUNDING))
+                    && (self.values(point, &dropped))
+                        .is_some_and(|expected| are_close(gradient, &expected.1, GRADIENT_ERROR))
+            };
+            if points.iter().zip(found).all(agrees) {
+                return true;
+            }
+            for site in sites {
+                if *(idle.entry(site.clone())).or_insert_with(|| self.is_idle(points, &site)) {
+                    let more: Sites = dropped.iter().cloned().chain([site]).collect();
+                    untried.extend(seen.insert(more.clone()).then_some(more));
+                }
+            }
+        }
+        false
+    }
 }
 
 fn judge(program: &Generated, streams: &[Vec<f64>; 2]) -> Outcome {
-    let stream = &streams[usize::from(program.block != Block::TransformedData)];
-    if expect(program, stream, 0.0, &BTreeSet::new()).0.is_none() {
+    let mut oracle = Oracle {
+        program,
+        stream: &streams[usize::from(program.block != Block::TransformedData)],
+        constant: -0.5 * std::f64::consts::TAU.ln(),
+    };
+    let points = oracle.clear_points();
+    if points.is_empty() {
         return Outcome::Unclear;
     }
     let model = match load(&program.source) {
@@ -113,42 +166,32 @@ fn judge(program: &Generated, streams: &[Vec<f64>; 2]) -> Outcome {
         Err(StanError::Unsupported(reason)) => return Outcome::Refused(reason),
         Err(error) => return Outcome::Wrong(error.to_string()),
     };
+    if model.doubt().is_some() && env::var_os("BVI_HEED_DOUBTS").is_some() {
+        return Outcome::Doubted;
+    }
     let evaluate = |point: &[f64; 2]| {
         let mut gradient = [0.0; 2];
         let density = model.log_density_gradient(point, &mut gradient);
         let density = density.map_err(|error| error.to_string())?;
         Ok(([vec![density], row(&model, point)?].concat(), gradient))
     };
-    let found: Vec<_> = match POINTS.iter().map(evaluate).collect() {
+    let found: Vec<_> = match points.iter().map(evaluate).collect() {
         Ok(found) => found,
         Err(message) => return Outcome::Wrong(message),
     };
-    let agrees = |expected: &Values| {
-        (found.iter().zip(expected))
-            .all(|(f, e)| are_close(&f.0, &e.0, ROUNDING) && are_close(&f.1, &e.1, GRADIENT_ERROR))
-    };
-    let constant = match model.drops_constants() {
-        true => 0.0,
-        false => -0.5 * std::f64::consts::TAU.ln(),
-    };
-    // The compiler may drop a draw whose value is never used, which shifts the later ones. So every
-    // set of idle draws is tried.
-    let mut untried = VecDeque::from([BTreeSet::new()]);
-    let (mut seen, mut idle) = (BTreeSet::new(), BTreeMap::new());
-    while let Some(dropped) = untried.pop_front() {
-        let (expected, sites) = expect(program, stream, constant, &dropped);
-        if expected.is_some_and(|expected| agrees(&expected)) {
-            return Outcome::Right;
-        }
-        for site in sites {
-            if *(idle.entry(site.clone())).or_insert_with(|| is_idle(program, &site)) {
-                let more: BTreeSet<_> = dropped.iter().cloned().chain([site]).collect();
-                untried.extend(seen.insert(more.clone()).then_some(more));
-            }
-        }
+    if model.drops_constants() {
+        oracle.constant = 0.0;
     }
-    let expected = expect(program, stream, constant, &BTreeSet::new()).0;
-    Outcome::Wrong(format!("{found:?}\nis not\n{expected:?}"))
+    if oracle.accepts(&points, &found) {
+        return Outcome::Right;
+    }
+    let expected = points
+        .iter()
+        .map(|&point| oracle.values(point, &Sites::new()));
+    Outcome::Wrong(format!(
+        "{found:?}\nis not\n{:?}",
+        expected.collect::<Vec<_>>()
+    ))
 }
 
 /// Leaves out each statement without which the program is still wrong.
@@ -177,26 +220,37 @@ fn generated_programs_give_their_own_values() {
     let (first, end) = seeds.split_once("..").expect("a range such as 0..1000");
     let seeds = first.parse::<u64>().unwrap()..end.parse().unwrap();
     let streams = streams();
-    let (mut right, mut wrong) = (0, Vec::new());
+    let (mut right, mut doubted, mut refused, mut unclear) = (0, 0, 0, 0);
+    let mut wrong = Vec::new();
     for seed in seeds.clone() {
         print!("{seed} ");
         std::io::Write::flush(&mut std::io::stdout()).unwrap();
         match judge(&Generated::new(seed, &BTreeSet::new()), &streams) {
             Outcome::Right => right += 1,
-            Outcome::Unclear => println!("is unclear"),
-            Outcome::Refused(reason) => println!("is refused: {reason}"),
+            Outcome::Doubted => doubted += 1,
+            Outcome::Unclear => unclear += 1,
+            Outcome::Refused(reason) => {
+                println!("is refused: {reason}");
+                refused += 1;
+            }
             Outcome::Wrong(_) => {
                 println!("is wrong");
                 wrong.push(seed);
             }
         }
     }
+    println!("\n{right} right, {doubted} doubted, {refused} refused, {unclear} unclear");
     let programs: String = wrong
         .iter()
         .take(50)
         .map(|&seed| cut_down(seed, &streams))
         .collect();
     assert!(wrong.is_empty(), "wrong at {wrong:?}\n{programs}");
-    // Refusing everything would be no cure.
-    assert!(right * 5 >= seeds.count() * 4, "only {right} were checked");
+    // Refusing or doubting everything would be no cure.
+    let count = seeds.count();
+    assert!(doubted * 5 <= count * 2, "{doubted} were doubted");
+    assert!(
+        right * 5 >= (count - doubted) * 4,
+        "only {right} were checked"
+    );
 }

@@ -6,7 +6,8 @@
 real bvi_negative_part(vector x) { return sum(abs(x) - x); }
 real bvi_upper_part(matrix A) {
   real total = 0;
-  for (i in 1:rows(A)) if (i < cols(A)) total += sum(abs(A[i, (i + 1):cols(A)]));
+  int N = cols(A);
+  for (i in 1:rows(A)) if (i < N) total += sum(abs(A[i, (i + 1):N]));
   return total;
 }
 

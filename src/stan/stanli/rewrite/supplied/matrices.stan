@@ -3,17 +3,21 @@
 real bvi_trace(matrix A) { return sum(diagonal(A)); }
 
 real bvi_trace_of_form(matrix A, matrix B) {
+  real total = 0;
   if (rows(A) != cols(A) || cols(A) != rows(B))
     reject("trace_quad_form: A must be square, with as many rows as B");
-  return sum(B .* (A * B));
+  else total = sum(B .* (A * B));
+  return total;
 }
 real bvi_trace_quad_form(matrix A, matrix B) { return bvi_trace_of_form(A, B); }
 real bvi_trace_quad_form(matrix A, vector b) { return bvi_trace_of_form(A, rep_matrix(b, 1)); }
 
 real bvi_trace_gen_quad_form(matrix D, matrix A, matrix B) {
+  real total = 0;
   if (rows(A) != cols(A) || rows(D) != cols(D) || cols(A) != rows(B) || cols(B) != rows(D))
     reject("trace_gen_quad_form: A and D must be square, and fit the rows and the columns of B");
-  return sum((B * D') .* (A * B));
+  else total = sum((B * D') .* (A * B));
+  return total;
 }
 
 real bvi_log_determinant_spd(matrix A) {
@@ -22,16 +26,22 @@ real bvi_log_determinant_spd(matrix A) {
 }
 
 matrix bvi_matrix_exp_multiply(matrix A, matrix B) {
+  matrix[rows(B), cols(B)] product = B;
   if (rows(A) != cols(A) || cols(A) != rows(B))
     reject("matrix_exp_multiply: A must be square, with as many rows as B");
-  return matrix_exp(A) * B;
+  else if (rows(A) > 0) product = matrix_exp(A) * B;
+  return product;
 }
 matrix bvi_scale_matrix_exp_multiply(real t, matrix A, matrix B) { return bvi_matrix_exp_multiply(t * A, B); }
 
 matrix bvi_chol2inv(matrix L) {
-  if (rows(L) != cols(L)) reject("chol2inv: the matrix must be square");
+  int K = rows(L);
+  int N = cols(L);
+  matrix[K, K] inverted = rep_matrix(0, K, K);
   if (bvi_upper_part(L) != 0) reject("chol2inv: the matrix must be lower triangular");
-  return crossprod(mdivide_left_tri_low(L, diag_matrix(rep_vector(1, rows(L)))));
+  if (K != N) reject("chol2inv: the matrix must be square");
+  else if (K > 0) inverted = crossprod(mdivide_left_tri_low(L, diag_matrix(rep_vector(1, K))));
+  return inverted;
 }
 
 // By repeated squaring.
@@ -78,13 +88,11 @@ real bvi_determinant(matrix A) {
   return product;
 }
 
-// stanli cannot take `min` for a size.
-int bvi_rank_limit(matrix A) { return rows(A) < cols(A) ? rows(A) : cols(A); }
-
 // The first `width` columns of the product of the Householder reflections that make A triangular.
+// stanli takes neither `min` nor a function of ours for a size.
 matrix bvi_reflections(matrix A, int width) {
   int M = rows(A);
-  int K = bvi_rank_limit(A);
+  int K = rows(A) < cols(A) ? rows(A) : cols(A);
   matrix[M, cols(A)] R = A;
   matrix[M, K] V;
   matrix[M, width] Q = add_diag(rep_matrix(0, M, width), 1);
@@ -103,12 +111,12 @@ matrix bvi_reflections(matrix A, int width) {
 // As in Stan, the signs are those that make R's diagonal non-negative.
 matrix bvi_q_factor(matrix A, int width) {
   matrix[rows(A), width] Q = bvi_reflections(A, width);
-  for (k in 1:bvi_rank_limit(A)) Q[:, k] = Q[:, k] * (2 * step(dot_product(Q[:, k], A[:, k])) - 1);
+  for (k in 1:(rows(A) < cols(A) ? rows(A) : cols(A))) Q[:, k] = Q[:, k] * (2 * step(dot_product(Q[:, k], A[:, k])) - 1);
   return Q;
 }
 
 matrix bvi_r_factor(matrix A, int height) {
-  int K = bvi_rank_limit(A);
+  int K = rows(A) < cols(A) ? rows(A) : cols(A);
   matrix[K, cols(A)] full = bvi_q_factor(A, K)' * A;
   matrix[height, cols(A)] R = rep_matrix(0, height, cols(A));
   for (k in 1:K) R[k, k:cols(A)] = full[k, k:cols(A)];
@@ -117,5 +125,5 @@ matrix bvi_r_factor(matrix A, int height) {
 
 matrix bvi_qr_Q(matrix A) { return bvi_q_factor(A, rows(A)); }
 matrix bvi_qr_R(matrix A) { return bvi_r_factor(A, rows(A)); }
-matrix bvi_qr_thin_Q(matrix A) { return bvi_q_factor(A, bvi_rank_limit(A)); }
-matrix bvi_qr_thin_R(matrix A) { return bvi_r_factor(A, bvi_rank_limit(A)); }
+matrix bvi_qr_thin_Q(matrix A) { return bvi_q_factor(A, rows(A) < cols(A) ? rows(A) : cols(A)); }
+matrix bvi_qr_thin_R(matrix A) { return bvi_r_factor(A, rows(A) < cols(A) ? rows(A) : cols(A)); }

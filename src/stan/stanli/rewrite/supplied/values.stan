@@ -11,16 +11,17 @@ real bvi_total(array[] vector terms) { return sum(bvi_stacked(terms)); }
 real bvi_total(array[] row_vector terms) { return sum(bvi_stacked(terms)); }
 
 // One row for each element. stanli cannot look into an empty array for a size.
-int bvi_width(int numbers, int elements) { return numbers %/% (elements + (elements == 0)); }
 matrix bvi_stacked(array[] real x) { return rep_matrix(to_vector(x), 1); }
 matrix bvi_stacked(array[] vector x) {
-  matrix[size(x), bvi_width(num_elements(x), size(x))] X;
-  for (i in 1:size(x)) X[i] = x[i]';
+  int N = size(x);
+  matrix[N, num_elements(x) %/% (N + (N == 0))] X;
+  for (i in 1:N) X[i] = x[i]';
   return X;
 }
 matrix bvi_stacked(array[] row_vector x) {
-  matrix[size(x), bvi_width(num_elements(x), size(x))] X;
-  for (i in 1:size(x)) X[i] = x[i];
+  int N = size(x);
+  matrix[N, num_elements(x) %/% (N + (N == 0))] X;
+  for (i in 1:N) X[i] = x[i];
   return X;
 }
 
@@ -37,12 +38,12 @@ real bvi_mixture(vector weights, matrix terms) {
   vector[rows(weights)] is_zero = 1 - ceil(weights);
   vector[rows(weights)] logs = log(weights + is_zero) - 1e300 * is_zero;
   real total = 0;
-  if (rows(terms) > 0 && cols(terms) != rows(weights))
-    reject("log_mix: there must be one weight for each log density");
   if (bvi_negative_part(append_row(weights, 1 - weights)) != 0)
     reject("log_mix: each weight must be in the interval [0, 1]");
   if (!bvi_is_finite(bvi_extent(to_vector(terms)))) reject("log_mix: each log density must be finite");
-  for (n in 1:rows(terms)) total += log_sum_exp(logs + terms[n]');
+  if (rows(terms) > 0 && cols(terms) != rows(weights))
+    reject("log_mix: there must be one weight for each log density");
+  else for (n in 1:rows(terms)) total += log_sum_exp(logs + terms[n]');
   return total;
 }
 real bvi_log_mix(vector w, vector x) { return bvi_mixture(w, rep_matrix(x', 1)); }
@@ -62,8 +63,10 @@ real bvi_log_mix(array[] real w, array[] vector x) { return bvi_mixture(to_vecto
 real bvi_log_mix(array[] real w, array[] row_vector x) { return bvi_mixture(to_vector(w), bvi_stacked(x)); }
 
 real bvi_length(vector x, vector y) {
+  real square_sum = 0;
   if (rows(x) != rows(y)) reject("distance: the sizes must match");
-  return sqrt(dot_self(x - y));
+  else square_sum = dot_self(x - y);
+  return sqrt(square_sum);
 }
 real bvi_distance(vector x, vector y) { return bvi_length(x, y); }
 real bvi_distance(vector x, row_vector y) { return bvi_length(x, y'); }
