@@ -39,6 +39,11 @@ fn doubtful_statements_are_named_with_their_line() {
             "loops",
         ),
         (rows, "if (num_elements(B * v) == 3) s = 1;", "size"),
+        (
+            model,
+            "for (i in 1:2) for (j in 1:2) { real u = j; if (u > 1) break; s += a; }",
+            "loops",
+        ),
         (model, "add_lp(B * v);", "size"),
     ] {
         let doubt = doubt(block, statements).expect(statements);

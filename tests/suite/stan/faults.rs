@@ -242,3 +242,14 @@ fn a_container_may_be_returned_from_an_overloaded_function() {
     let statements = "vector[2] v = [a, 1]'; for (i in 1:5) if (a > 0) target += outer(v);";
     assert_density(functions, statements, [25.0, 10.0]);
 }
+
+#[test]
+fn a_condition_sees_what_a_loop_set_before_a_local_ended_it() {
+    let statements = "matrix[3, 3] M = rep_matrix(1, 3, 3);
+        for (j in 1:3) {
+          M = rep_matrix(1.5, 3, 3);
+          if (j < 0) { real u = 1; } else { vector[2] u; u = [j, 2]'; if (u[2] > 2.3) break; }
+        }
+        if (M[3, 3] > 1.1) target += 3 * a;";
+    assert_density("", statements, [1.5, 3.0]);
+}

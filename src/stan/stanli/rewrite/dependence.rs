@@ -39,6 +39,8 @@ pub struct Context {
     for_rows: bool,
     /// The innermost loop, and the depth of its body.
     inner_loop: Option<(usize, usize)>,
+    /// Within that loop, under a condition that reads a [`Fact::Local`].
+    under_local: bool,
     pub function: Option<usize>,
 }
 
@@ -52,6 +54,9 @@ enum Fact {
     /// Some of its elements are.
     PartFolds,
     SetInRegion,
+    /// Not data, and real or declared in a loop. stanli may make a region of a loop with an exit
+    /// that depends on it, even if its value could be known at the build.
+    Local,
     /// Assigned to after its declaration and after transformed data.
     Reassigned,
     Read,
@@ -203,6 +208,8 @@ impl<'a> Dependence<'a> {
                     self.scope.push((name, context.depth));
                     self.declarations.insert(name.start, name.start);
                     self.types.insert(name.start, declared);
+                    let is_local = context.inner_loop.is_some() || declared.keyword != "int";
+                    self.note(name.start, Fact::Local, is_local && !context.interpreted);
                     if !value.is_empty() {
                         self.assign(name.start, known, context);
                     }
@@ -218,7 +225,9 @@ impl<'a> Dependence<'a> {
                     Fact::Undecided,
                     known > Known::AtBuild,
                 );
-                let inside = context.under(known.max(self.by_contents(statement, context)));
+                let mut inside = context.under(known.max(self.by_contents(statement, context)));
+                let mut read = condition.iter().filter_map(|token| self.variable_of(token));
+                inside.under_local |= read.any(|id| self.has(id, Fact::Local));
                 self.visit_children(statement, inside);
                 known
             }
@@ -316,7 +325,11 @@ impl<'a> Dependence<'a> {
         if let Some((id, depth)) = context.inner_loop
             && (is_return || ["break", "continue"].contains(&tokens[0].text))
         {
-            self.note(id, Fact::Varies, context.depth > depth);
+            self.note(
+                id,
+                Fact::Varies,
+                context.depth > depth || context.under_local,
+            );
         }
         if let Some(id) = context.function.filter(|_| is_return) {
             let is_from_loop = context.inner_loop.is_some() && context.depth > 0;
@@ -451,6 +464,7 @@ impl Context {
         let inside = self.under(known);
         Self {
             repeated: true,
+            under_local: false,
             inner_loop: Some((statement.tokens[0].start, inside.depth)),
             ..inside
         }
