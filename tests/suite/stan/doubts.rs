@@ -7,9 +7,12 @@ use crate::common::Folder;
 
 const FUNCTIONS: &str = "real climb(real x) { real s = x; while (s < 3) s += 1; return s; }
     real total(real x) { real s = 0; for (i in 1:3) s += x * i; return s; }
-    void add_lp(vector x) { if (size(x) == 3) target += x; }";
+    void add_lp(vector x) { if (size(x) == 3) target += x; }
+    real early(real x) { int k = 0; if (x > 9) return 0; while (k < x) k += 1; return k; }
+    real twin(real x) { int k = 0; if (x > 9) return 0; while (k < x) k += 1; return k; }
+    real twin(vector x) { return 0; }";
 
-/// The statements begin on line 5.
+/// The statements begin on line 8.
 fn doubt(block: &str, statements: &str) -> Option<String> {
     let model = from_source(&format!(
         "functions {{ {FUNCTIONS} }} parameters {{ real a; }}
@@ -48,10 +51,19 @@ fn doubtful_statements_are_named_with_their_line() {
     ] {
         let doubt = doubt(block, statements).expect(statements);
         assert!(
-            doubt.contains(words) && doubt.contains("m.stan, line 5"),
+            doubt.contains(words) && doubt.contains("m.stan, line 8"),
             "{doubt}"
         );
     }
+}
+
+#[test]
+fn a_while_is_doubted_in_an_overloaded_function_that_returns_early() {
+    let doubt = doubt("model", "s += twin(a);").unwrap();
+    assert!(
+        doubt.contains("return early") && doubt.contains("m.stan, line 5"),
+        "{doubt}"
+    );
 }
 
 #[test]
@@ -59,7 +71,7 @@ fn ordinary_statements_raise_no_doubt() {
     for statements in [
         "for (i in 1:2) for (j in 1:i) if (a > j) s += total(a);",
         "for (i in 1:2) for (j in 1:2) { if (j > i) break; s += a; }",
-        "s += climb(a); while (s < 9) s += 1;",
+        "s += climb(a) + early(a); while (s < 9) s += 1;",
         "for (i in 1:size(v[1:2 * 1])) s += rows(B .* B);",
     ] {
         for block in ["model", "generated quantities"] {

@@ -253,3 +253,11 @@ fn a_condition_sees_what_a_loop_set_before_a_local_ended_it() {
         if (M[3, 3] > 1.1) target += 3 * a;";
     assert_density("", statements, [1.5, 3.0]);
 }
+
+#[test]
+fn a_condition_sees_what_a_loop_set_before_an_element_ended_a_turn() {
+    let statements = "real v = 2;
+        for (e in {v, 0.5}) { int k; k = 2; v += normal_lpdf(1.5 | 0, 1); if (e > 1.1) continue; }
+        if (v < 1.1) target += 3 * a;";
+    assert_density("", statements, [1.5, 3.0]);
+}

@@ -54,8 +54,8 @@ enum Fact {
     /// Some of its elements are.
     PartFolds,
     SetInRegion,
-    /// Not data, and real or declared in a loop. stanli may make a region of a loop with an exit
-    /// that depends on it, even if its value could be known at the build.
+    /// Not data, and real, declared in a loop or an element that a loop takes. stanli may make a
+    /// region of a loop whose exit depends on it, even if it could be known at the build.
     Local,
     /// Assigned to after its declaration and after transformed data.
     Reassigned,
@@ -245,6 +245,11 @@ impl<'a> Dependence<'a> {
                 };
                 self.scope.push((*variable, context.depth));
                 self.declarations.insert(variable.start, variable.start);
+                self.note(
+                    variable.start,
+                    Fact::Local,
+                    !is_count && !context.interpreted,
+                );
                 self.assign(variable.start, over, context);
                 let whole = known.max(self.by_contents(statement, context));
                 self.visit_children(statement, context.looping(statement, whole));

@@ -1,18 +1,19 @@
 //! Recognises what stanli may run wrongly in spite of the guards.
 
 use super::dependence::{Dependence, Known};
-use super::{reached, shapes};
+use super::{inlining, reached, shapes};
 use crate::stan::program::outline::{BLOCKS, Block, Kind, Outline, Statement};
 use crate::stan::program::tokens::tokenize;
 
 const LOOPS: &str = "runs some nested loops wrongly when they depend on parameters or draws";
+const RETURNS: &str = "runs some `while` loops wrongly in a function that may return early";
 const SIZES: &str = "may mistake the size of a product or a matrix literal that no variable holds";
 
 /// What stanli may do wrongly in the blocks through `last`, and the offset of the first such place.
 pub fn doubt(source: &str, last: Block) -> Option<(&'static str, usize)> {
     let tokens = tokenize(source);
     let outline = Outline::parse(source, &tokens)?;
-    // Transformed data go to the plain interpreter, which has neither fault.
+    // Transformed data go to the plain interpreter, which has none of these faults.
     let is_run = |block: &Block| Block::TransformedData < *block && *block <= last;
     let mut blocks = BLOCKS.into_iter().map(|(block, _)| block).filter(is_run);
     blocks.find_map(|block| {
@@ -25,6 +26,8 @@ pub fn doubt(source: &str, last: Block) -> Option<(&'static str, usize)> {
         statements.into_iter().find_map(|statement| {
             let fault = if is_doubtful_nest(&outline, &dependence, statement) {
                 LOOPS
+            } else if is_doubtful_while(&outline, statement) {
+                RETURNS
             } else {
                 has_doubtful_size(&outline, statement).then_some(SIZES)?
             };
@@ -47,6 +50,19 @@ fn is_doubtful_nest<'a>(
             .filter(is_loop);
         inner.any(|inner| varies(outer) || varies(inner))
     }
+}
+
+/// Whether it is a `while` in a function that is not inlined and has several `return`s. stanli may
+/// then compare the loop's counter with a real number only once, at the build.
+fn is_doubtful_while<'a>(outline: &'a Outline<'a>, statement: &Statement) -> bool {
+    let start = statement.tokens[0].start;
+    matches!(statement.kind, Kind::While { .. })
+        && outline.functions.iter().any(|function| {
+            let tokens = function.body.tokens;
+            tokens.iter().any(|token| token.start == start)
+                && tokens.iter().filter(|token| token.text == "return").count() > 1
+                && !inlining::is_inlined(outline, function)
+        })
 }
 
 /// A guard keeps a function from being inlined, but stanli runs a void one only if it is.

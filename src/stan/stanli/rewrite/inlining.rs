@@ -6,8 +6,13 @@ use super::{family, shapes};
 use crate::stan::program::outline::{BLOCKS, Block, Function, Kind, Outline, Statement};
 use crate::stan::program::tokens::{Token, calls};
 
-/// An overload, which nothing calls, of each function that would be inlined wrongly.
-pub fn overloads<'a>(outline: &'a Outline<'a>) -> Vec<String> {
+/// Whether the compiler inlines a function once the program has its guards.
+pub fn is_inlined<'a>(outline: &'a Outline<'a>, function: &Function) -> bool {
+    !is_kept(outline, &unsafe_families(outline), function.name)
+}
+
+/// The families of the functions that would be inlined wrongly.
+fn unsafe_families<'a>(outline: &'a Outline<'a>) -> BTreeSet<&'a str> {
     let mut called = BTreeSet::new();
     for (block, _) in BLOCKS {
         for statement in outline.block(block) {
@@ -32,6 +37,12 @@ pub fn overloads<'a>(outline: &'a Outline<'a>) -> Vec<String> {
     {
         called.insert(family(function.name));
     }
+    called
+}
+
+/// An overload, which nothing calls, of each function that would be inlined wrongly.
+pub fn overloads<'a>(outline: &'a Outline<'a>) -> Vec<String> {
+    let called = unsafe_families(outline);
     // stanli runs a void function only if it is inlined.
     let returning = outline
         .functions
@@ -80,20 +91,23 @@ fn collect<'a>(
 /// Whether it may be inlined, and returns a container by way of a function that will not be. A
 /// region then writes the container's size to memory that the call has freed.
 fn returns_through_call(outline: &Outline, function: &Function, kept: &BTreeSet<&str>) -> bool {
-    let is_kept = |name: &str| {
-        let namesakes = outline
-            .functions
-            .iter()
-            .filter(|f| family(f.name) == family(name));
-        let is_recursive = |f: &Function| calls(f.body.tokens).any(|(call, _)| call.text == f.name);
-        kept.contains(family(name))
-            || namesakes.clone().count() > 1
-            || namesakes.clone().any(is_recursive)
-    };
+    let is_kept = |name| is_kept(outline, kept, name);
     let statements = function.body.descendants().into_iter();
     let returns = statements.filter(|statement| statement.tokens[0].text == "return");
     !["void", "int", "real"].contains(&function.tokens[0].text)
         && !is_kept(function.name)
         && (returns.flat_map(|statement| calls(statement.tokens)))
             .any(|(name, _)| is_kept(name.text))
+}
+
+/// Whether a function is among `kept`, overloaded or recursive.
+fn is_kept(outline: &Outline, kept: &BTreeSet<&str>, name: &str) -> bool {
+    let namesakes = || {
+        outline
+            .functions
+            .iter()
+            .filter(|f| f.name == name.replace("_lup", "_lp"))
+    };
+    let is_recursive = |f: &Function| calls(f.body.tokens).any(|(call, _)| call.text == name);
+    kept.contains(family(name)) || namesakes().count() > 1 || namesakes().any(is_recursive)
 }

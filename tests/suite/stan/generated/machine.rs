@@ -21,6 +21,8 @@ pub struct Machine<'a> {
     pub target: f64,
     /// What a `~` adds besides its square.
     pub constant: f64,
+    /// Added to each real number that is declared, to show how the program amplifies rounding.
+    pub nudge: f64,
     pub calls: Site,
     pub sites: BTreeSet<Site>,
     stream: &'a [f64],
@@ -42,6 +44,7 @@ impl<'a> Machine<'a> {
                 .into(),
             target: 0.0,
             constant: 0.0,
+            nudge: 0.0,
             calls: Vec::new(),
             sites: BTreeSet::new(),
             stream,

@@ -29,7 +29,7 @@ type Sites = BTreeSet<Site>;
 enum Outcome {
     Right,
     /// The program has no right values to compare, and stanli is not asked: at every point a value
-    /// is too large to difference, a comparison too close to call, or a loop changes its own bound.
+    /// is too large or unstable, a comparison too close to call, or a loop changes its own bound.
     Unclear,
     Doubted,
     Refused(String),
@@ -97,13 +97,25 @@ impl Oracle<'_> {
         Some((at(a, b)?, [by_a, by_b].map(|d| d / (2.0 * STEP))))
     }
 
+    /// Whether the program magnifies an error 10^10 times, as by doubling `b - b` in a long loop.
+    /// Rounding then swamps a gradient that is taken backwards, on any engine.
+    fn is_unstable(&self, point: [f64; 2]) -> bool {
+        let (none, nudge) = (Sites::new(), 1e-12);
+        let [plain, nudged] = [0.0, nudge].map(|nudge| {
+            let mut machine = Machine::new(point, self.stream, &none);
+            machine.nudge = nudge;
+            self.program.run(&mut machine).map(|(density, _)| density)
+        });
+        (plain.zip(nudged)).is_none_or(|(a, b)| (a - b).abs() > 1e10 * nudge)
+    }
+
     /// Each of [`POINTS`], moved a little if a comparison there is too close to call.
     fn clear_points(&self) -> Vec<[f64; 2]> {
         let near = |[a, b]: [f64; 2]| {
-            let moved = (0..8).map(|n| [a + 0.0137 * f64::from(n), b - 0.0219 * f64::from(n)]);
-            moved
-                .into_iter()
-                .find(|&point| self.values(point, &Sites::new()).is_some())
+            let mut moved = (0..8).map(|n| [a + 0.0137 * f64::from(n), b - 0.0219 * f64::from(n)]);
+            moved.find(|&point| {
+                self.values(point, &Sites::new()).is_some() && !self.is_unstable(point)
+            })
         };
         POINTS.into_iter().filter_map(near).collect()
     }

@@ -265,7 +265,10 @@ impl Generator<'_> {
             is_writable: true,
         });
         code(text, move |machine| {
-            let value = (value.run)(machine)?;
+            let mut value = (value.run)(machine)?;
+            if !kind.is_integer() {
+                value.iter_mut().for_each(|number| *number += machine.nudge);
+            }
             machine.variables.insert(name.clone(), value);
             Ok(())
         })
