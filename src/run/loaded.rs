@@ -39,7 +39,7 @@ impl Loaded {
         };
         Ok(Self {
             time: start.elapsed(),
-            warnings: Vec::new(),
+            warnings: Vec::from_iter(Warning::of_engine(&model)),
             model,
             settings,
             seed,

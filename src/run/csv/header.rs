@@ -127,7 +127,9 @@ impl Run {
     /// without their prefix. `docs/file-formats.md` lists them.
     pub fn record(&self) -> Vec<(&'static str, String)> {
         let (model, approximation) = (self.model(), &self.fitted.approximation);
-        let dropped = u8::from(model.drops_constants());
+        let assessment = self.fitted.assessment.as_ref();
+        // An earlier release's fit has its ELBO without them.
+        let dropped = u8::from(model.drops_constants() || assessment.is_some_and(|fit| fit.constants_dropped));
         let mut keys = vec![
             ("version", env!("CARGO_PKG_VERSION").to_owned()),
             ("algorithm", self.fitted.algorithm.clone()),
@@ -140,7 +142,6 @@ impl Run {
         keys.push(("seed", self.seed().to_string()));
         let components = approximation.mixture.components().len();
         keys.push(("components", components.to_string()));
-        let assessment = self.fitted.assessment.as_ref();
         let fit_verdict = assessment.map_or("unknown", |fit| &fit.verdict).to_owned();
         let verdict = self.verdict().map(|verdict| verdict.to_string());
         keys.push(("verdict", verdict.unwrap_or_else(|| fit_verdict.clone())));
