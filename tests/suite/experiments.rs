@@ -1,6 +1,7 @@
 //! The hard programs in `stan/`, through the real binary and engine.
 
 use crate::common::{Csv, Folder, mean_and_sd, repository};
+use crate::multilevel::exact::BIAS;
 
 fn fit(program: &str, flags: &str) -> Csv {
     let folder = Folder::new();
@@ -53,6 +54,7 @@ fn the_centred_schools_match_the_integral_over_their_scale() {
     // On many seeds the climb to a mode ends deep in the neck.
     for seed in 1..=8 {
         let csv = fit("eight_schools_centred", &format!("--seed {seed}"));
-        csv.assert_moments("tau", mean, sd, 0.15);
+        assert_eq!(csv.key("bvi_verdict"), "good");
+        csv.assert_moments("tau", mean, sd, BIAS);
     }
 }

@@ -4,6 +4,7 @@ mod anytime;
 mod arguments;
 mod common;
 mod compare;
+mod correction;
 mod experiments;
 mod main_job;
 mod mathematics;

@@ -10,7 +10,7 @@ mod search;
 pub mod start;
 mod stopping;
 #[cfg(test)]
-mod testing;
+pub mod testing;
 
 use super::climb::Guide;
 use super::diagnostics::improper;

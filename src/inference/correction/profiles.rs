@@ -93,3 +93,23 @@ fn interpolate(knots: &[(f64, f64)], u: f64) -> f64 {
     let bows = inner.map(|k| (slope(k) - slope(k + 1)) / (knots[k + 1].0 - knots[k - 1].0));
     left.1 + (u - left.0) * (slope(at) + bows.fold(1.0, f64::min).max(0.0) * (right.0 - u))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inference::boost::testing::gaussian;
+    use crate::inference::numerics::mean_and_variance;
+
+    /// Two independent logarithms of exponential variables, whose density is normalised.
+    #[test]
+    fn skewed_coordinates_get_even_weights_of_mean_one() {
+        let log_p = |x: &[f64]| x.iter().map(|x| x - x.exp()).sum::<f64>();
+        let profiles = Profiles::new(&gaussian(&[-0.5; 2], &[1.0, 0.0, 0.0, 0.8]), &log_p).unwrap();
+        let rng = &mut Rng::new(1);
+        let points = Matrix::from_columns(&Vec::from_iter((0..4000).map(|_| profiles.draw(rng))));
+        let weights = columns(&points).zip(profiles.log_densities(&points));
+        let (mean, variance) = mean_and_variance(&Vec::from_iter(weights.map(|(x, log_q)| (log_p(x) - log_q).exp())));
+        // A Gaussian's weights would have no finite variance.
+        assert!(variance < 0.1 && (mean - 1.0).abs() < 4.0 * (variance / 4000.0).sqrt(), "{mean} {variance}");
+    }
+}

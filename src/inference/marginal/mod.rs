@@ -27,6 +27,8 @@ mod scaling;
 mod split;
 mod start;
 mod structure;
+#[cfg(test)]
+mod tests;
 mod transport;
 
 pub use conditionals::Conditionals;

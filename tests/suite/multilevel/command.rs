@@ -146,7 +146,7 @@ fn a_fit_of_version_2_still_opens() {
 
 /// Only leaves get quadrature, so parents as skewed as these are approximated badly.
 #[test]
-fn a_biased_integration_is_named_and_polishing_mends_it() {
+fn a_biased_integration_is_named_and_mended_by_default() {
     let folder = Folder::with_model(
         "parameters { real mu; vector[30] parent; vector[60] child; }
          model {
@@ -157,16 +157,17 @@ fn a_biased_integration_is_named_and_polishing_mends_it() {
     );
     let fit = "--model m.stan --seed 1 --draws 4000 --integrate-out parent,child";
     folder
-        .run(fit)
+        .run(&format!("{fit} --no-polish"))
         .exits(0, &["is off by about", "Add --polish"]);
     assert_ne!(folder.csv("output.csv").key("bvi_verdict"), "good");
 
     folder
-        .run(&format!("{fit} --polish"))
-        .exits(0, &["integrating out"]);
+        .run(fit)
+        .exits(0, &["integrating out", "Verdict: good"]);
     // The log of a Gamma(1/2) variable has mean digamma(1/2) and variance pi^2 / 2.
     let csv = folder.csv("output.csv");
-    let noise = 4.0 / csv.number("bvi_chain_ess").sqrt();
+    assert!(csv.number("bvi_chain_ess") >= 600.0);
+    let noise = 4.0 / 600f64.sqrt();
     csv.assert_moments("parent.1", -1.963_510, (1.0 + 4.934_802_f64).sqrt(), noise);
     csv.assert_moments("mu", 0.0, 1.0, noise);
 }

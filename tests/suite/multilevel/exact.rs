@@ -1,5 +1,7 @@
 //! Simulated multilevel data, with their posteriors worked out on grids.
 
+use std::f64::consts::TAU;
+
 use nalgebra::{DMatrix, DVector};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -131,11 +133,19 @@ impl Binary {
         )
     }
 
+    /// The grid's sum, with its cells of 0.1 by 0.05 and the constants of every density.
+    pub fn log_evidence(&self) -> f64 {
+        let ways = |y: &i32| (0..*y).map(|k| f64::from(self.trials - k) / f64::from(k + 1)).product::<f64>().ln();
+        let normals = (self.successes.len() + 2) as f64;
+        let constants = self.successes.iter().map(ways).sum::<f64>() - 0.5 * normals * TAU.ln() - 2f64.ln();
+        (0.005 * self.posterior()[0].1.mass).ln() + constants
+    }
+
     /// The moments of `mu`, `tau` and `z.1`.
     pub fn posterior(&self) -> [(&'static str, Moments); 3] {
         let mut moments = [Moments::default(); 3];
         for (mu, log_tau) in
-            grid(-6.0, 4.0, 100).flat_map(|mu| grid(-2.0, 3.5, 110).map(move |t| (mu, t)))
+            grid(-6.0, 4.0, 100).flat_map(|mu| grid(-4.5, 3.5, 160).map(move |t| (mu, t)))
         {
             let effect = |successes: i32| {
                 let mut moments = Moments::default();

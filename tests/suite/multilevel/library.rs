@@ -100,8 +100,8 @@ fn the_pattern_of_thousands_of_locals_takes_fewer_gradients_than_there_are_local
     assert!(found.fit.evaluations.gradients < 10_000 && found.fit.verdict == Verdict::Good);
 }
 
-/// A standard normal `g`, and 20 locals whose log density given it is `(g - edge) x^2 / 2 - x^4 / 100`.
-/// Above the edge zero is a valley between two modes.
+/// A standard normal `g`, and 20 locals whose log density given it is `(c + g / 100) x^2 / 2 - x^4 / 100`.
+/// For a positive `c`, zero is a valley between two modes.
 struct Splitting(f64);
 
 impl Target for Splitting {
@@ -113,9 +113,9 @@ impl Target for Splitting {
         let mut log_p = -0.5 * x[0] * x[0];
         gradient[0] = -x[0];
         for at in 1..x.len() {
-            log_p += 0.5 * (x[0] - self.0) * x[at].powi(2) - 0.01 * x[at].powi(4);
-            gradient[at] = (x[0] - self.0) * x[at] - 0.04 * x[at].powi(3);
-            gradient[0] += 0.5 * x[at].powi(2);
+            log_p += 0.5 * (self.0 + 0.01 * x[0]) * x[at].powi(2) - 0.01 * x[at].powi(4);
+            gradient[at] = (self.0 + 0.01 * x[0]) * x[at] - 0.04 * x[at].powi(3);
+            gradient[0] += 0.005 * x[at].powi(2);
         }
         Ok(log_p)
     }
@@ -124,20 +124,12 @@ impl Target for Splitting {
 #[test]
 fn locals_with_two_modes_each_are_never_called_good() {
     let found = fit(
-        &Splitting(-1.0),
+        &Splitting(1.0),
         &IntegrateOut::Coordinates((1..21).collect()),
     );
-    match found {
-        Ok(found) => assert!(
-            found.fit.verdict == Verdict::Poor
-                && found.fit.concerns.contains(&Concern::ModeLeftOut),
-            "{found:?}"
-        ),
-        Err(error) => assert!(
-            matches!(error, FitError::NotIntegrable | FitError::Improper { .. }),
-            "{error}"
-        ),
-    }
+    let found = found.unwrap().fit;
+    assert_eq!(found.verdict, Verdict::Poor);
+    assert!(found.concerns.contains(&Concern::ModeLeftOut), "{found:?}");
 }
 
 #[test]

@@ -1,5 +1,5 @@
 //! Integrating out group effects, against closed forms and quadrature.
 
 mod command;
-mod exact;
+pub mod exact;
 mod library;
