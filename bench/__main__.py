@@ -13,7 +13,7 @@ import sys
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from . import accuracy, calibration, estimates, gallery, large_data, multilevel, peers, scale, speed
+from . import accuracy, calibration, estimates, gallery, large_data, multilevel, peers, pictures, scale, speed
 from .binary import Binary
 from .session import Session
 from .suites import HELD_OUT, SUITES, sensors
@@ -173,6 +173,7 @@ def parser() -> argparse.ArgumentParser:
             default="wall",
             help="cpu, for a busy machine, charges a peer its CPU time over its threads",
         )
+    command("pictures", "Redraw the manual's two worked pictures in docs/img")
     commands.add_parser("sensors-truth", help="Print the sensors' truth for the paper's figures")
     return top
 
@@ -235,6 +236,9 @@ def main(words: list[str]) -> int:
     options = parser().parse_args(words[:split])
     if options.command == "sensors-truth":
         print(sensors.for_figures())
+        return 0
+    if options.command == "pictures":
+        pictures.draw(options.binary.absolute(), REPOSITORY / "docs/img")
         return 0
     missed = [check for check in run(options, tuple(words[split + 1 :])) if check.met is False]
     for check in missed:

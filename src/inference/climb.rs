@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
+use super::context::Context;
 use super::mixture::{Gaussian, column};
-use super::run::Run;
 use super::numerics::{Ascent, AscentLimits, Matrix, Vector, maximise, symmetric_part};
 
 /// A log density to climb.
@@ -39,9 +39,9 @@ impl<F: Fn(&[f64], &mut [f64]) -> f64 + Sync> Surface for F {
     }
 }
 
-impl Surface for &Run<'_> {
+impl Surface for &Context<'_> {
     fn is_exact(&self) -> bool {
-        self.settings.has_exact_gradient
+        self.effort.has_exact_gradient
     }
 
     fn at(&self, point: &[f64], gradient: &mut [f64]) -> f64 {
@@ -64,7 +64,7 @@ pub trait Guide: Sync {
 }
 
 /// A cheap density is its own guide.
-impl Guide for Run<'_> {
+impl Guide for Context<'_> {
     fn outline(&self, point: &[f64]) -> f64 {
         self.target.density(point)
     }
@@ -88,11 +88,16 @@ pub const PASS: AscentLimits = AscentLimits {
 /// Climbs from the mean of the dense `gaussian`, and returns Laplace's approximation with the log
 /// density at its mean. Each pass measures the curvature in the coordinates that the last one
 /// whitened, so bad scaling costs only passes. Where there is no mode, it ends wherever they run out.
-pub fn laplace<S: Surface>(run: &Run, surface: &mut S, mut gaussian: Gaussian, passes: usize) -> (Gaussian, f64) {
+pub fn laplace<S: Surface>(
+    cx: &Context,
+    surface: &mut S,
+    mut gaussian: Gaussian,
+    passes: usize,
+) -> (Gaussian, f64) {
     let (mut height, size) = (f64::NEG_INFINITY, gaussian.dimension());
     for _ in 0..passes {
         let visit = |point: &[f64], gradient: &mut [f64]| surface.visit(point, gradient);
-        let ascent = climb(visit, &gaussian, S::PASS, |_, _| run.halted().is_some());
+        let ascent = climb(visit, &gaussian, S::PASS, |_, _| cx.halted().is_some());
         (height, gaussian.mean) = (ascent.value, ascent.point);
         surface.arrive(&gaussian);
         let curvature = curvature(surface, &gaussian);
@@ -101,7 +106,7 @@ pub fn laplace<S: Surface>(run: &Run, surface: &mut S, mut gaussian: Gaussian, p
         };
         gaussian = whitened;
         let change = (curvature - Matrix::identity(size, size)).amax();
-        if surface.is_settled(&gaussian, change) || run.halted().is_some() {
+        if surface.is_settled(&gaussian, change) || cx.halted().is_some() {
             break;
         }
     }
@@ -145,7 +150,11 @@ fn hessian_columns<S: Surface, T: Send>(
     keep: impl Fn(usize, Vector) -> T + Sync,
 ) -> Vec<T> {
     let dimension = frame.dimension();
-    let steps = if surface.is_exact() { EXACT_STEPS } else { INEXACT_STEPS };
+    let steps = if surface.is_exact() {
+        EXACT_STEPS
+    } else {
+        INEXACT_STEPS
+    };
     let gradient_at = |noise: &Vector| {
         let mut gradient = Matrix::zeros(dimension, 1);
         let value = surface.at(

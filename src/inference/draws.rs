@@ -1,8 +1,8 @@
 //! The draws that callers ask for, a batch at a time.
 
+use super::context::Context;
 use super::driver::Finish;
 use super::marginal::LocalDraws;
-use super::run::Run;
 use super::sampling::JointDraws;
 use super::{Draw, FitError, Locals, Mixture, MultilevelFit, Resampling, Target};
 
@@ -78,7 +78,12 @@ impl<'a> Draws<'a> {
         let seed = seed ^ SEED_OFFSET;
         Ok(Self(match locals {
             None => Source::Joint(JointDraws::new(target, mixture, count, seed)),
-            Some(locals) => Source::WithLocals(LocalDraws::new(Run::unlimited(target), locals, count, seed)?),
+            Some(locals) => Source::WithLocals(LocalDraws::new(
+                Context::unlimited(target),
+                locals,
+                count,
+                seed,
+            )?),
         }))
     }
 

@@ -3,6 +3,7 @@
 mod api;
 mod boost;
 mod climb;
+mod context;
 pub(crate) mod correction;
 mod diagnostics;
 mod draws;
@@ -11,7 +12,6 @@ pub(crate) mod marginal;
 mod mixture;
 mod numerics;
 mod paper;
-mod run;
 mod sampling;
 mod symmetry;
 
@@ -19,15 +19,16 @@ pub use api::{
     Algorithm, CovarianceKind, Draw, Fit, FitError, Init, IntegrateOut, MultilevelFit, Options,
     Round, StopReason, Target, TargetError,
 };
+pub use context::{Evaluations, Stage};
 pub use diagnostics::{Concern, Diagnostics, Finding, Verdict};
 pub use draws::Draws;
 pub use driver::{fit, fit_multilevel, fit_with_progress};
 pub use marginal::{Drift, Locals};
 pub use mixture::{Component, Covariance, Mixture, MixtureError};
-pub use run::{Evaluations, Stage};
 pub use sampling::Resampling;
 
-pub static T0: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now);
+pub static T0: std::sync::LazyLock<std::time::Instant> =
+    std::sync::LazyLock::new(std::time::Instant::now);
 #[macro_export]
 #[doc(hidden)]
 macro_rules! dbg_log { ($($t:tt)*) => { if std::env::var_os("DBG").is_some() { eprintln!("{} @{:.2}", format!($($t)*), $crate::inference::T0.elapsed().as_secs_f64()); } } }

@@ -1,7 +1,7 @@
 //! The approximation of a posterior, and the draws that it gives.
 
 use super::Settings;
-use super::assessment::Assessment;
+use super::assessment::SavedAssessment;
 use crate::stan::Model;
 use crate::{Covariance, Draw, Draws, FitError, Locals, Mixture, Resampling};
 
@@ -19,7 +19,7 @@ pub struct Fitted {
     pub approximation: Approximation,
     pub algorithm: String,
     /// Missing from a fit that was saved while it ran.
-    pub assessment: Option<Assessment>,
+    pub assessment: Option<SavedAssessment>,
 }
 
 /// A stream of unconstrained draws, which must not depend on the threads or on the batches.

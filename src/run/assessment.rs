@@ -24,19 +24,35 @@ const STOP_REASONS: [(StopReason, &str); 7] = [
 const CONCERNS: [(Concern, &str, &str); 10] = [
     (Concern::BudgetEnded, "budget_ended", "before boosting had"),
     (Concern::ModeLeftOut, "mode_left_out", "mixture leaves out"),
-    (Concern::ExplorationUnfinished, "exploration_unfinished", "search for modes"),
+    (
+        Concern::ExplorationUnfinished,
+        "exploration_unfinished",
+        "search for modes",
+    ),
     (Concern::LargeGap, "large_gap", "measurably far"),
     (Concern::UnevenWeights, "uneven_weights", "few draws carry"),
     (Concern::MomentsShift, "moments_shift", "weighting moves"),
-    (Concern::RestrictedCovariance, "restricted_covariance", "every correlation"),
-    (Concern::BeyondFloatingPoint, "beyond_floating_point", "floating point"),
+    (
+        Concern::RestrictedCovariance,
+        "restricted_covariance",
+        "every correlation",
+    ),
+    (
+        Concern::BeyondFloatingPoint,
+        "beyond_floating_point",
+        "floating point",
+    ),
     (Concern::ChainsDrift, "chains_drift", "xact chains"),
-    (Concern::SolvesFailed, "solves_failed", "Integrating out failed"),
+    (
+        Concern::SolvesFailed,
+        "solves_failed",
+        "Integrating out failed",
+    ),
 ];
 
 /// Part of the saved fit's format: fields may be added with a default, but never changed.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Assessment {
+pub struct SavedAssessment {
     pub verdict: String,
     pub concerns: Vec<String>,
     /// The name and the grade of each of those.
@@ -95,7 +111,7 @@ impl NamedDrift {
     }
 }
 
-impl Assessment {
+impl SavedAssessment {
     pub fn new(found: &MultilevelFit, model: &Model) -> Self {
         let (fit, diagnostics) = (&found.fit, &found.fit.diagnostics);
         let drift = found.drift.map(|drift| NamedDrift {
@@ -110,12 +126,16 @@ impl Assessment {
         let stop_reason = STOP_REASONS.iter().find(|known| known.0 == fit.stop_reason);
         let named = |finding: &Finding| {
             let known = CONCERNS.iter().find(|known| known.0 == finding.concern);
-            [known.map_or("other", |known| known.1).to_owned(), finding.grade.to_string()]
+            [
+                known.map_or("other", |known| known.1).to_owned(),
+                finding.grade.to_string(),
+            ]
         };
         Self {
             findings: Some(fit.findings.iter().map(named).collect()),
             log_marginal_likelihood_se: Some(Real(diagnostics.log_marginal_likelihood_se)),
-            log_marginal_likelihood_reliable: diagnostics.has_reliable_evidence && fit.verdict == Verdict::Good,
+            log_marginal_likelihood_reliable: diagnostics.has_reliable_evidence
+                && fit.verdict == Verdict::Good,
             verdict: fit.verdict.to_string(),
             concerns: fit.concerns.iter().map(worded).collect(),
             stop_reason: stop_reason.map_or("other", |known| known.1).to_owned(),
@@ -149,8 +169,14 @@ impl Assessment {
             concern: known.map_or(Concern::ExplorationUnfinished, |known| known.0),
             grade: grade(word),
         };
-        let by_name = |[name, word]: &[String; 2]| finding(CONCERNS.iter().find(|it| it.1 == name), word);
-        let by_sentence = |text: &String| finding(CONCERNS.iter().find(|it| text.contains(it.2)), &self.verdict);
+        let by_name =
+            |[name, word]: &[String; 2]| finding(CONCERNS.iter().find(|it| it.1 == name), word);
+        let by_sentence = |text: &String| {
+            finding(
+                CONCERNS.iter().find(|it| text.contains(it.2)),
+                &self.verdict,
+            )
+        };
         match &self.findings {
             Some(named) => named.iter().map(by_name).collect(),
             None => self.concerns.iter().map(by_sentence).collect(),
@@ -160,7 +186,9 @@ impl Assessment {
     pub fn evidence(&self) -> Evidence {
         Evidence {
             log: self.log_marginal_likelihood.0,
-            standard_error: self.log_marginal_likelihood_se.map_or(f64::NAN, |error| error.0),
+            standard_error: self
+                .log_marginal_likelihood_se
+                .map_or(f64::NAN, |error| error.0),
             is_reliable: self.log_marginal_likelihood_reliable && !self.constants_dropped,
             lacks_constants: self.constants_dropped,
         }
@@ -237,7 +265,10 @@ impl Assessment {
             ("ELBO", elbo + evidence.note_on_constants()),
             evidence.fact(),
             ("KL gap", format!("{:.3}", self.kl_gap.0)),
-            ("effective sample size", format!("{size:.0} of {} importance draws", self.draws)),
+            (
+                "effective sample size",
+                format!("{size:.0} of {} importance draws", self.draws),
+            ),
             ("Pareto k", format!("{:.2}", self.pareto_k.0)),
             ("moment shift", format!("{:.2} sd", self.moment_shift.0)),
         ];
@@ -271,9 +302,18 @@ impl Evidence {
     /// For the CSV's comments.
     pub fn keys(&self) -> [(&'static str, String); 3] {
         [
-            ("log_marginal_likelihood", significant(self.log, KEY_FIGURES)),
-            ("log_marginal_likelihood_se", significant(self.standard_error, KEY_FIGURES)),
-            ("log_marginal_likelihood_reliable", u8::from(self.is_reliable).to_string()),
+            (
+                "log_marginal_likelihood",
+                significant(self.log, KEY_FIGURES),
+            ),
+            (
+                "log_marginal_likelihood_se",
+                significant(self.standard_error, KEY_FIGURES),
+            ),
+            (
+                "log_marginal_likelihood_reliable",
+                u8::from(self.is_reliable).to_string(),
+            ),
         ]
     }
 

@@ -41,8 +41,8 @@ impl Correction {
     }
 
     /// `None` unless it holds the rows itself.
-    pub(super) fn source(&self) -> Option<Rows<'_>> {
-        self.globals.is_empty().then_some(Rows {
+    pub(super) fn source(&self) -> Option<HeldRows<'_>> {
+        self.globals.is_empty().then_some(HeldRows {
             correction: self,
             given: 0,
         })
@@ -70,16 +70,32 @@ impl Correction {
             let cause = "The modes have their weights from the fit, which is not good.";
             concerns.insert(0, cause.to_owned());
         }
-        let Mixing { r_hat, effective_size: size, divergences, transitions, .. } = *mixing;
+        let Mixing {
+            r_hat,
+            effective_size: size,
+            divergences,
+            transitions,
+            ..
+        } = *mixing;
         let sentences = [
-            format!("The chains disagree on {}: its R-hat is {:.2}.", names[r_hat.1], r_hat.0),
-            format!("The chains are worth only {:.0} draws of {}.", size.0, names[size.1]),
+            format!(
+                "The chains disagree on {}: its R-hat is {:.2}.",
+                names[r_hat.1], r_hat.0
+            ),
+            format!(
+                "The chains are worth only {:.0} draws of {}.",
+                size.0, names[size.1]
+            ),
             format!(
                 "{divergences} of {transitions} transitions diverged, so the chains may miss a part of the posterior."
             ),
         ];
         let faults = mixing.grades().into_iter().zip(sentences);
-        concerns.extend(faults.filter(|fault| fault.0 > Verdict::Good).map(|fault| fault.1));
+        concerns.extend(
+            faults
+                .filter(|fault| fault.0 > Verdict::Good)
+                .map(|fault| fault.1),
+        );
         concerns
     }
 
@@ -126,32 +142,59 @@ impl Correction {
     pub(super) fn facts(&self) -> Vec<(&'static str, String)> {
         match self.method {
             Method::Weights(weighting) => vec![
-                ("corrected by", format!("importance weights on {} draws", weighting.pool)),
-                ("effective sample size", format!("{:.0}", weighting.effective_size)),
+                (
+                    "corrected by",
+                    format!("importance weights on {} draws", weighting.pool),
+                ),
+                (
+                    "effective sample size",
+                    format!("{:.0}", weighting.effective_size),
+                ),
                 ("Pareto k", format!("{:.2}", weighting.pareto_k)),
-                ("distinct rows", format!("{} of {}", weighting.distinct, self.draws.len())),
+                (
+                    "distinct rows",
+                    format!("{} of {}", weighting.distinct, self.draws.len()),
+                ),
             ],
             Method::Shift(shift, left) => vec![
-                ("corrected by", format!("the drift of {} short exact chains", left.chains)),
+                (
+                    "corrected by",
+                    format!("the drift of {} short exact chains", left.chains),
+                ),
                 ("largest shift", format!("{shift:.2} sd")),
                 ("drift left", format!("{:.2} sd", left.size)),
             ],
             Method::Chains(mixing) => vec![
-                ("polished by", format!("{} chains of {}, {} gradients", mixing.chains, mixing.sampler, self.gradients)),
+                (
+                    "polished by",
+                    format!(
+                        "{} chains of {}, {} gradients",
+                        mixing.chains, mixing.sampler, self.gradients
+                    ),
+                ),
                 ("largest R-hat", format!("{:.3}", mixing.r_hat.0)),
-                ("least effective size", format!("{:.0}", mixing.effective_size.0)),
-                ("divergences", format!("{} of {} transitions", mixing.divergences, mixing.transitions)),
+                (
+                    "least effective size",
+                    format!("{:.0}", mixing.effective_size.0),
+                ),
+                (
+                    "divergences",
+                    format!(
+                        "{} of {} transitions",
+                        mixing.divergences, mixing.transitions
+                    ),
+                ),
             ],
         }
     }
 }
 
-pub struct Rows<'a> {
+pub struct HeldRows<'a> {
     correction: &'a Correction,
     given: usize,
 }
 
-impl Source for Rows<'_> {
+impl Source for HeldRows<'_> {
     fn next_batch(&mut self, most: usize) -> Result<Vec<Draw<'_>>, FitError> {
         let batch = self.correction.draws[self.given..].iter().take(most);
         self.given += batch.len();

@@ -5,7 +5,8 @@ use std::sync::atomic::Ordering;
 
 use super::approximation::Source;
 use super::csv::{CsvFile, CsvOptions};
-use super::rows::{Rows, Sampler};
+use super::rows::Rows;
+use super::sample::Sampler;
 use super::{Event, Observer, Run, RunError, Sample, Warning};
 use crate::inference::correction::Correction;
 use crate::{Draws, FitError, Resampling};
@@ -55,7 +56,8 @@ impl Run {
     ) -> Result<Drawn, RunError> {
         let mut file = CsvFile::create(self, path, options)?;
         let source = self.source()?;
-        file.distinct = (source.resampling().map(|resampling| resampling.distinct)).or(file.distinct);
+        file.distinct =
+            (source.resampling().map(|resampling| resampling.distinct)).or(file.distinct);
         let write = |batch: &[f64]| file.write(batch);
         let mut drawn = self.stream(source, options.sample_for_report, observe, write)?;
         drawn.warnings.extend(file.finish()?);
@@ -99,9 +101,7 @@ impl Run {
         if loaded.settings.resample {
             draws = draws.and_then(Draws::into_resampled);
         }
-        Ok(Box::new(
-            draws.map_err(|error| loaded.explain(error))?,
-        ))
+        Ok(Box::new(draws.map_err(|error| loaded.explain(error))?))
     }
 
     fn plain_draws(&self) -> Result<Draws<'_>, FitError> {

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::advice::advise;
 use super::approximation::{Approximation, Fitted};
-use super::assessment::Assessment;
+use super::assessment::SavedAssessment;
 use super::autosave::Autosave;
 use super::integration::route;
 use super::loaded::Loaded;
@@ -14,7 +14,9 @@ use crate::inference::Stage;
 use crate::inference::correction::chains::Mixing;
 use crate::inference::driver::{Observers, Remedy, Request, drive};
 use crate::output::is_stream;
-use crate::{Algorithm, CovarianceKind, IntegrateOut, Locals, Mixture, MultilevelFit, Options, Round};
+use crate::{
+    Algorithm, CovarianceKind, IntegrateOut, Locals, Mixture, MultilevelFit, Options, Round,
+};
 
 impl Run {
     /// Loads the model and fits it, going on from `resume` if that is given.
@@ -46,7 +48,10 @@ impl Run {
             });
             let mut on_round = |round: &Round, mixture: &Mixture, locals: Option<&Locals>| {
                 if round.number == 1 && locals.is_some() {
-                    observe(Event::Notice(&format!("Fitting by {}", route(model, locals))));
+                    observe(Event::Notice(&format!(
+                        "Fitting by {}",
+                        route(model, locals)
+                    )));
                 }
                 observe(Event::Round(round));
                 if let Some(autosave) = &autosave {
@@ -59,7 +64,7 @@ impl Run {
             })
         });
         let (found, finish) = outcome.map_err(|error| loaded.explain(error))?;
-        let assessment = Assessment::new(&found, model);
+        let assessment = SavedAssessment::new(&found, model);
         let MultilevelFit { fit, locals, .. } = found;
         let history = History {
             advice: advise(&fit, &loaded.settings, loaded.remedy()),
@@ -89,7 +94,8 @@ impl Run {
             Remedy::Cheapest if fitted.algorithm == "paper" => Remedy::None,
             remedy => remedy,
         };
-        let findings = (fitted.assessment.as_ref()).map_or_else(Vec::new, Assessment::findings);
+        let findings =
+            (fitted.assessment.as_ref()).map_or_else(Vec::new, SavedAssessment::findings);
         let Approximation { mixture, locals } = &fitted.approximation;
         let finish = with_request(&loaded, &loaded.options()?, remedy, observe, |request| {
             request.correct((mixture, locals.as_ref()), &findings)
@@ -136,7 +142,11 @@ fn with_request<T>(
             Stage::Weights => "correcting by importance weights",
             Stage::Chains => return observe(Event::Polishing),
         };
-        observe(Event::Stage { name, share, gradients });
+        observe(Event::Stage {
+            name,
+            share,
+            gradients,
+        });
     };
     let on_chains = &|mixing: &Mixing| {
         observe(Event::Chains {
@@ -148,7 +158,10 @@ fn with_request<T>(
     work(&Request {
         target: &loaded.model,
         draws: loaded.settings.draws,
-        observers: Observers { on_stage, on_chains },
+        observers: Observers {
+            on_stage,
+            on_chains,
+        },
         options,
         remedy,
     })
@@ -164,8 +177,11 @@ fn choose_route(
         .settings
         .integrate_out
         .in_coordinates(&loaded.model)?;
-    let was_cut = (resume.as_ref())
-        .is_some_and(|old| old.assessment.as_ref().is_none_or(Assessment::was_halted));
+    let was_cut = (resume.as_ref()).is_some_and(|old| {
+        old.assessment
+            .as_ref()
+            .is_none_or(SavedAssessment::was_halted)
+    });
     let (chosen, chooser) = match (asked, resume.map(|old| old.approximation)) {
         (asked, None) => (asked, "integrate_out"),
         (
@@ -207,7 +223,11 @@ fn choose_route(
     }
 }
 
-fn fitted(loaded: &Loaded, approximation: Approximation, assessment: Option<Assessment>) -> Fitted {
+fn fitted(
+    loaded: &Loaded,
+    approximation: Approximation,
+    assessment: Option<SavedAssessment>,
+) -> Fitted {
     let algorithm = match loaded.settings.algorithm {
         Algorithm::Boost => "boost",
         Algorithm::Paper => "paper",

@@ -61,7 +61,9 @@ impl Loaded {
     }
 
     pub fn options(&self) -> Result<Options, RunError> {
-        let Self { model, settings, .. } = self;
+        let Self {
+            model, settings, ..
+        } = self;
         Ok(Options {
             seed: self.seed,
             algorithm: settings.algorithm,
@@ -91,7 +93,10 @@ impl Loaded {
         };
         let mut trial = || {
             let start = Instant::now();
-            let _ = (model.log_density(&point), constrainer.constrain(&point, &mut row));
+            let _ = (
+                model.log_density(&point),
+                constrainer.constrain(&point, &mut row),
+            );
             start.elapsed()
         };
         let each = trial().min(trial()) + text;

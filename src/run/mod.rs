@@ -32,6 +32,7 @@ mod loaded;
 #[cfg(feature = "plots")]
 mod report;
 mod rows;
+mod sample;
 mod saved_fit;
 mod settings;
 mod state;
@@ -44,7 +45,7 @@ pub use draw::Drawn;
 pub use error::{RunError, SavedFitFault};
 pub use event::{Event, Observer};
 pub use integration::Integration;
-pub use rows::Sample;
+pub use sample::Sample;
 pub use saved_fit::SavedFit;
 pub use settings::{ModelSource, Settings, Start};
 pub use state::Run;

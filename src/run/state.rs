@@ -37,7 +37,12 @@ pub struct History {
 }
 
 impl Run {
-    pub(super) fn new(mut loaded: Loaded, fitted: Fitted, mut history: History, finish: Finish) -> Self {
+    pub(super) fn new(
+        mut loaded: Loaded,
+        fitted: Fitted,
+        mut history: History,
+        finish: Finish,
+    ) -> Self {
         let of_fit = fitted.assessment.as_ref();
         let mut judgement = of_fit.map(|fit| (fit.verdict(), fit.concerns.clone()));
         if let Some(correction) = &finish.correction {
@@ -62,7 +67,12 @@ impl Run {
             history.advice.insert(0, Advice::MoreTime);
         }
         let mut seen = Vec::new();
-        history.advice.retain(|advice| !seen.contains(advice) && { seen.push(advice.clone()); true });
+        for advice in history.advice {
+            if !seen.contains(&advice) {
+                seen.push(advice);
+            }
+        }
+        history.advice = seen;
         Self {
             loaded,
             fitted,
@@ -83,7 +93,8 @@ impl Run {
             Some((log, standard_error)) => Evidence {
                 log,
                 standard_error,
-                is_reliable: self.verdict() == Some(Verdict::Good) && !self.model().drops_constants(),
+                is_reliable: self.verdict() == Some(Verdict::Good)
+                    && !self.model().drops_constants(),
                 lacks_constants: self.model().drops_constants(),
             },
             None => of_fit,

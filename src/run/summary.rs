@@ -18,7 +18,10 @@ impl Run {
             self.loaded.settings.draws,
         ));
         let assessment = self.fitted.assessment.as_ref();
-        lines.extend(self.verdict().map(|verdict| format!("\nVerdict: {verdict}")));
+        lines.extend(
+            self.verdict()
+                .map(|verdict| format!("\nVerdict: {verdict}")),
+        );
         lines.extend((self.facts().iter()).map(|(label, value)| format!("  {label:<25}{value}")));
         lines.extend(
             self.judgement()
@@ -37,7 +40,9 @@ impl Run {
                 Some(Some(_)) => {
                     format!("The chains started from {components}, fitted with {gradients}.")
                 }
-                Some(None) => format!("The correction started from {components}, fitted with {gradients}."),
+                Some(None) => {
+                    format!("The correction started from {components}, fitted with {gradients}.")
+                }
                 None => format!(
                     "Stopped with {components} after {gradients}: {}.",
                     assessment.why_stopped()

@@ -12,15 +12,21 @@ fn skewed(count: usize) -> String {
 
 #[track_caller]
 fn assert_evidence(csv: &Csv, exact: f64) {
-    let [found, error] = ["", "_se"].map(|end| csv.number(&format!("bvi_log_marginal_likelihood{end}")));
+    let [found, error] =
+        ["", "_se"].map(|end| csv.number(&format!("bvi_log_marginal_likelihood{end}")));
     assert_eq!(csv.key("bvi_log_marginal_likelihood_reliable"), "1");
-    assert!(error < 0.1 && (found - exact).abs() < (3.0 * error).max(0.05), "{found} ({error}) for {exact}");
+    assert!(
+        error < 0.1 && (found - exact).abs() < (3.0 * error).max(0.05),
+        "{found} ({error}) for {exact}"
+    );
 }
 
 #[test]
 fn a_fit_that_is_not_good_is_corrected_unless_it_is_asked_for_alone() {
     let folder = Folder::with_model(&skewed(20));
-    folder.run(FIT).exits(0, &["Verdict: good", "The draws are"]);
+    folder
+        .run(FIT)
+        .exits(0, &["Verdict: good", "The draws are"]);
     let csv = folder.csv("output.csv");
     assert!(csv.key("bvi_correction") != "none" && csv.key("bvi_fit_verdict") != "good");
     assert_eq!(csv.column("log_p__"), csv.column("log_g__"));
@@ -28,8 +34,14 @@ fn a_fit_that_is_not_good_is_corrected_unless_it_is_asked_for_alone() {
     csv.assert_moments("x.7", -0.577_216, 1.282_55, 4.0 / 600f64.sqrt());
     assert_evidence(&csv, 0.0);
 
-    for flags in ["--no-polish --max-components 2", "--max-components 2", "--covariance diagonal --max-components 1"] {
-        folder.run(&format!("{FIT} {flags}")).exits(0, &["Add --polish"]);
+    for flags in [
+        "--no-polish --max-components 2",
+        "--max-components 2",
+        "--covariance diagonal --max-components 1",
+    ] {
+        folder
+            .run(&format!("{FIT} {flags}"))
+            .exits(0, &["Add --polish"]);
         let csv = folder.csv("output.csv");
         assert_eq!(csv.key("bvi_correction"), "none");
         assert_eq!(csv.key("bvi_log_marginal_likelihood_reliable"), "0");
@@ -42,8 +54,14 @@ fn the_evidence_of_a_binary_model_matches_quadrature_however_it_is_corrected() {
     let data = Binary::simulate(20, 3, 1.5);
     let folder = Folder::with_model(BINARY);
     folder.write("d.json", data.json());
-    for (flags, correction) in [("", "weights"), ("--polish", "chains"), ("--polish --integrate-out none", "chains")] {
-        folder.run(&format!("{FIT} --data d.json {flags}")).exits(0, &["Verdict: good"]);
+    for (flags, correction) in [
+        ("", "weights"),
+        ("--polish", "chains"),
+        ("--polish --integrate-out none", "chains"),
+    ] {
+        folder
+            .run(&format!("{FIT} --data d.json {flags}"))
+            .exits(0, &["Verdict: good"]);
         let csv = folder.csv("output.csv");
         assert_eq!(csv.key("bvi_correction"), correction);
         assert_evidence(&csv, data.log_evidence());
@@ -77,7 +95,9 @@ fn the_drift_of_thousands_of_locals_corrects_the_globals() {
         exact.add((log_p(mu) - log_p(1.87)).exp(), mu, 0.0);
     }
     let fit = "--model m.stan --data d.json --seed 1 --draws 1000 --integrate-out parent,child";
-    folder.run(fit).exits(0, &["Verdict: good", "corrected by the drift"]);
+    folder
+        .run(fit)
+        .exits(0, &["Verdict: good", "corrected by the drift"]);
     let csv = folder.csv("output.csv");
     csv.assert_moments("mu", exact.mean(), exact.sd(), BIAS);
     assert_eq!(csv.key("bvi_log_marginal_likelihood_reliable"), "0");
@@ -89,21 +109,39 @@ fn a_light_mode_keeps_its_share_when_polished() {
         "parameters { real x; } model { target += log_mix(0.04, normal_lpdf(x | 6.5, 1), normal_lpdf(x | 0, 1)); }",
     );
     for seed in 1..=6 {
-        folder.run(&format!("--model m.stan --seed {seed} --draws 4000 --polish")).exits(0, &["Verdict: good"]);
-        let far = folder.csv("output.csv").column("x").into_iter().filter(|x| *x > 3.75).count();
+        folder
+            .run(&format!(
+                "--model m.stan --seed {seed} --draws 4000 --polish"
+            ))
+            .exits(0, &["Verdict: good"]);
+        let far = folder
+            .csv("output.csv")
+            .column("x")
+            .into_iter()
+            .filter(|x| *x > 3.75)
+            .count();
         // Four binomial standard errors of 1,000 independent draws.
-        assert!((far as f64 / 4000.0 - 0.04).abs() < 0.025, "seed {seed}: {far}");
+        assert!(
+            (far as f64 / 4000.0 - 0.04).abs() < 0.025,
+            "seed {seed}: {far}"
+        );
     }
 }
 
 #[test]
 fn chains_start_where_the_gradient_is_zero() {
-    let folder = Folder::with_model("parameters { real x; } model { if (abs(x) > 1) target += -2 * square(abs(x) - 1); }");
-    folder.run(&format!("{FIT} --polish")).exits(0, &["Verdict: good", "R-hat"]);
+    let folder = Folder::with_model(
+        "parameters { real x; } model { if (abs(x) > 1) target += -2 * square(abs(x) - 1); }",
+    );
+    folder
+        .run(&format!("{FIT} --polish"))
+        .exits(0, &["Verdict: good", "R-hat"]);
     // Uniform between two halves of a normal of sd 1/2.
     let tails = 0.5 * std::f64::consts::TAU.sqrt();
     let variance = (2.0 / 3.0 + 1.0 + 1.25 * tails) / (2.0 + tails);
-    folder.csv("output.csv").assert_moments("x", 0.0, variance.sqrt(), 4.0 / 600f64.sqrt());
+    folder
+        .csv("output.csv")
+        .assert_moments("x", 0.0, variance.sqrt(), 4.0 / 600f64.sqrt());
 }
 
 #[test]
@@ -119,7 +157,9 @@ fn sparse_simplexes_match_their_dirichlet_posterior() {
     folder.run(FIT).exits(0, &["Verdict: good"]);
     let mean: f64 = 11.2 / 21.6;
     let sd = (mean * (1.0 - mean) / 22.6).sqrt();
-    folder.csv("output.csv").assert_moments("share.1.4", mean, sd, 4.0 / 600f64.sqrt());
+    folder
+        .csv("output.csv")
+        .assert_moments("share.1.4", mean, sd, 4.0 / 600f64.sqrt());
 }
 
 /// A dense block of 70 locals has enough colours for its Hessian to be measured in parallel.
@@ -130,7 +170,9 @@ fn chains_on_a_dense_block_end_on_one_thread_with_the_draws_of_two() {
          model { s ~ normal(0, 0.3); b ~ logistic(0, exp(s)); sum(b) ~ std_normal(); }",
     );
     let rows = [1, 2].map(|threads| {
-        let line = format!("--model m.stan --seed 1 --draws 100 --integrate-out b --polish --threads {threads}");
+        let line = format!(
+            "--model m.stan --seed 1 --draws 100 --integrate-out b --polish --threads {threads}"
+        );
         folder.run(&line).exits(0, &["R-hat"]);
         folder.csv("output.csv").rows
     });
@@ -159,12 +201,17 @@ fn every_pair_of_fitting_flags_works_on_both_routes_and_any_threads() {
     let name = |flag: &'static str| flag.split(' ').next().unwrap();
     for route in ["x", "none"] {
         let fit = format!("--model m.stan --seed 1 --draws 50 --integrate-out {route}");
-        folder.run(&format!("{fit} --max-components 2 --save-fit fit.json")).succeeds();
-        for (one, other) in (0..flags.len()).flat_map(|i| (0..i).map(move |j| (flags[i], flags[j]))) {
+        folder
+            .run(&format!("{fit} --max-components 2 --save-fit fit.json"))
+            .succeeds();
+        for (one, other) in (0..flags.len()).flat_map(|i| (0..i).map(move |j| (flags[i], flags[j])))
+        {
             let (pair, line) = ([one, other], format!("{fit} {one} {other}"));
             let is_joint = |flag: &&str| flag.contains("paper") || flag.contains("dense");
             let refused = match (route, pair.into_iter().find(is_joint)) {
-                _ if other == "--polish" && ["--no-polish", "--resample"].contains(&one) => Some("--polish"),
+                _ if other == "--polish" && ["--no-polish", "--resample"].contains(&one) => {
+                    Some("--polish")
+                }
                 ("x", Some(flag)) => Some(name(if is_joint(&other) { other } else { flag })),
                 _ => None,
             };
@@ -173,7 +220,9 @@ fn every_pair_of_fitting_flags_works_on_both_routes_and_any_threads() {
                 continue;
             }
             let rows = [1, 2].map(|threads| {
-                folder.run(&format!("{line} --threads {threads}")).succeeds();
+                folder
+                    .run(&format!("{line} --threads {threads}"))
+                    .succeeds();
                 folder.csv("output.csv").rows
             });
             assert!(rows[0].len() == 50 && rows[0] == rows[1], "{line}");

@@ -32,7 +32,12 @@ fn polishing_mends_a_fit_when_fitting_resuming_and_drawing() {
         );
         assert!(csv.rows.len() == 4000 && csv.number("bvi_chain_ess") >= EFFECTIVE);
         assert_eq!(csv.column("log_p__"), csv.column("log_g__"));
-        csv.assert_moments("x", SKEWED_MOMENTS.0, SKEWED_MOMENTS.1, 4.0 / EFFECTIVE.sqrt());
+        csv.assert_moments(
+            "x",
+            SKEWED_MOMENTS.0,
+            SKEWED_MOMENTS.1,
+            4.0 / EFFECTIVE.sqrt(),
+        );
     }
     folder
         .run(&format!("{FIT} --polish --resample"))

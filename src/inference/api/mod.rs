@@ -8,8 +8,8 @@ mod outcome;
 mod target;
 
 pub use draw::{Draw, OwnedDraw};
-pub use multilevel::{IntegrateOut, MultilevelFit};
 pub use error::FitError;
+pub use multilevel::{IntegrateOut, MultilevelFit};
 pub use options::{Algorithm, CovarianceKind, Init, Options};
 pub use outcome::{Fit, Round, StopReason};
 pub use target::{Target, TargetError};

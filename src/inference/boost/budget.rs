@@ -1,7 +1,7 @@
 //! How much a fit may spend. Work is counted, not timed, so that a seed decides the result.
 
+use crate::inference::context::Context;
 use crate::inference::mixture::{Gaussian, MAX_NUMBERS};
-use crate::inference::run::Run;
 use crate::inference::symmetry::MAX_IMAGES;
 use crate::inference::{Mixture, Options, StopReason};
 
@@ -24,14 +24,14 @@ pub struct Budget {
 }
 
 impl Budget {
-    pub fn new(run: &Run, options: &Options) -> Self {
+    pub fn new(cx: &Context, options: &Options) -> Self {
         let components = options.max_components.unwrap_or(DEFAULT_COMPONENTS);
         let scale = (components as f64 / DEFAULT_COMPONENTS as f64).max(1.0);
-        let work = (run.settings.work as f64 * scale) as u64;
+        let work = (cx.effort.work as f64 * scale) as u64;
         Self {
             components,
             total_components: options.max_components.unwrap_or(MAX_IMAGES),
-            search_work: (run.settings.search_work as f64 * scale) as u64,
+            search_work: (cx.effort.search_work as f64 * scale) as u64,
             work: options.max_time.map_or(work, |_| u64::MAX),
             apart: 0,
             is_chosen: options.max_components.is_some(),

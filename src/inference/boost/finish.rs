@@ -4,13 +4,13 @@ use super::budget::Budget;
 use super::mirror::{is_symmetric, symmetrise};
 use super::reweight::reweight;
 use super::search::Modes;
+use crate::inference::context::{Context, Ending, Progress};
 use crate::inference::diagnostics::{Assessment, SHIFT, assess};
 use crate::inference::numerics::Rng;
-use crate::inference::run::{Ending, Progress, Run};
 use crate::inference::{FitError, Mixture, StopReason};
 
 pub fn finish(
-    run: &Run,
+    cx: &Context,
     budget: &Budget,
     modes: &Modes,
     mut ending: Ending,
@@ -25,9 +25,11 @@ pub fn finish(
         ..
     } = &mut ending;
     let mut is_changed = false;
-    if !matches!(stop_reason, StopReason::Converged | StopReason::CorrectionCheaper)
-        && run.settings.has_exact_gradient
-        && let Some(reweighted) = reweight(run, mixture, &assessment.diagnostics, rng.seed())?
+    if !matches!(
+        stop_reason,
+        StopReason::Converged | StopReason::CorrectionCheaper
+    ) && cx.effort.has_exact_gradient
+        && let Some(reweighted) = reweight(cx, mixture, &assessment.diagnostics, rng.seed())?
     {
         (*mixture, is_changed) = (reweighted, true);
     }
@@ -37,31 +39,34 @@ pub fn finish(
         *mass_left_out += left_out * (1.0 - *mass_left_out);
     }
     // A fit that is cut short is not `good` in any case, so more draws would be wasted.
-    let is_cut_short = matches!(stop_reason, StopReason::TimeLimit | StopReason::Interrupted | StopReason::CorrectionCheaper);
+    let is_cut_short = matches!(
+        stop_reason,
+        StopReason::TimeLimit | StopReason::Interrupted | StopReason::CorrectionCheaper
+    );
     if is_changed || !is_cut_short {
-        *assessment = reassess(run, mixture, assessment, rng)?;
+        *assessment = reassess(cx, mixture, assessment, rng)?;
     }
     if is_changed {
-        progress.report(run, mixture, assessment);
+        progress.report(cx, mixture, assessment);
     }
     Ok(ending)
 }
 
 /// The evidence for the verdict. The draws behind `last` chose and stopped the fit, so they flatter it.
 fn reassess(
-    run: &Run,
+    cx: &Context,
     mixture: &Mixture,
     last: &Assessment,
     rng: &mut Rng,
 ) -> Result<Assessment, FitError> {
-    let settings = &run.settings;
-    let draws = match last.robust.gap < settings.gap_tolerance {
-        true => settings.easy_draws,
-        false => settings.assessment_draws,
+    let effort = &cx.effort;
+    let draws = match last.robust.gap < effort.gap_tolerance {
+        true => effort.easy_draws,
+        false => effort.assessment_draws,
     };
-    let fresh = assess(run, mixture, draws, rng.seed())?;
-    if settings.doubtful_draws > draws && fresh.diagnostics.moment_shift > 0.75 * SHIFT.rough {
-        return assess(run, mixture, settings.doubtful_draws, rng.seed());
+    let fresh = assess(cx, mixture, draws, rng.seed())?;
+    if effort.doubtful_draws > draws && fresh.diagnostics.moment_shift > 0.75 * SHIFT.rough {
+        return assess(cx, mixture, effort.doubtful_draws, rng.seed());
     }
     Ok(fresh)
 }

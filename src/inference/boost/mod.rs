@@ -13,9 +13,9 @@ mod stopping;
 pub mod testing;
 
 use super::climb::Guide;
+use super::context::{Context, Ending, Progress, Stage};
 use super::diagnostics::improper;
 use super::numerics::Rng;
-use super::run::{Ending, Progress, Run, Stage};
 use super::{FitError, Mixture, Options, StopReason};
 pub use refine::Refined;
 
@@ -40,32 +40,32 @@ pub struct Study {
 /// Finds the symmetries and modes, from a `first` fit. Boosting is to go on from the heaviest mode,
 /// and without its mirror images.
 pub fn study(
-    run: &Run,
+    cx: &Context,
     options: &Options,
     first: Refined,
     guide: &dyn Guide,
     rng: &mut Rng,
     progress: &mut Progress,
 ) -> Result<Study, FitError> {
-    let mut budget = Budget::new(run, options);
-    let overflows = improper::check(run, &first.mixture)?;
-    let mut best = Iterate::new(run, first, rng.seed())?;
-    progress.report(run, &best.mixture, &best.assessment);
+    let mut budget = Budget::new(cx, options);
+    let overflows = improper::check(cx, &first.mixture)?;
+    let mut best = Iterate::new(cx, first, rng.seed())?;
+    progress.report(cx, &best.mixture, &best.assessment);
 
-    run.report(Stage::Search, None);
-    let mut modes = Modes::new(run, &best.mixture, &best.assessment);
-    let (before_search, gap) = (run.work(), best.assessment.robust.gap);
-    let is_explored = search::explore(run, &mut modes, guide, gap, budget.search_work, rng);
-    budget.apart = run.work() - before_search;
+    cx.report(Stage::Search, None);
+    let mut modes = Modes::new(cx, &best.mixture, &best.assessment);
+    let (before_search, gap) = (cx.work(), best.assessment.robust.gap);
+    let is_explored = search::explore(cx, &mut modes, guide, gap, budget.search_work, rng);
+    budget.apart = cx.work() - before_search;
     if let Some(originals) = mirror::without_images(&best.mixture, modes.group()) {
-        best = Iterate::new(run, start::resume(run, &originals, rng), rng.seed())?;
+        best = Iterate::new(cx, start::resume(cx, &originals, rng), rng.seed())?;
     }
     let found = modes.any_waiting().then(|| modes.as_mixture());
     if best.mixture.len() == 1
         && let Some(heavier) = modes.start_over()
     {
-        best = Iterate::new(run, start::converge(run, heavier, rng), rng.seed())?;
-        progress.report(run, &best.mixture, &best.assessment);
+        best = Iterate::new(cx, start::converge(cx, heavier, rng), rng.seed())?;
+        progress.report(cx, &best.mixture, &best.assessment);
     }
     if !mirror::is_symmetric(&best.mixture, modes.generators()) {
         budget.reserve_images(modes.group().len());
@@ -81,15 +81,28 @@ pub fn study(
 }
 
 /// Rounds of boosting, and then the final weights, the mirror images and the evidence for the verdict.
-pub fn grow(run: &Run, study: Study, rng: &mut Rng, progress: &mut Progress) -> Result<Ending, FitError> {
-    let Study { mut modes, budget, mut overflows, .. } = study;
+pub fn grow(
+    cx: &Context,
+    study: Study,
+    rng: &mut Rng,
+    progress: &mut Progress,
+) -> Result<Ending, FitError> {
+    let Study {
+        mut modes,
+        budget,
+        mut overflows,
+        ..
+    } = study;
     let mut rule = StoppingRule::new(study.first);
-    let stop_reason = rounds(run, &budget, &mut rule, &mut modes, rng, progress)?;
-    let is_spent = matches!(stop_reason, StopReason::WorkLimit | StopReason::ComponentLimit);
+    let stop_reason = rounds(cx, &budget, &mut rule, &mut modes, rng, progress)?;
+    let is_spent = matches!(
+        stop_reason,
+        StopReason::WorkLimit | StopReason::ComponentLimit
+    );
     let is_settled = is_spent && !budget.is_chosen && rule.is_settled();
     let best = rule.best;
     if progress.rounds.len() > 1 {
-        overflows = improper::check(run, &best.mixture)?;
+        overflows = improper::check(cx, &best.mixture)?;
     }
     let log_normaliser = best.assessment.diagnostics.log_marginal_likelihood;
     let ending = Ending {
@@ -101,12 +114,12 @@ pub fn grow(run: &Run, study: Study, rng: &mut Rng, progress: &mut Progress) -> 
         is_settled,
         overflows,
     };
-    finish(run, &budget, &modes, ending, rng, progress)
+    finish(cx, &budget, &modes, ending, rng, progress)
 }
 
 /// The boosting loop: propose, refine, assess. Modes that are waiting come first.
 fn rounds(
-    run: &Run,
+    cx: &Context,
     budget: &Budget,
     rule: &mut StoppingRule,
     modes: &mut Modes,
@@ -115,48 +128,50 @@ fn rounds(
 ) -> Result<StopReason, FitError> {
     let mut last_round_work = 0;
     loop {
-        let (best, waiting, began) = (&rule.best, modes.any_waiting(), run.work());
-        let assessment = run.settings.assessment_draws as f64;
+        let (best, waiting, began) = (&rule.best, modes.any_waiting(), cx.work());
+        let assessment = cx.effort.assessment_draws as f64;
         // Half as many components again, each with a few iterations.
-        let least = (6 * run.settings.pairs * (best.mixture.len() + 1)) as f64;
+        let least = (6 * cx.effort.pairs * (best.mixture.len() + 1)) as f64;
         let next_round = GROWTH * (last_round_work as f64).max(least) + 0.5 * assessment;
         // A correction needs its share of the time too.
-        let is_late = run.settings.correction.is_some() && run.is_past_half_time();
-        let finished = match rule.reason(run) {
+        let is_late = cx.effort.correction.is_some() && cx.is_past_half_time();
+        let finished = match rule.reason(cx) {
             _ if waiting => None,
-            None if rule.is_correction_cheaper(run, next_round) => Some(StopReason::CorrectionCheaper),
+            None if rule.is_correction_cheaper(cx, next_round) => {
+                Some(StopReason::CorrectionCheaper)
+            }
             None if is_late => Some(StopReason::TimeLimit),
             reason => reason,
         };
         let spent = budget.spent(&best.mixture, began + last_round_work);
-        if let Some(reason) = run.halted().or(finished).or(spent) {
+        if let Some(reason) = cx.halted().or(finished).or(spent) {
             return Ok(reason);
         }
-        run.report(Stage::Boosting, None);
+        cx.report(Stage::Boosting, None);
         let (size, room) = (best.mixture.len(), budget.components - best.mixture.len());
         let proposal = if waiting {
             propose::with_modes(best, modes.take_waiting(size.min(room)))
         } else {
-            propose::with_new_components(run, best, room, rng)
+            propose::with_new_components(cx, best, room, rng)
         };
         let schedule = Schedule {
             support: best.assessment.support,
             draws: rule.draws(),
             ..Schedule::ROUND
         };
-        let mut offer = |refined, seed| match Iterate::new(run, refined, seed) {
+        let mut offer = |refined, seed| match Iterate::new(cx, refined, seed) {
             Err(FitError::NoSupport) => {
                 rule.idle_rounds += 1;
                 Ok(false)
             }
             next => next.map(|next| rule.offer(next, waiting)),
         };
-        let is_kept = offer(refine(run, proposal.clone(), schedule, rng), rng.seed())?;
+        let is_kept = offer(refine(cx, proposal.clone(), schedule, rng), rng.seed())?;
         // Modes are offered only once, and must not be lost to a noisy refinement.
-        if waiting && !is_kept && run.halted().is_none() {
-            offer(measure(run, &proposal, rng), rng.seed())?;
+        if waiting && !is_kept && cx.halted().is_none() {
+            offer(measure(cx, &proposal, rng), rng.seed())?;
         }
-        progress.report(run, &rule.best.mixture, &rule.best.assessment);
-        last_round_work = run.work() - began;
+        progress.report(cx, &rule.best.mixture, &rule.best.assessment);
+        last_round_work = cx.work() - began;
     }
 }

@@ -4,14 +4,14 @@
 //! is poor. One step of population Monte Carlo (Cappé and others, 2008) mends that: it sets
 //! `w_k = E_p[w_k q_k / q]`, estimated by importance sampling, and lowers `KL(p, q)`.
 
+use crate::inference::context::Context;
 use crate::inference::diagnostics::{Diagnostics, INEFFICIENCY, smooth};
-use crate::inference::run::Run;
 use crate::inference::sampling::{Block, Sampler};
 use crate::inference::{FitError, Mixture};
 
 /// `None` if the importance weights are too uneven to rely on, or the run is halted first.
 pub fn reweight(
-    run: &Run,
+    cx: &Context,
     mixture: &Mixture,
     evidence: &Diagnostics,
     seed: u64,
@@ -21,15 +21,15 @@ pub fn reweight(
         return Ok(None);
     }
     let sampler = Sampler {
-        target: &run.target,
+        target: &cx.target,
         mixture,
         seed,
     };
-    let blocks = run.settings.assessment_draws.div_ceil(sampler.width());
+    let blocks = cx.effort.assessment_draws.div_ceil(sampler.width());
     let (mut sources, mut residuals) = (Vec::new(), Vec::new());
     // Enough for twice an assessment's draws to be effective.
     for batch in 0..(2.0 * inefficiency).ceil() as usize {
-        if run.halted().is_some() {
+        if cx.halted().is_some() {
             return Ok(None);
         }
         let keep = |block: Block| (Vec::from_iter(block.residuals()), block.sources);
@@ -55,19 +55,16 @@ pub fn reweight(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::inference::boost::testing::{iterate, normals, with_run};
+    use crate::inference::boost::testing::{iterate, normals, with_context};
 
     #[test]
     fn a_mode_that_is_fitted_badly_still_gets_its_mass() {
-        with_run(
+        with_context(
             &normals(&[(0.7, -20.0, 1.0), (0.3, 20.0, 1.0)]),
-            |run, rng| {
+            |cx, rng| {
                 let fit = normals(&[(0.5, -20.0, 2.0), (0.5, 20.0, 1.0)]);
-                let evidence = iterate(run, &fit, rng).assessment.diagnostics;
-                let weights = reweight(run, &fit, &evidence, 1)
-                    .unwrap()
-                    .unwrap()
-                    .weights();
+                let evidence = iterate(cx, &fit, rng).assessment.diagnostics;
+                let weights = reweight(cx, &fit, &evidence, 1).unwrap().unwrap().weights();
                 // The first mode's weights have a relative variance of 4 / sqrt(7) - 1 on 4,000 draws,
                 // so its share has a standard error of 0.0024.
                 assert!((weights[0] - 0.7).abs() < 0.01, "{weights:?}");

@@ -1,9 +1,9 @@
 //! The stopping rule: which round's mixture to keep, and when more rounds would be wasted.
 
 use super::refine::Refined;
+use crate::inference::context::Context;
 use crate::inference::diagnostics::{Assessment, SHIFT, assess};
 use crate::inference::mixture::NEGLIGIBLE_MASS;
-use crate::inference::run::Run;
 use crate::inference::{FitError, Mixture, StopReason};
 
 /// A fit has converged only below this moment shift, net of its noise.
@@ -35,7 +35,7 @@ pub struct Iterate {
 }
 
 impl Iterate {
-    pub fn new(run: &Run, refined: Refined, seed: u64) -> Result<Self, FitError> {
+    pub fn new(cx: &Context, refined: Refined, seed: u64) -> Result<Self, FitError> {
         let heaviest = refined.mixture.weights().into_iter().fold(0.0, f64::max);
         let least = NEGLIGIBLE_MASS.min(0.5 * heaviest);
         let parts = refined.mixture.to_parts().into_iter().zip(refined.misfits);
@@ -43,10 +43,10 @@ impl Iterate {
             parts.filter(|((weight, _), _)| *weight > least).unzip();
         let mixture = Mixture::from_parts(parts);
         let draws = match mixture.len() {
-            1 => run.settings.lone_draws,
-            _ => run.settings.assessment_draws,
+            1 => cx.effort.lone_draws,
+            _ => cx.effort.assessment_draws,
         };
-        let assessment = assess(run, &mixture, draws, seed)?;
+        let assessment = assess(cx, &mixture, draws, seed)?;
         Ok(Self {
             mixture,
             misfits,
@@ -92,7 +92,11 @@ impl StoppingRule {
         // The cap keeps a wild mixture from passing on the strength of its own noise.
         let margin = 2.0 * old.elbo_se.hypot(new.elbo_se.min(2.0 * old.elbo_se));
         let is_kept = new.elbo > old.elbo - margin;
-        let left = if is_kept { (new.gap / old.gap).min(1.0) } else { 1.0 };
+        let left = if is_kept {
+            (new.gap / old.gap).min(1.0)
+        } else {
+            1.0
+        };
         self.decay = 0.5 * (self.decay + left);
         if is_kept {
             self.change = largest_change(&self.best.mixture, &next.mixture);
@@ -116,11 +120,11 @@ impl StoppingRule {
         1.0 + 0.5 * (self.losses + self.idle_rounds) as f64
     }
 
-    pub fn reason(&self, run: &Run) -> Option<StopReason> {
+    pub fn reason(&self, cx: &Context) -> Option<StopReason> {
         let evidence = &self.best.assessment;
         let (gap, shift) = (evidence.robust.gap, evidence.clear_shift);
-        let (tolerance, components) = (run.settings.gap_tolerance, self.best.mixture.len());
-        let is_close = match (run.settings.has_exact_gradient, components) {
+        let (tolerance, components) = (cx.effort.gap_tolerance, self.best.mixture.len());
+        let is_close = match (cx.effort.has_exact_gradient, components) {
             (false, MANY_COMPONENTS..) => gap < tolerance,
             (false, _) | (_, 1) => gap < tolerance && shift < SHIFT_TOLERANCE,
             (true, _) => {
@@ -131,7 +135,7 @@ impl StoppingRule {
         if is_close {
             return Some(StopReason::Converged);
         }
-        (self.idle_rounds >= run.settings.patience).then_some(StopReason::Stalled)
+        (self.idle_rounds >= cx.effort.patience).then_some(StopReason::Stalled)
     }
 
     /// Whether the last round left the marginals where they were.
@@ -142,21 +146,33 @@ impl StoppingRule {
     /// Whether to leave the rest to a correction, if the next round would take this work. The gap
     /// falls by about one factor in each round, which gives the cost of needing none. Short of that,
     /// a round may still pay for itself by evening the weights.
-    pub fn is_correction_cheaper(&self, run: &Run, next_round: f64) -> bool {
-        let Some(costs) = run.settings.correction else {
+    pub fn is_correction_cheaper(&self, cx: &Context, next_round: f64) -> bool {
+        let Some(costs) = cx.effort.correction else {
             return false;
         };
-        let Assessment { diagnostics, robust, .. } = &self.best.assessment;
+        let Assessment {
+            diagnostics,
+            robust,
+            ..
+        } = &self.best.assessment;
         let distance = |goal: f64| (robust.gap / goal).max(diagnostics.moment_shift / SHIFT.rough);
         let rounds = |goal: f64| distance(goal).max(1.0).ln() / -self.decay.min(SLOWEST_DECAY).ln();
         let cost_of = |rounds: f64| next_round * (GROWTH.powf(rounds) - 1.0) / (GROWTH - 1.0);
-        let to_good = costs.gap.map_or(f64::INFINITY, |goal| cost_of(rounds(goal)));
-        let gradients_for_each = (run.gradients() as f64 / run.work().max(1) as f64).max(1.0);
+        let to_good = costs
+            .gap
+            .map_or(f64::INFINITY, |goal| cost_of(rounds(goal)));
+        let gradients_for_each = (cx.gradients() as f64 / cx.work().max(1) as f64).max(1.0);
         let chains = costs.chains / gradients_for_each * self.best.mixture.clusters().len() as f64;
         let cost = |efficiency: f64| chains.min(costs.weights / efficiency);
         let efficiency = diagnostics.effective_sample_size / diagnostics.draws as f64;
         let saving = cost(efficiency) - cost(efficiency.powf(self.decay));
-        crate::dbg_log!("round: K {} gap {:.3} shift {:.3} eff {efficiency:.2} decay {:.2} next {next_round} saving {saving:.0}", self.best.mixture.len(), robust.gap, diagnostics.moment_shift, self.decay);
+        crate::dbg_log!(
+            "round: K {} gap {:.3} shift {:.3} eff {efficiency:.2} decay {:.2} next {next_round} saving {saving:.0}",
+            self.best.mixture.len(),
+            robust.gap,
+            diagnostics.moment_shift,
+            self.decay
+        );
         to_good >= cost(efficiency) && saving < next_round
     }
 }
@@ -171,29 +187,29 @@ fn largest_change(old: &Mixture, new: &Mixture) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::inference::boost::testing::{iterate, normals, with_run};
+    use crate::inference::boost::testing::{iterate, normals, with_context};
 
     #[test]
     fn an_exact_fit_has_converged() {
         let target = normals(&[(1.0, 3.0, 2.0)]);
-        with_run(&target, |run, rng| {
-            let rule = StoppingRule::new(iterate(run, &target, rng));
-            assert_eq!(rule.reason(run), Some(StopReason::Converged));
+        with_context(&target, |cx, rng| {
+            let rule = StoppingRule::new(iterate(cx, &target, rng));
+            assert_eq!(rule.reason(cx), Some(StopReason::Converged));
         });
     }
 
     #[test]
     fn worse_rounds_are_refused_until_boosting_stalls() {
         // KL(N(m, 1), N(0, 1)) = m^2 / 2.
-        with_run(&normals(&[(1.0, 0.0, 1.0)]), |run, rng| {
-            let mut at = |mean| iterate(run, &normals(&[(1.0, mean, 1.0)]), rng);
+        with_context(&normals(&[(1.0, 0.0, 1.0)]), |cx, rng| {
+            let mut at = |mean| iterate(cx, &normals(&[(1.0, mean, 1.0)]), rng);
             let mut rule = StoppingRule::new(at(3.0));
             rule.offer(at(1.0), false);
-            for _ in 0..run.settings.patience {
-                assert_eq!(rule.reason(run), None);
+            for _ in 0..cx.effort.patience {
+                assert_eq!(rule.reason(cx), None);
                 assert!(!rule.offer(at(2.0), false));
             }
-            assert_eq!(rule.reason(run), Some(StopReason::Stalled));
+            assert_eq!(rule.reason(cx), Some(StopReason::Stalled));
             let best = rule.best.assessment.diagnostics;
             assert!((best.elbo + 0.5).abs() < 4.0 * best.elbo_se);
             assert_eq!((rule.change, rule.draws()), (2.0, 4.0));

@@ -2,9 +2,9 @@
 
 use super::refine::measure;
 use super::stopping::Iterate;
+use crate::inference::context::Context;
 use crate::inference::mixture::{Dense, Family, Gaussian, Shape};
 use crate::inference::numerics::{Matrix, Rng, Vector};
-use crate::inference::run::Run;
 use crate::inference::{Mixture, Options, Target, TargetError};
 
 /// A log density that writes its gradient.
@@ -21,7 +21,7 @@ impl<F: Fn(&[f64], &mut [f64]) -> f64 + Sync> Target for Density<F> {
 }
 
 /// Runs `test` on a dense fit of the normalised density `mixture`.
-pub fn with_run(mixture: &Mixture, test: impl FnOnce(&Run, &mut Rng)) {
+pub fn with_context(mixture: &Mixture, test: impl FnOnce(&Context, &mut Rng)) {
     let log_p = |x: &[f64], gradient: &mut [f64]| {
         let (value, slope) = mixture.log_density_gradient(x);
         gradient.copy_from_slice(slope.as_slice());
@@ -30,9 +30,9 @@ pub fn with_run(mixture: &Mixture, test: impl FnOnce(&Run, &mut Rng)) {
     with_target(&Density(mixture.dimension(), log_p), Family::Dense, test);
 }
 
-pub fn with_target(target: &dyn Target, family: Family, test: impl FnOnce(&Run, &mut Rng)) {
+pub fn with_target(target: &dyn Target, family: Family, test: impl FnOnce(&Context, &mut Rng)) {
     test(
-        &Run::new(target, family, &Options::default()),
+        &Context::new(target, family, &Options::default()),
         &mut Rng::new(1),
     );
 }
@@ -65,6 +65,6 @@ pub fn divergence(q: &Gaussian, p: &Gaussian) -> f64 {
     0.5 * (root.norm_squared() + offset.norm_squared() - dimension as f64) + q.log_peak - p.log_peak
 }
 
-pub fn iterate(run: &Run, mixture: &Mixture, rng: &mut Rng) -> Iterate {
-    Iterate::new(run, measure(run, mixture, rng), rng.seed()).unwrap()
+pub fn iterate(cx: &Context, mixture: &Mixture, rng: &mut Rng) -> Iterate {
+    Iterate::new(cx, measure(cx, mixture, rng), rng.seed()).unwrap()
 }

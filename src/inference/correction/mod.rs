@@ -16,10 +16,10 @@ mod weights;
 pub use weights::Weighting;
 
 use super::api::OwnedDraw;
-use super::marginal::drift::{self, Purpose};
+use super::context::{Context, Stage};
 use super::marginal::Conditionals;
+use super::marginal::drift::{self, Purpose};
 use super::numerics::{Rng, Vector};
-use super::run::{Run, Stage};
 use super::{Concern, Drift, Finding, FitError, Locals, Mixture, Verdict};
 use chains::{Mixing, Sampled, joint_updates};
 use proposal::Proposal;
@@ -84,7 +84,7 @@ impl Correction {
 
 /// An approximation to correct.
 pub struct Task<'a> {
-    pub run: &'a Run<'a>,
+    pub cx: &'a Context<'a>,
     pub mixture: &'a Mixture,
     pub locals: Option<&'a Locals>,
     pub findings: &'a [Finding],
@@ -96,26 +96,35 @@ pub struct Task<'a> {
 /// Whether no correction mends it.
 fn lasts(finding: &&Finding) -> bool {
     use Concern::{BeyondFloatingPoint, ExplorationUnfinished, ModeLeftOut};
-    matches!(finding.concern, ModeLeftOut | ExplorationUnfinished | BeyondFloatingPoint)
+    matches!(
+        finding.concern,
+        ModeLeftOut | ExplorationUnfinished | BeyondFloatingPoint
+    )
 }
 
 impl Task<'_> {
     /// `None` if there is nothing to mend, or nothing does better than the fit.
     pub fn cheapest(&self) -> Result<Option<Correction>, FitError> {
-        if self.findings.iter().all(|it| lasts(&it)) || self.run.halted().is_some() {
+        if self.findings.iter().all(|it| lasts(&it)) || self.cx.halted().is_some() {
             return Ok(None);
         }
-        let began = self.run.target.gradient_count();
+        let began = self.cx.target.gradient_count();
         let found = match self.locals {
-            None => self.weighted_on(&|point| self.run.target.density(point)),
+            None => self.weighted_on(&|point| self.cx.target.density(point)),
             // Weights cannot bring back the part of the posterior in which solves fail.
             Some(_) if self.has(Concern::SolvesFailed) => None,
             Some(locals) => {
-                let conditionals = locals.conditionals(self.run)?;
+                let conditionals = locals.conditionals(self.cx)?;
                 let are_many = locals.dimension() >= MANY_LOCALS;
-                let most = if are_many { EVEN_VARIANCE } else { MAX_INNER_VARIANCE };
+                let most = if are_many {
+                    EVEN_VARIANCE
+                } else {
+                    MAX_INNER_VARIANCE
+                };
                 let is_even = conditionals.inner.variance < most;
-                let weighted = is_even.then(|| self.by_multilevel_weights(conditionals)).flatten();
+                let weighted = is_even
+                    .then(|| self.by_multilevel_weights(conditionals))
+                    .flatten();
                 weighted.or_else(|| are_many.then(|| self.by_shift(conditionals))?)
             }
         };
@@ -128,13 +137,21 @@ impl Task<'_> {
 
     /// `None` if the chains could not start, or were stopped before they had anything to show.
     pub fn by_chains(&self) -> Result<Option<Correction>, FitError> {
-        let (run, began) = (self.run, self.run.target.gradient_count());
-        run.report(Stage::Chains, None);
+        let (cx, began) = (self.cx, self.cx.target.gradient_count());
+        cx.report(Stage::Chains, None);
         let locals = self.locals.filter(|_| !self.has(Concern::SolvesFailed));
-        let conditionals = locals.map(|it| it.conditionals(run)).transpose()?;
-        let jointly = conditionals.filter(|it| it.inner.variance < EVEN_VARIANCE).and_then(|it| {
-            joint_updates::sample(run, (it, &self.proposal(it)), self.rows, self.seed(0), self.on_chains)
-        });
+        let conditionals = locals.map(|it| it.conditionals(cx)).transpose()?;
+        let jointly = conditionals
+            .filter(|it| it.inner.variance < EVEN_VARIANCE)
+            .and_then(|it| {
+                joint_updates::sample(
+                    cx,
+                    (it, &self.proposal(it)),
+                    self.rows,
+                    self.seed(0),
+                    self.on_chains,
+                )
+            });
         match jointly {
             Some(sampled) => self.sampled(sampled, began).map(Some),
             None => self.by_nuts(),
@@ -142,9 +159,11 @@ impl Task<'_> {
     }
 
     fn by_nuts(&self) -> Result<Option<Correction>, FitError> {
-        let (fit, began) = ((self.mixture, self.locals), self.run.target.gradient_count());
-        let sampled = chains::sample(self.run, fit, self.rows, self.seed(0), self.on_chains)?;
-        sampled.map(|sampled| self.sampled(sampled, began)).transpose()
+        let (fit, began) = ((self.mixture, self.locals), self.cx.target.gradient_count());
+        let sampled = chains::sample(self.cx, fit, self.rows, self.seed(0), self.on_chains)?;
+        sampled
+            .map(|sampled| self.sampled(sampled, began))
+            .transpose()
     }
 
     fn sampled(&self, sampled: Sampled, began: u64) -> Result<Correction, FitError> {
@@ -158,14 +177,16 @@ impl Task<'_> {
     }
 
     fn completed(&self, mut found: Correction, began: u64) -> Result<Correction, FitError> {
-        self.run.target.health()?;
+        self.cx.target.health()?;
         found.lasting = self.findings.iter().filter(lasts).copied().collect();
-        found.gradients = self.run.target.gradient_count() - began;
+        found.gradients = self.cx.target.gradient_count() - began;
         Ok(found)
     }
 
     fn has(&self, concern: Concern) -> bool {
-        self.findings.iter().any(|finding| finding.concern == concern)
+        self.findings
+            .iter()
+            .any(|finding| finding.concern == concern)
     }
 
     fn seed(&self, stream: usize) -> u64 {
@@ -174,11 +195,13 @@ impl Task<'_> {
 
     /// For the globals.
     fn proposal(&self, conditionals: &Conditionals) -> Proposal {
-        Proposal::new(self.mixture, &|globals| conditionals.log_marginal(&self.run.target, globals))
+        Proposal::new(self.mixture, &|globals| {
+            conditionals.log_marginal(&self.cx.target, globals)
+        })
     }
 
     fn weighted(&self, proposal: &Proposal, completion: Completion) -> Option<Correction> {
-        let (draws, weighting) = resample(self.run, proposal, &completion, self.rows, self.seed(1))?;
+        let (draws, weighting) = resample(self.cx, proposal, &completion, self.rows, self.seed(1))?;
         Some(Correction {
             draws,
             evidence: Some(weighting.evidence),
@@ -190,47 +213,66 @@ impl Task<'_> {
     fn weighted_on(&self, log_density: &(dyn Fn(&[f64]) -> f64 + Sync)) -> Option<Correction> {
         let cluster = |point: &[f64], _: &mut Rng| {
             let (log_p, point) = (log_density(point), point.to_vec());
-            vec![OwnedDraw { point, log_p, log_q: 0.0 }]
+            vec![OwnedDraw {
+                point,
+                log_p,
+                log_q: 0.0,
+            }]
         };
-        self.weighted(&Proposal::new(self.mixture, log_density), Completion {
-            cluster: &cluster,
-            size: 1,
-            dimension: self.mixture.dimension(),
-        })
+        self.weighted(
+            &Proposal::new(self.mixture, log_density),
+            Completion {
+                cluster: &cluster,
+                size: 1,
+                dimension: self.mixture.dimension(),
+            },
+        )
     }
 
     /// Each value of the globals serves several draws of the locals, and the more of them the less
     /// even their weights are, since a solve costs more than a density.
     fn by_multilevel_weights(&self, conditionals: &Conditionals) -> Option<Correction> {
         let pairs = (0.5 * conditionals.inner.variance).exp().round() as usize;
-        let cluster = |globals: &[f64], rng: &mut Rng| match conditionals.loosely_at(&self.run.target, globals) {
+        let cluster = |globals: &[f64], rng: &mut Rng| match conditionals
+            .loosely_at(&self.cx.target, globals)
+        {
             Ok(located) => located.given.pairs(&located.conditional, pairs, rng),
             Err(_) => Vec::new(),
         };
-        self.weighted(&self.proposal(conditionals), Completion {
-            cluster: &cluster,
-            size: 2 * pairs,
-            dimension: self.run.dimension,
-        })
+        self.weighted(
+            &self.proposal(conditionals),
+            Completion {
+                cluster: &cluster,
+                size: 2 * pairs,
+                dimension: self.cx.dimension,
+            },
+        )
     }
 
     /// The globals are weighted by their approximate marginal first, unless the mixture matches that.
     fn by_shift(&self, conditionals: &Conditionals) -> Option<Correction> {
-        let (run, seed) = (self.run, self.seed(2));
-        let (left, shift) = drift::measure(run, conditionals, self.mixture, Purpose::Correction, seed)?;
+        let (cx, seed) = (self.cx, self.seed(2));
+        let (left, shift) =
+            drift::measure(cx, conditionals, self.mixture, Purpose::Correction, seed)?;
         let size = shift.component_div(&self.mixture.moments().1).amax();
         crate::dbg_log!("shift {size} left {left:?}");
         if drift::LIMITS.grade(left.size) > Verdict::Good || size > MAX_SHIFT {
             return None;
         }
-        let misfits = [Concern::LargeGap, Concern::UnevenWeights, Concern::MomentsShift];
+        let misfits = [
+            Concern::LargeGap,
+            Concern::UnevenWeights,
+            Concern::MomentsShift,
+        ];
         let globals: Vec<Vector> = if misfits.into_iter().any(|concern| self.has(concern)) {
-            let log_density = |globals: &[f64]| conditionals.log_marginal(&run.target, globals);
+            let log_density = |globals: &[f64]| conditionals.log_marginal(&cx.target, globals);
             let draws = self.weighted_on(&log_density)?.draws;
             draws.into_iter().map(|draw| draw.point.into()).collect()
         } else {
             let mut rng = Rng::new(self.seed(3));
-            (0..self.rows).map(|_| self.mixture.draw(&mut rng)).collect()
+            (0..self.rows)
+                .map(|_| self.mixture.draw(&mut rng))
+                .collect()
         };
         Some(Correction {
             globals: globals.into_iter().map(|point| point + &shift).collect(),

@@ -37,7 +37,8 @@ impl Profiles {
             let mut knots = vec![(0.0, 0.0)];
             for side in [-1.0, 1.0] {
                 for distance in KNOTS {
-                    let u = Vector::from_fn(size, |i, _| if i == axis { side * distance } else { 0.0 });
+                    let u =
+                        Vector::from_fn(size, |i, _| if i == axis { side * distance } else { 0.0 });
                     let height = log_density(frame.point(u.as_slice()).as_slice()) - top;
                     knots.push((u[axis], height.clamp(-2.0 * FALL, FALL)));
                     if height < -FALL {
@@ -46,7 +47,8 @@ impl Profiles {
                 }
             }
             knots.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let density = |cell| (TEMPERING * interpolate(&knots, position(cell as f64 + 0.5))).exp();
+            let density =
+                |cell| (TEMPERING * interpolate(&knots, position(cell as f64 + 0.5))).exp();
             let total: f64 = (0..CELLS.0).map(density).sum();
             Vec::from_iter((0..CELLS.0).map(|cell| density(cell) / total))
         };
@@ -58,7 +60,8 @@ impl Profiles {
 
     pub fn draw(&self, rng: &mut Rng) -> Vector {
         let along = |table: &Vec<f64>| position(rng.pick(table) as f64 + rng.uniform());
-        self.frame.point(&Vec::from_iter(self.tables.iter().map(along)))
+        self.frame
+            .point(&Vec::from_iter(self.tables.iter().map(along)))
     }
 
     pub fn log_densities(&self, points: &Matrix) -> Vec<f64> {
@@ -81,7 +84,9 @@ fn position(cell: f64) -> f64 {
 /// The chord between the knots on either side, bowed as a Gaussian is by the lesser curvature at its
 /// ends. Beyond the knots it is a line that falls.
 fn interpolate(knots: &[(f64, f64)], u: f64) -> f64 {
-    let at = knots.partition_point(|knot| knot.0 < u).clamp(1, knots.len() - 1);
+    let at = knots
+        .partition_point(|knot| knot.0 < u)
+        .clamp(1, knots.len() - 1);
     let slope = |to: usize| (knots[to].1 - knots[to - 1].1) / (knots[to].0 - knots[to - 1].0);
     let (left, right) = (knots[at - 1], knots[at]);
     if u < left.0 {
@@ -89,7 +94,9 @@ fn interpolate(knots: &[(f64, f64)], u: f64) -> f64 {
     } else if u > right.0 {
         return right.1 + (u - right.0) * slope(at).min(-0.5);
     }
-    let inner = [at - 1, at].into_iter().filter(|&k| k > 0 && k + 1 < knots.len());
+    let inner = [at - 1, at]
+        .into_iter()
+        .filter(|&k| k > 0 && k + 1 < knots.len());
     let bows = inner.map(|k| (slope(k) - slope(k + 1)) / (knots[k + 1].0 - knots[k - 1].0));
     left.1 + (u - left.0) * (slope(at) + bows.fold(1.0, f64::min).max(0.0) * (right.0 - u))
 }
@@ -108,8 +115,13 @@ mod tests {
         let rng = &mut Rng::new(1);
         let points = Matrix::from_columns(&Vec::from_iter((0..4000).map(|_| profiles.draw(rng))));
         let weights = columns(&points).zip(profiles.log_densities(&points));
-        let (mean, variance) = mean_and_variance(&Vec::from_iter(weights.map(|(x, log_q)| (log_p(x) - log_q).exp())));
+        let (mean, variance) = mean_and_variance(&Vec::from_iter(
+            weights.map(|(x, log_q)| (log_p(x) - log_q).exp()),
+        ));
         // A Gaussian's weights would have no finite variance.
-        assert!(variance < 0.1 && (mean - 1.0).abs() < 4.0 * (variance / 4000.0).sqrt(), "{mean} {variance}");
+        assert!(
+            variance < 0.1 && (mean - 1.0).abs() < 4.0 * (variance / 4000.0).sqrt(),
+            "{mean} {variance}"
+        );
     }
 }

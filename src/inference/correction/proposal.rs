@@ -44,12 +44,12 @@ pub struct Proposal {
 }
 
 /// A density to draw from.
-pub enum Stage<'a> {
+pub enum StageDensity<'a> {
     Mixture(Mixture),
     Profiles(&'a Profiles),
 }
 
-impl Stage<'_> {
+impl StageDensity<'_> {
     pub fn draw(&self, rng: &mut Rng) -> Vector {
         match self {
             Self::Mixture(mixture) => mixture.draw(rng),
@@ -87,7 +87,8 @@ impl Proposal {
             let weight: f64 = members.iter().map(|&at| weights[at]).sum();
             let weight = weight * DEFENSIVE_SHARE / (1.0 - DEFENSIVE_SHARE) / 3.0;
             let mode = fit.restricted(&members).moment_matched();
-            parts.extend(WIDENINGS.map(|by| (weight, mode.scaled(1.0 + by / (size as f64).sqrt()))));
+            parts
+                .extend(WIDENINGS.map(|by| (weight, mode.scaled(1.0 + by / (size as f64).sqrt()))));
             for axis in (0..size).filter(|_| size <= STRETCHED.0) {
                 let unit = Matrix::from_fn(size, 1, |row, _| f64::from(row == axis));
                 let along = mode.shape.whiten_gradients(unit).normalize();
@@ -99,15 +100,26 @@ impl Proposal {
         }
         let first = Mixture::from_parts(parts);
         let has_profiles = modes.len() == 1 && size <= 2 * STRETCHED.0;
-        let profiles = has_profiles.then(|| Profiles::new(&modes[0], log_density)).flatten();
-        Self { modes, first, profiles }
+        let profiles = has_profiles
+            .then(|| Profiles::new(&modes[0], log_density))
+            .flatten();
+        Self {
+            modes,
+            first,
+            profiles,
+        }
     }
 
     /// The next densities with their shares, after draws at `points` with these normalised `weights`.
-    pub fn stages(&self, points: &[Vector], weights: &[f64], rng: &mut Rng) -> Vec<(f64, Stage<'_>)> {
-        let mixture = Stage::Mixture(self.grown(points, weights, rng));
+    pub fn stages(
+        &self,
+        points: &[Vector],
+        weights: &[f64],
+        rng: &mut Rng,
+    ) -> Vec<(f64, StageDensity<'_>)> {
+        let mixture = StageDensity::Mixture(self.grown(points, weights, rng));
         match &self.profiles {
-            Some(profiles) => vec![(0.5, mixture), (0.5, Stage::Profiles(profiles))],
+            Some(profiles) => vec![(0.5, mixture), (0.5, StageDensity::Profiles(profiles))],
             None => vec![(1.0, mixture)],
         }
     }
@@ -129,7 +141,8 @@ impl Proposal {
 
     fn towards(&self, point: &Vector) -> Gaussian {
         let whitened = |mode: &Gaussian| mode.whitened(&column(point.as_slice()));
-        let nearer = |a: &&Gaussian, b: &&Gaussian| whitened(a).norm().total_cmp(&whitened(b).norm());
+        let nearer =
+            |a: &&Gaussian, b: &&Gaussian| whitened(a).norm().total_cmp(&whitened(b).norm());
         let mode = self.modes.iter().min_by(nearer).unwrap_or(&self.modes[0]);
         let offset = whitened(mode).map(|u| if u.abs() > OUTLYING { u } else { 0.0 });
         mode.centred_at(mode.point(offset.as_slice()))

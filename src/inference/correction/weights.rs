@@ -7,11 +7,11 @@
 
 use rayon::prelude::*;
 
-use super::proposal::{Proposal, Stage as Density};
+use super::proposal::{Proposal, StageDensity};
 use crate::inference::api::OwnedDraw;
+use crate::inference::context::{Context, Stage};
 use crate::inference::diagnostics::smooth;
 use crate::inference::numerics::{Matrix, Rng, Vector, dot, log_sum_exp};
-use crate::inference::run::{Run, Stage};
 use crate::inference::sampling::systematic;
 
 /// The clusters must be worth this share of the rows, and no fewer draws than the second number.
@@ -61,7 +61,7 @@ pub struct Weighting {
 #[derive(Default)]
 struct Pool<'a> {
     /// Each stage's density, with its number of clusters.
-    stages: Vec<(f64, Density<'a>)>,
+    stages: Vec<(f64, StageDensity<'a>)>,
     /// Of each cluster: its draw of the mixture's coordinates, and `log(sum of n[s] q[s])` there.
     points: Vec<Vector>,
     log_totals: Vec<f64>,
@@ -71,13 +71,16 @@ struct Pool<'a> {
 /// `rows` draws, in which a repeated one follows its first copy. `None` if the weights are too
 /// uneven, or time or memory ends before the pool is large enough.
 pub fn resample(
-    run: &Run,
+    cx: &Context,
     proposal: &Proposal,
     completion: &Completion,
     rows: usize,
     seed: u64,
 ) -> Option<(Vec<OwnedDraw>, Weighting)> {
-    let (wanted, began) = ((EFFECTIVE.0 * rows as f64).max(EFFECTIVE.1), run.target.calls());
+    let (wanted, began) = (
+        (EFFECTIVE.0 * rows as f64).max(EFFECTIVE.1),
+        cx.target.calls(),
+    );
     let (mut pool, rng) = (Pool::default(), &mut Rng::new(seed));
     let (mut totals, mut more, mut was_poor) = (Vec::new(), STAGES.0, false);
     loop {
@@ -85,7 +88,13 @@ pub fn resample(
             return None;
         }
         for (share, stage) in proposal.stages(&pool.points, &totals, rng) {
-            pool.extend(run, completion, stage, (share * more as f64).ceil() as usize, rng.seed())?;
+            pool.extend(
+                cx,
+                completion,
+                stage,
+                (share * more as f64).ceil() as usize,
+                rng.seed(),
+            )?;
         }
         let clusters = pool.points.len();
         let log_weights = pool.log_weights(completion.size);
@@ -94,16 +103,24 @@ pub fn resample(
             return None;
         }
         let (weights, pareto_k) = smooth(&log_weights);
-        totals = Vec::from_iter(weights.chunks(completion.size).map(|own| own.iter().sum::<f64>()));
+        totals = Vec::from_iter(
+            weights
+                .chunks(completion.size)
+                .map(|own| own.iter().sum::<f64>()),
+        );
         let effective_size = dot(&totals, &totals).recip();
         let efficiency = effective_size / clusters as f64;
         let of_draws = dot(&weights, &weights).recip() / (EFFECTIVE_DRAWS * rows as f64);
         // Rows that share their globals still differ, if their locals are yet to be drawn.
-        let are_rows = completion.dimension == run.dimension;
+        let are_rows = completion.dimension == cx.dimension;
         let share = (effective_size / wanted).min(if are_rows { of_draws } else { f64::INFINITY });
-        crate::dbg_log!("pool {clusters} x {} efficiency {efficiency:.3} k {pareto_k:.2} share {share:.2} at {}", completion.size, run.target.gradient_count());
-        run.report(Stage::Weights, Some(share.min(1.0)));
-        let calls = (run.target.calls() - began) as f64 / share;
+        crate::dbg_log!(
+            "pool {clusters} x {} efficiency {efficiency:.3} k {pareto_k:.2} share {share:.2} at {}",
+            completion.size,
+            cx.target.gradient_count()
+        );
+        cx.report(Stage::Weights, Some(share.min(1.0)));
+        let calls = (cx.target.calls() - began) as f64 / share;
         let is_poor = efficiency < LEAST_EFFICIENCY || calls > MAX_CALLS * wanted / EFFECTIVE.0;
         if std::mem::replace(&mut was_poor, is_poor) && is_poor && clusters > 3 * STAGES.0 {
             return None;
@@ -131,9 +148,16 @@ pub fn resample(
 
 impl<'a> Pool<'a> {
     /// Adds `count` clusters from `stage`. One that cannot be had has no weight.
-    fn extend(&mut self, run: &Run, completion: &Completion, stage: Density<'a>, count: usize, seed: u64) -> Option<()> {
+    fn extend(
+        &mut self,
+        cx: &Context,
+        completion: &Completion,
+        stage: StageDensity<'a>,
+        count: usize,
+        seed: u64,
+    ) -> Option<()> {
         let cluster = |number: usize| {
-            if run.halted().is_some() {
+            if cx.halted().is_some() {
                 return None;
             }
             let rng = &mut Rng::stream(seed, number);
@@ -154,8 +178,16 @@ impl<'a> Pool<'a> {
         }
         self.log_totals.resize(self.points.len(), f64::NEG_INFINITY);
         self.stages.push((count as f64, stage));
-        add_stages(&self.stages[self.stages.len() - 1..], &self.points[..old], &mut self.log_totals[..old]);
-        add_stages(&self.stages, &self.points[old..], &mut self.log_totals[old..]);
+        add_stages(
+            &self.stages[self.stages.len() - 1..],
+            &self.points[..old],
+            &mut self.log_totals[..old],
+        );
+        add_stages(
+            &self.stages,
+            &self.points[old..],
+            &mut self.log_totals[old..],
+        );
         Some(())
     }
 
@@ -166,9 +198,12 @@ impl<'a> Pool<'a> {
     }
 }
 
-fn add_stages(stages: &[(f64, Density)], points: &[Vector], log_totals: &mut [f64]) {
+fn add_stages(stages: &[(f64, StageDensity)], points: &[Vector], log_totals: &mut [f64]) {
     const BLOCK: usize = 64;
-    (points.par_chunks(BLOCK).zip(log_totals.par_chunks_mut(BLOCK))).for_each(|(points, totals)| {
-        Density::add_all(stages, &Matrix::from_columns(points), totals);
+    (points
+        .par_chunks(BLOCK)
+        .zip(log_totals.par_chunks_mut(BLOCK)))
+    .for_each(|(points, totals)| {
+        StageDensity::add_all(stages, &Matrix::from_columns(points), totals);
     });
 }

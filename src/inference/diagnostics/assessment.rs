@@ -4,9 +4,9 @@ use std::time::{Duration, Instant};
 
 use super::shift::{largest_shift, shift_noise};
 use super::smooth;
+use crate::inference::context::Context;
 use crate::inference::mixture::MATERIAL_MASS;
 use crate::inference::numerics::{Vector, log_sum_exp, mean_and_variance, raise_low_outliers};
-use crate::inference::run::Run;
 use crate::inference::sampling::{Block, Sampler};
 use crate::inference::{FitError, Mixture};
 
@@ -91,26 +91,26 @@ pub struct Assessment {
 
 /// Judges `mixture` on about `draws` draws.
 pub fn assess(
-    run: &Run,
+    cx: &Context,
     mixture: &Mixture,
     draws: usize,
     seed: u64,
 ) -> Result<Assessment, FitError> {
     let sampler = Sampler {
-        target: &run.target,
+        target: &cx.target,
         mixture,
         seed,
     };
     let blocks_for = |draws: usize| draws.div_ceil(sampler.width());
-    let wanted = blocks_for(draws.min((MAX_VALUES / run.dimension).max(2 * MIN_DRAWS)));
+    let wanted = blocks_for(draws.min((MAX_VALUES / cx.dimension).max(2 * MIN_DRAWS)));
     let started = Instant::now();
     let mut blocks = sampler.blocks(0..blocks_for(MIN_DRAWS))?;
     let residuals: Vec<f64> = blocks.iter().flat_map(Block::residuals).collect();
-    let is_even = mean_and_variance(&residuals).1 < run.settings.even_weights;
+    let is_even = mean_and_variance(&residuals).1 < cx.effort.even_weights;
     let is_enough = mixture.len() == 1 && is_even;
     while !is_enough
         && blocks.len() < wanted
-        && (run.halted().is_none() || started.elapsed() < GRACE)
+        && (cx.halted().is_none() || started.elapsed() < GRACE)
     {
         blocks.extend(sampler.blocks(blocks.len()..wanted.min(2 * blocks.len()))?);
     }

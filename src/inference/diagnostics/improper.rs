@@ -4,9 +4,9 @@ use std::iter::successors;
 
 use rayon::prelude::*;
 
+use crate::inference::context::Context;
 use crate::inference::mixture::{Gaussian, MATERIAL_MASS, MAX_ELONGATION};
 use crate::inference::numerics::{ROUNDING, Vector};
-use crate::inference::run::Run;
 use crate::inference::sampling::Sampler;
 use crate::inference::{FitError, Mixture};
 
@@ -54,7 +54,7 @@ enum Tail {
 
 /// Fails if a component has escaped, or the density does not fall along one of its axes. Otherwise
 /// says whether the posterior, though proper, has mass beyond the range of floating point.
-pub fn check(run: &Run, mixture: &Mixture) -> Result<bool, FitError> {
+pub fn check(cx: &Context, mixture: &Mixture) -> Result<bool, FitError> {
     // A light component may have drifted off because its gradient is all noise.
     let mut weighty = mixture
         .parts()
@@ -63,12 +63,12 @@ pub fn check(run: &Run, mixture: &Mixture) -> Result<bool, FitError> {
         return Err(FitError::Improper { coordinate });
     }
     let heaviest = mixture.gaussian(Vector::from_vec(mixture.weights()).imax());
-    let Some(point) = point_inside(run, mixture, heaviest) else {
+    let Some(point) = point_inside(cx, mixture, heaviest) else {
         return Ok(false);
     };
     let inside = heaviest.centred_at(point);
     let tails: Vec<(usize, Tail)> = (suspects(&inside).into_par_iter())
-        .map(|axis| (axis, longer_tail(run, &inside, axis)))
+        .map(|axis| (axis, longer_tail(cx, &inside, axis)))
         .collect();
     match tails.iter().find(|(_, tail)| *tail == Tail::NeverFalls) {
         Some(&(coordinate, _)) => Err(FitError::Improper { coordinate }),
@@ -77,12 +77,12 @@ pub fn check(run: &Run, mixture: &Mixture) -> Result<bool, FitError> {
 }
 
 /// The mean of `gaussian`, or a draw if the edge of the support has cut that off.
-fn point_inside(run: &Run, mixture: &Mixture, gaussian: &Gaussian) -> Option<Vector> {
-    if run.target.density(gaussian.mean.as_slice()).is_finite() {
+fn point_inside(cx: &Context, mixture: &Mixture, gaussian: &Gaussian) -> Option<Vector> {
+    if cx.target.density(gaussian.mean.as_slice()).is_finite() {
         return Some(gaussian.mean.clone());
     }
     let sampler = Sampler {
-        target: &run.target,
+        target: &cx.target,
         mixture,
         seed: 0,
     };
@@ -103,12 +103,12 @@ fn suspects(gaussian: &Gaussian) -> Vec<usize> {
 }
 
 /// A proper posterior is ruled out within a few probes, so the model meets no wild values.
-fn longer_tail(run: &Run, gaussian: &Gaussian, axis: usize) -> Tail {
+fn longer_tail(cx: &Context, gaussian: &Gaussian, axis: usize) -> Tail {
     let centre = gaussian.mean[axis];
     let at = |value: f64| {
         let mut point = gaussian.mean.clone();
         point[axis] = value;
-        run.target.density(point.as_slice())
+        cx.target.density(point.as_slice())
     };
     let size = gaussian.standard_deviations[axis] + centre.abs() + 1.0;
     let level = at(centre) - FALL;

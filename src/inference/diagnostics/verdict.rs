@@ -3,8 +3,8 @@
 use std::fmt;
 
 use crate::inference::StopReason;
+use crate::inference::context::Ending;
 use crate::inference::mixture::{Family, MATERIAL_MASS};
-use crate::inference::run::Ending;
 
 /// Whether the draws can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -119,7 +119,9 @@ pub struct Finding {
 
 impl Finding {
     pub fn worst(all: &[Self]) -> Verdict {
-        all.iter().map(|it| it.grade).fold(Verdict::Good, Verdict::max)
+        all.iter()
+            .map(|it| it.grade)
+            .fold(Verdict::Good, Verdict::max)
     }
 }
 
@@ -127,10 +129,11 @@ impl Finding {
 pub fn findings(ending: &Ending, family: Family) -> impl Iterator<Item = (Concern, Verdict)> {
     let evidence = &ending.assessment.diagnostics;
     let rough_if = |holds| if holds { Verdict::Rough } else { Verdict::Good };
-    let finished = ending.is_settled || matches!(
-        ending.stop_reason,
-        StopReason::Converged | StopReason::Stalled
-    );
+    let finished = ending.is_settled
+        || matches!(
+            ending.stop_reason,
+            StopReason::Converged | StopReason::Stalled
+        );
     let gap = GAP.grade(ending.assessment.robust.gap);
     let inefficiency = evidence.draws as f64 / evidence.effective_sample_size;
     let grades = [

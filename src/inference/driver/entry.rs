@@ -1,7 +1,9 @@
 //! The library's functions for a Rust target. They give the approximation, and never correct it.
 
 use super::{Observers, Remedy, Request, drive};
-use crate::inference::{Fit, FitError, IntegrateOut, Mixture, MultilevelFit, Options, Round, Target};
+use crate::inference::{
+    Fit, FitError, IntegrateOut, Mixture, MultilevelFit, Options, Round, Target,
+};
 
 /// Approximates `target` by a mixture of Gaussians. The [crate] page has an example.
 ///
@@ -49,6 +51,8 @@ fn approximate(
         draws: 0,
         observers: Observers::default(),
     };
-    let outcome = drive(&request, integrate_out, &mut |round, mixture, _| on_round(round, mixture));
+    let outcome = drive(&request, integrate_out, &mut |round, mixture, _| {
+        on_round(round, mixture)
+    });
     Ok(outcome?.0)
 }

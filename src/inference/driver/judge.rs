@@ -1,11 +1,11 @@
 //! The verdict on an approximation: on its mixture, and on any integration behind that.
 
 use super::Remedy;
+use crate::inference::context::{Context, Ending, Stage};
 use crate::inference::correction::MAX_INNER_VARIANCE;
 use crate::inference::diagnostics::{Limits, findings};
 use crate::inference::marginal::Prepared;
 use crate::inference::marginal::drift::{self, Purpose};
-use crate::inference::run::{Ending, Run, Stage};
 use crate::inference::{Concern, Fit, FitError, MultilevelFit, Round, StopReason, Verdict};
 
 /// The share of the globals' draws without a solution from which a fit is rough, and poor.
@@ -14,8 +14,8 @@ const FAILED_SOLVES: Limits = Limits {
     poor: 0.1,
 };
 
-/// `run` is that of the density that was boosted.
-pub fn mixture(run: &Run, ending: Ending, rounds: Vec<Round>) -> MultilevelFit {
+/// `cx` is that of the density that was boosted.
+pub fn mixture(cx: &Context, ending: Ending, rounds: Vec<Round>) -> MultilevelFit {
     let mut fit = Fit {
         mixture: ending.mixture.canonical(),
         stop_reason: ending.stop_reason,
@@ -23,10 +23,10 @@ pub fn mixture(run: &Run, ending: Ending, rounds: Vec<Round>) -> MultilevelFit {
         verdict: Verdict::Good,
         concerns: Vec::new(),
         findings: Vec::new(),
-        evaluations: run.target.counts(),
+        evaluations: cx.target.counts(),
         rounds,
     };
-    findings(&ending, run.family).for_each(|(concern, grade)| fit.note(concern, grade));
+    findings(&ending, cx.family).for_each(|(concern, grade)| fit.note(concern, grade));
     MultilevelFit {
         fit,
         locals: None,
@@ -38,7 +38,7 @@ pub fn mixture(run: &Run, ending: Ending, rounds: Vec<Round>) -> MultilevelFit {
 
 /// `support` is the share of the mixture at which the solves did not fail.
 pub fn integration(
-    run: &Run,
+    cx: &Context,
     found: &mut MultilevelFit,
     prepared: Prepared,
     (failed_solves, support): (u64, f64),
@@ -57,8 +57,8 @@ pub fn integration(
     let locals = found.locals.insert(prepared.locals.under(&fit.mixture));
     drop(prepared);
 
-    run.report(Stage::Drift, None);
-    let conditionals = locals.conditionals(run)?;
+    cx.report(Stage::Drift, None);
+    let conditionals = locals.conditionals(cx)?;
     fit.diagnostics.add_to_evidence(conditionals.inner.log_mean);
     fit.diagnostics.has_reliable_evidence &= conditionals.inner.variance < MAX_INNER_VARIANCE;
     let purpose = match remedy {
@@ -67,14 +67,14 @@ pub fn integration(
     };
     // A fit that was stopped for a correction is not good whatever its drift.
     if fit.stop_reason != StopReason::CorrectionCheaper {
-        found.drift = drift::measure(run, conditionals, &fit.mixture, purpose, seed).map(|it| it.0);
+        found.drift = drift::measure(cx, conditionals, &fit.mixture, purpose, seed).map(|it| it.0);
     }
     match found.drift {
         Some(drift) => fit.note(Concern::ChainsDrift, drift::LIMITS.grade(drift.size)),
         None => {
-            fit.stop_reason = run.halted().unwrap_or(fit.stop_reason);
+            fit.stop_reason = cx.halted().unwrap_or(fit.stop_reason);
             fit.note(Concern::BudgetEnded, Verdict::Rough);
         }
     }
-    run.target.health()
+    cx.target.health()
 }

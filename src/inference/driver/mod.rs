@@ -9,11 +9,11 @@ pub use entry::{fit, fit_multilevel, fit_with_progress};
 use std::sync::OnceLock;
 
 use super::climb::Guide;
+use super::context::{Context, Costs, Effort, OnStage, Progress};
 use super::correction::{self, Correction, chains::Mixing};
 use super::marginal::Marginal;
 use super::mixture::Family;
 use super::numerics::Rng;
-use super::run::{Costs, OnStage, Progress, Run, Settings};
 use super::{
     Algorithm, Finding, FitError, IntegrateOut, Locals, Mixture, MultilevelFit, Options, Round,
     Target, boost, paper,
@@ -71,50 +71,65 @@ pub fn drive(
     integrate_out: &IntegrateOut,
     on_round: OnRound,
 ) -> Result<(MultilevelFit, Finish), FitError> {
-    let Request { target, options, .. } = *request;
+    let Request {
+        target, options, ..
+    } = *request;
     options.check(target.dimension())?;
-    let mut run = Run::new(target, Family::chosen(options, target.dimension())?, options);
-    run.on_stage = request.observers.on_stage;
-    run.settings.correction = request.costs(Costs::JOINT);
+    let mut cx = Context::new(
+        target,
+        Family::chosen(options, target.dimension())?,
+        options,
+    );
+    cx.on_stage = request.observers.on_stage;
+    cx.effort.correction = request.costs(Costs::JOINT);
 
     // 1. Study the target. Its structure decides which density is boosted.
     let mut rng = Rng::new(options.seed);
-    let Route { first, prepared } = route::choose(&run, options, integrate_out, &mut rng)?;
+    let Route { first, prepared } = route::choose(&cx, options, integrate_out, &mut rng)?;
     let moved = OnceLock::new();
-    let marginal = (prepared.as_ref()).map(|it| Marginal::new(&run.target, &it.solver, &it.starts));
-    let on_marginal = marginal.as_ref().zip(prepared.as_ref()).map(|(marginal, prepared)| {
-        let settings = Settings {
-            correction: request.costs(Costs::MARGINAL),
-            ..Settings::marginal(marginal.dimension(), prepared.is_linear)
-        };
-        run.on(marginal, settings)
-    });
-    let boosted = on_marginal.as_ref().unwrap_or(&run);
+    let marginal = (prepared.as_ref()).map(|it| Marginal::new(&cx.target, &it.solver, &it.starts));
+    let on_marginal = marginal
+        .as_ref()
+        .zip(prepared.as_ref())
+        .map(|(marginal, prepared)| {
+            let effort = Effort {
+                correction: request.costs(Costs::MARGINAL),
+                ..Effort::marginal(marginal.dimension(), prepared.is_linear)
+            };
+            cx.on(marginal, effort)
+        });
+    let boosted = on_marginal.as_ref().unwrap_or(&cx);
     let locals = || moved.get().or(prepared.as_ref()).map(|it| &it.locals);
     let mut report = |round: &Round, mixture: &Mixture| {
-        on_round(round, mixture, locals().map(|it| it.under(mixture)).as_ref());
+        on_round(
+            round,
+            mixture,
+            locals().map(|it| it.under(mixture)).as_ref(),
+        );
     };
     let mut progress = Progress::new(&mut report);
     let approximate = || {
         if options.algorithm == Algorithm::Paper {
-            return paper::fit(&run, options, &mut rng, &mut progress);
+            return paper::fit(&cx, options, &mut rng, &mut progress);
         }
         let first = first_fit(boosted, options, (first, locals()), &mut rng)?;
-        let guide = marginal.as_ref().map_or(&run as &dyn Guide, |marginal| marginal);
+        let guide = marginal
+            .as_ref()
+            .map_or(&cx as &dyn Guide, |marginal| marginal);
         let study = boost::study(boosted, options, first, guide, &mut rng, &mut progress)?;
         if let (Some(marginal), Some(prepared), Some(modes)) = (&marginal, &prepared, &study.found)
-            && let Some(around) = prepared.around(&run, modes.clone(), &mut rng)
+            && let Some(around) = prepared.around(&cx, modes.clone(), &mut rng)
         {
             let around = moved.get_or_init(|| around);
             marginal.move_to(&around.solver, &around.starts);
         }
 
         // 2. Boost.
-        crate::dbg_log!("studied at {}", run.gradients());
+        crate::dbg_log!("studied at {}", cx.gradients());
         boost::grow(boosted, study, &mut rng, &mut progress)
     };
     let ending = approximate();
-    run.target.health()?;
+    cx.target.health()?;
     let ending = ending.map_err(|error| match (error, locals()) {
         (FitError::Improper { coordinate }, Some(locals)) => FitError::Improper {
             coordinate: locals.globals()[coordinate],
@@ -130,30 +145,43 @@ pub fn drive(
     drop(marginal);
     if let Some(prepared) = moved.into_inner().or(prepared) {
         let remedy = request.remedy;
-        judge::integration(&run, &mut found, prepared, (failed_solves, support), remedy, rng.seed())?;
+        judge::integration(
+            &cx,
+            &mut found,
+            prepared,
+            (failed_solves, support),
+            remedy,
+            rng.seed(),
+        )?;
     }
-    found.fit.evaluations = run.target.counts();
+    found.fit.evaluations = cx.target.counts();
 
     // 4. Correct, if need be.
     let approximation = (&found.fit.mixture, found.locals.as_ref());
-    let finish = request.finish(&run, approximation, &found.fit.findings)?;
-    crate::dbg_log!("TOTAL fit {} all {}+{} {:.2?}", found.fit.evaluations.gradients, run.target.counts().gradients, run.target.counts().densities, run.elapsed());
+    let finish = request.finish(&cx, approximation, &found.fit.findings)?;
+    crate::dbg_log!(
+        "TOTAL fit {} all {}+{} {:.2?}",
+        found.fit.evaluations.gradients,
+        cx.target.counts().gradients,
+        cx.target.counts().densities,
+        cx.elapsed()
+    );
     Ok((found, finish))
 }
 
 /// Where boosting starts. The route may have found that already.
 fn first_fit(
-    run: &Run,
+    cx: &Context,
     options: &Options,
     (first, locals): (Option<boost::Refined>, Option<&Locals>),
     rng: &mut Rng,
 ) -> Result<boost::Refined, FitError> {
-    run.report(super::Stage::Start, None);
+    cx.report(super::Stage::Start, None);
     Ok(match (first, locals, &options.resume) {
-        (_, Some(locals), _) => boost::start::from_laplace(run, locals.mixture(), rng),
+        (_, Some(locals), _) => boost::start::from_laplace(cx, locals.mixture(), rng),
         (Some(first), ..) => first,
-        (_, _, Some(mixture)) => boost::start::resume(run, mixture, rng),
-        _ => boost::start::first_component(run, &options.init, rng)?,
+        (_, _, Some(mixture)) => boost::start::resume(cx, mixture, rng),
+        _ => boost::start::first_component(cx, &options.init, rng)?,
     })
 }
 
@@ -163,7 +191,10 @@ impl Request<'_> {
         match self.remedy {
             Remedy::None => None,
             Remedy::Cheapest => Some(usual),
-            Remedy::Chains => Some(Costs { chains: 0.0, ..usual }),
+            Remedy::Chains => Some(Costs {
+                chains: 0.0,
+                ..usual
+            }),
         }
     }
 
@@ -173,19 +204,19 @@ impl Request<'_> {
         approximation: (&Mixture, Option<&Locals>),
         findings: &[Finding],
     ) -> Result<Finish, FitError> {
-        let mut run = Run::new(self.target, Family::Dense, self.options);
-        run.on_stage = self.observers.on_stage;
-        self.finish(&run, approximation, findings)
+        let mut cx = Context::new(self.target, Family::Dense, self.options);
+        cx.on_stage = self.observers.on_stage;
+        self.finish(&cx, approximation, findings)
     }
 
     fn finish(
         &self,
-        run: &Run,
+        cx: &Context,
         (mixture, locals): (&Mixture, Option<&Locals>),
         findings: &[Finding],
     ) -> Result<Finish, FitError> {
         let task = correction::Task {
-            run,
+            cx,
             mixture,
             locals,
             findings,
@@ -199,9 +230,13 @@ impl Request<'_> {
             Remedy::Chains => task.by_chains()?,
         };
         let needs_solves = correction.as_ref().is_none_or(|it| it.draws.is_empty());
-        let is_hurried = match (locals.filter(|_| needs_solves), run.time_left()) {
+        let is_hurried = match (locals.filter(|_| needs_solves), cx.time_left()) {
             (Some(locals), Some(left)) => {
-                locals.conditionals(run)?.time_per_draw.mul_f64(self.draws as f64) > left
+                locals
+                    .conditionals(cx)?
+                    .time_per_draw
+                    .mul_f64(self.draws as f64)
+                    > left
             }
             _ => false,
         };

@@ -2,10 +2,10 @@
 
 use crate::inference::boost::Refined;
 use crate::inference::boost::start::{first_component, towards_zero};
+use crate::inference::context::{Context, Stage, is_valid, valid_point};
 use crate::inference::marginal::{Prepared, Split, Unprepared, prepare, resume};
 use crate::inference::mixture::MAX_AUTO_DENSE_DIMENSION;
 use crate::inference::numerics::{Rng, Vector};
-use crate::inference::run::{Run, Stage, is_valid, valid_point};
 use crate::inference::{Algorithm, CovarianceKind, FitError, Init, IntegrateOut, Options};
 
 /// What studying the structure found. Without a marginal, the joint density is boosted.
@@ -18,7 +18,7 @@ pub struct Route {
 
 /// `joint_rng` serves only the first component, so the study leaves a joint fit as it would have been.
 pub fn choose(
-    run: &Run,
+    cx: &Context,
     options: &Options,
     integrate_out: &IntegrateOut,
     joint_rng: &mut Rng,
@@ -28,48 +28,57 @@ pub fn choose(
         && options.covariance == CovarianceKind::Auto
         && options.resume.as_ref().is_none_or(|old| old.len() == 1);
     let named = match integrate_out {
-        IntegrateOut::Auto if is_plain && Split::is_conceivable(run) => None,
+        IntegrateOut::Auto if is_plain && Split::is_conceivable(cx) => None,
         IntegrateOut::Auto | IntegrateOut::Nothing => return Ok(Route::default()),
         _ if !is_plain || options.resume.is_some() => {
             return Err(FitError::InvalidOption(
                 "integrating out needs the default algorithm and covariance, and no joint mixture to resume".to_owned(),
             ));
         }
-        IntegrateOut::Resume(locals) if locals.dimension() != run.dimension => {
+        IntegrateOut::Resume(locals) if locals.dimension() != cx.dimension => {
             return Err(FitError::InvalidOption(format!(
                 "the fit to resume has {} coordinates and the target has {}",
                 locals.dimension(),
-                run.dimension
+                cx.dimension
             )));
         }
         IntegrateOut::Resume(locals) => {
             options.check_room_for(locals.mixture())?;
-            let prepared = Some(resume(run, locals, rng)?);
-            return Ok(Route { prepared, first: None });
+            let prepared = Some(resume(cx, locals, rng)?);
+            return Ok(Route {
+                prepared,
+                first: None,
+            });
         }
-        IntegrateOut::Coordinates(named) => Some(checked(named, run.dimension)?),
+        IntegrateOut::Coordinates(named) => Some(checked(named, cx.dimension)?),
     };
 
-    run.report(Stage::Structure, None);
-    let point = generic_point(run, &options.init, rng)?;
+    cx.report(Stage::Structure, None);
+    let point = generic_point(cx, &options.init, rng)?;
     let split = match &named {
-        Some(named) => Split::named(run, named, &point, rng),
-        None => Split::find(run, &point, rng),
+        Some(named) => Split::named(cx, named, &point, rng),
+        None => Split::find(cx, &point, rng),
     };
-    crate::dbg_log!("split {:?} at {}", split.as_ref().map(|it| &it.form.structure.globals), run.target.gradient_count());
+    crate::dbg_log!(
+        "split {:?} at {}",
+        split.as_ref().map(|it| &it.form.structure.globals),
+        cx.target.gradient_count()
+    );
     let mut route = Route::default();
     if let Some(split) = split {
-        run.report(Stage::Start, None);
-        let mut prepared = prepare(run, split.clone(), &point, rng);
+        cx.report(Stage::Start, None);
+        let mut prepared = prepare(cx, split.clone(), &point, rng);
         // The locals of a nonlinear model may have a mode only once the globals are roughly right.
-        if matches!(prepared, Err(Unprepared::NoMode)) && run.halted().is_none() {
-            let first = route.first.insert(first_component(run, &options.init, joint_rng)?);
-            prepared = prepare(run, split, &first.mixture.mean(), rng);
+        if matches!(prepared, Err(Unprepared::NoMode)) && cx.halted().is_none() {
+            let first = route
+                .first
+                .insert(first_component(cx, &options.init, joint_rng)?);
+            prepared = prepare(cx, split, &first.mixture.mean(), rng);
         }
         route.prepared = prepared.ok();
     }
-    run.target.health()?;
-    if named.is_some() && route.prepared.is_none() && run.halted().is_none() {
+    cx.target.health()?;
+    if named.is_some() && route.prepared.is_none() && cx.halted().is_none() {
         return Err(FitError::NotIntegrable);
     }
     Ok(route)
@@ -93,9 +102,13 @@ fn checked(named: &[usize], dimension: usize) -> Result<Vec<usize>, FitError> {
 
 /// A valid point near zero, where a likelihood is least likely to be saturated, but with no
 /// coordinate at zero, where products vanish.
-fn generic_point(run: &Run, init: &Init, rng: &mut Rng) -> Result<Vec<f64>, FitError> {
-    let point = towards_zero(run, init, valid_point(run, init, rng)?);
-    let generic: Vector = &point + rng.in_cube(run.dimension, 0.01);
-    let usable = if is_valid(run, &generic) { generic } else { point };
+fn generic_point(cx: &Context, init: &Init, rng: &mut Rng) -> Result<Vec<f64>, FitError> {
+    let point = towards_zero(cx, init, valid_point(cx, init, rng)?);
+    let generic: Vector = &point + rng.in_cube(cx.dimension, 0.01);
+    let usable = if is_valid(cx, &generic) {
+        generic
+    } else {
+        point
+    };
     Ok(usable.data.into())
 }

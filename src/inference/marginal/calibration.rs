@@ -8,9 +8,9 @@ use std::ops::Range;
 use super::inner::{Failure, Given, Guess, Maximum, Probes, Solver};
 use super::record::Record;
 use crate::inference::Mixture;
+use crate::inference::context::Context;
 use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::{Rng, mean_and_variance};
-use crate::inference::run::Run;
 
 /// The basis is complete once it serves this many draws running, of at most the second number.
 const TRIALS: (usize, usize) = (6, 40);
@@ -32,17 +32,20 @@ const MAX_PROBES: usize = 16;
 
 /// Returns the effects' maximum at the record's anchor.
 pub fn calibrate(
-    run: &Run,
+    cx: &Context,
     solver: &mut Solver,
     record: &Record,
     mixture: &Mixture,
 ) -> Result<Maximum, Failure> {
-    let target = &run.target;
+    let target = &cx.target;
     solver.forget_basis();
     solver.quadrature = true;
     let given = Given::new(target, solver, &record.anchor)?;
     let (mode, scales) = record.effects(&given);
-    let mut top = given.mode(&Guess { mode, scales: &scales })?;
+    let mut top = given.mode(&Guess {
+        mode,
+        scales: &scales,
+    })?;
     let (correction, skewness) = given.quadrature_effect(&top);
     let hessian = given.new_hessian(&mut top);
     solver.refer_to(&top, hessian);
@@ -50,7 +53,7 @@ pub fn calibrate(
 
     let (mut rng, mut served, mut corrections) = (Rng::new(0), 0, vec![correction]);
     for _ in 0..TRIALS.1 {
-        if served == TRIALS.0 || run.halted().is_some() {
+        if served == TRIALS.0 || cx.halted().is_some() {
             break;
         }
         let drawn = mixture.gaussian(rng.pick(&mixture.weights()));
@@ -66,23 +69,47 @@ pub fn calibrate(
         }
         served += 1;
         if let Some(hessian) = given.new_hessian(&mut found) {
-            served = if solver.extend_basis(hessian) { 0 } else { TRIALS.0 };
+            served = if solver.extend_basis(hessian) {
+                0
+            } else {
+                TRIALS.0
+            };
         }
     }
     let change = mean_and_variance(&corrections).1.sqrt();
     solver.quadrature = skewness >= QUADRATURE_SKEWNESS || change > QUADRATURE_CHANGE;
     let given = Given::new(target, solver, &record.anchor)?.with_slopes()?;
-    solver.probes = probes(&given, &given.mode(&top.guess())?, mixture.gaussian(0), 2..MAX_PROBES)?;
-    crate::dbg_log!("calibrated: basis {} skew {skewness:.2} change {change:.3} probes {} of {} at {}", solver.basis_size(), solver.probes, solver.exact_probes(), run.target.gradient_count());
+    solver.probes = probes(
+        &given,
+        &given.mode(&top.guess())?,
+        mixture.gaussian(0),
+        2..MAX_PROBES,
+    )?;
+    crate::dbg_log!(
+        "calibrated: basis {} skew {skewness:.2} change {change:.3} probes {} of {} at {}",
+        solver.basis_size(),
+        solver.probes,
+        solver.exact_probes(),
+        cx.target.gradient_count()
+    );
     Ok(top)
 }
 
 /// The probes, within `range` if that end is included, with which the gradient at `top` is quiet
 /// in the coordinates that `frame` whitens.
-pub fn probes(given: &Given, top: &Maximum, frame: &Gaussian, range: Range<usize>) -> Result<usize, Failure> {
+pub fn probes(
+    given: &Given,
+    top: &Maximum,
+    frame: &Gaussian,
+    range: Range<usize>,
+) -> Result<usize, Failure> {
     let mut most = range.start;
     while most < given.solver.exact_probes().min(range.end) {
-        let gradient = |signs| given.solution(top, Probes { most, signs }).map(|found| column(&found.gradient));
+        let gradient = |signs| {
+            given
+                .solution(top, Probes { most, signs })
+                .map(|found| column(&found.gradient))
+        };
         let [a, b, c] = [gradient(0)?, gradient(1)?, gradient(2)?];
         let squared = |slopes| frame.shape.whiten_gradients(slopes).norm_squared();
         let variance = (squared(&a - &b) + squared(&b - &c) + squared(&c - &a)) / 6.0;

@@ -12,9 +12,9 @@ use rayon::prelude::*;
 use super::density::Marginal;
 use super::inner::{Conditional, Failure, Given, Solver};
 use super::interpolant::Interpolant;
-use crate::inference::{Mixture, Target};
+use crate::inference::context::{Context, Evaluator};
 use crate::inference::numerics::{Rng, log_sum_exp, mean_and_variance, median, raise_low_outliers};
-use crate::inference::run::{Evaluator, Run};
+use crate::inference::{Mixture, Target};
 
 /// Interpolation is tried on this many draws, and judged on this many of like distance at a time.
 const TRIALS: usize = 32;
@@ -70,7 +70,12 @@ struct Trial {
 }
 
 impl Conditionals {
-    pub fn new(run: &Run, solver: Solver, interpolants: Vec<Interpolant>, mixture: &Mixture) -> Self {
+    pub fn new(
+        cx: &Context,
+        solver: Solver,
+        interpolants: Vec<Interpolant>,
+        mixture: &Mixture,
+    ) -> Self {
         let mut built = Self {
             solver,
             interpolants,
@@ -80,26 +85,40 @@ impl Conditionals {
             typical_log_weight: 0.0,
             inner: InnerWeights::of(&[]),
         };
-        let began = run.elapsed();
-        let trial = |number| built.trial(&run.target, mixture, Rng::stream(0, number));
-        let count = if run.halted().is_some() { WINDOW } else { TRIALS };
+        let began = cx.elapsed();
+        let trial = |number| built.trial(&cx.target, mixture, Rng::stream(0, number));
+        let count = if cx.halted().is_some() {
+            WINDOW
+        } else {
+            TRIALS
+        };
         let mut trials: Vec<Trial> = (0..count).into_par_iter().map(trial).collect();
         trials.sort_by(|a, b| a.distance.total_cmp(&b.distance));
-        let reach = |most: f64| [0, 1].map(|kind| {
-            let is_accurate = |near: &&[Trial]| {
-                near.iter().map(|trial| trial.errors[kind]).sum::<f64>()
-                    < most * WINDOW as f64
-            };
-            let furthest = trials.windows(WINDOW).take_while(is_accurate).last();
-            furthest.map_or(0.0, |near| near[WINDOW - 1].distance)
-        });
-        (built.reach, built.loose_reach) = (reach(MAX_INTERPOLATION_ERROR.0), reach(MAX_INTERPOLATION_ERROR.1));
+        let reach = |most: f64| {
+            [0, 1].map(|kind| {
+                let is_accurate = |near: &&[Trial]| {
+                    near.iter().map(|trial| trial.errors[kind]).sum::<f64>() < most * WINDOW as f64
+                };
+                let furthest = trials.windows(WINDOW).take_while(is_accurate).last();
+                furthest.map_or(0.0, |near| near[WINDOW - 1].distance)
+            })
+        };
+        (built.reach, built.loose_reach) = (
+            reach(MAX_INTERPOLATION_ERROR.0),
+            reach(MAX_INTERPOLATION_ERROR.1),
+        );
         let beyond = |trial: &&Trial| trial.distance > built.reach[0].max(built.reach[1]);
         let solved_share = trials.iter().filter(beyond).count() as f64 / count as f64;
- built.time_per_draw = (run.elapsed() - began).mul_f64(solved_share / count as f64);
-        built.typical_log_weight = median(&mut Vec::from_iter(trials.iter().map(|it| it.log_weight)));
+        built.time_per_draw = (cx.elapsed() - began).mul_f64(solved_share / count as f64);
+        built.typical_log_weight =
+            median(&mut Vec::from_iter(trials.iter().map(|it| it.log_weight)));
         built.inner = InnerWeights::of(&trials);
-        crate::dbg_log!("conditionals: reach {:?} variance {:.3} at {}", built.loose_reach, built.inner.variance, run.target.gradient_count());
+        crate::dbg_log!(
+            "conditionals: reach {:?} variance {:.3} at {}",
+            built.loose_reach,
+            built.inner.variance,
+            cx.target.gradient_count()
+        );
         built
     }
 
@@ -113,17 +132,29 @@ impl Conditionals {
             log_weight: f64::NEG_INFINITY,
             inner: Vec::new(),
         };
-        let Ok(Located { given, conditional: exact, .. }) = self.at(target, globals.as_slice()) else {
+        let Ok(Located {
+            given,
+            conditional: exact,
+            ..
+        }) = self.at(target, globals.as_slice())
+        else {
             return trial;
         };
         // The inner weights are relative to the marginal that was boosted.
-        let Ok(log_marginal) = given.mode(&exact.guess()).and_then(|top| given.log_density(&top)) else {
+        let Ok(log_marginal) = given
+            .mode(&exact.guess())
+            .and_then(|top| given.log_density(&top))
+        else {
             return trial;
         };
         let noise = rng.normal_vector(pattern.size());
         let place = |conditional: &Conditional| conditional.place(pattern, noise.as_slice()).locals;
         let (placed, guess) = (place(&exact), nearest.at(&u));
-        let error = |guess: &Conditional| exact.squared_distance(pattern, &placed, &place(guess)).sqrt();
+        let error = |guess: &Conditional| {
+            exact
+                .squared_distance(pattern, &placed, &place(guess))
+                .sqrt()
+        };
         trial.errors[0] = error(&guess);
         trial.errors[1] = (given.recentred(guess)).map_or(f64::INFINITY, |guess| error(&guess));
         trial.log_weight = log_marginal - mixture.log_density(globals.as_slice());
@@ -132,13 +163,24 @@ impl Conditionals {
         trial
     }
 
-    pub fn at<'a>(&'a self, target: &'a Evaluator, globals: &'a [f64]) -> Result<Located<'a>, Failure> {
+    pub fn at<'a>(
+        &'a self,
+        target: &'a Evaluator,
+        globals: &'a [f64],
+    ) -> Result<Located<'a>, Failure> {
         self.locate(Given::new(target, &self.solver, globals)?, self.reach)
     }
 
     /// As [`Self::at`], for draws that will be weighted. Any conditional is then better than none.
-    pub fn loosely_at<'a>(&'a self, target: &'a Evaluator, globals: &'a [f64]) -> Result<Located<'a>, Failure> {
-        let found = self.locate(Given::new(target, &self.solver, globals)?.loosely(), self.loose_reach);
+    pub fn loosely_at<'a>(
+        &'a self,
+        target: &'a Evaluator,
+        globals: &'a [f64],
+    ) -> Result<Located<'a>, Failure> {
+        let found = self.locate(
+            Given::new(target, &self.solver, globals)?.loosely(),
+            self.loose_reach,
+        );
         found.or_else(|_| self.roughly_at(target, globals))
     }
 
@@ -159,7 +201,8 @@ impl Conditionals {
         let (conditional, log_marginal) = match interpolated {
             Some(conditional) => (conditional, None),
             None => {
-                let solved = nearest.starting(&u, |start| given.conditional(start, nearest.adjustment(&u)))?;
+                let solved = nearest
+                    .starting(&u, |start| given.conditional(start, nearest.adjustment(&u)))?;
                 (solved.0, Some(solved.1))
             }
         };
@@ -171,7 +214,11 @@ impl Conditionals {
     }
 
     /// As [`Self::at`], but interpolated however far out, for when there is no time for solves.
-    pub fn roughly_at<'a>(&'a self, target: &'a Evaluator, globals: &'a [f64]) -> Result<Located<'a>, Failure> {
+    pub fn roughly_at<'a>(
+        &'a self,
+        target: &'a Evaluator,
+        globals: &'a [f64],
+    ) -> Result<Located<'a>, Failure> {
         let nearest = Interpolant::nearest(&self.interpolants, globals);
         Ok(Located {
             given: Given::new(target, &self.solver, globals)?,

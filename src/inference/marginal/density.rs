@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::inner::{Failure, Given, Guess, Probes, Solver};
 use super::interpolant::Interpolant;
 use crate::inference::climb::{Arrival, Guide};
+use crate::inference::context::Evaluator;
 use crate::inference::numerics::{SignAscent, Vector};
-use crate::inference::run::Evaluator;
 use crate::inference::{Target, TargetError};
 
 /// An approach takes at most this many solves. Its first step is the second share of the way to the
@@ -60,8 +60,16 @@ impl<'a> Marginal<'a> {
         let (solver, starts) = *self.later.get().unwrap_or(&self.first);
         let nearest = Interpolant::nearest(starts, globals);
         let outcome = Given::new(self.target, solver, globals)
-            .and_then(|given| if wants_slopes { given.with_slopes() } else { Ok(given) })
-            .and_then(|given| nearest.starting(&nearest.whitened(globals), |start| solve(&given, start)));
+            .and_then(|given| {
+                if wants_slopes {
+                    given.with_slopes()
+                } else {
+                    Ok(given)
+                }
+            })
+            .and_then(|given| {
+                nearest.starting(&nearest.whitened(globals), |start| solve(&given, start))
+            });
         outcome.map_err(|failure| {
             self.failures
                 .fetch_add(u64::from(failure == Failure::NoMode), Relaxed);
@@ -79,8 +87,11 @@ impl Guide for Marginal<'_> {
         let (solver, starts) = self.first;
         let at_top = Given::new(self.target, solver, starts[0].frame.mean.as_slice());
         at_top.map_or(f64::NEG_INFINITY, |given| {
-            let (_, locals) = solver.structure().separate(&given.point(&starts[0].centre.mode));
-            self.target.density(&solver.structure().join(globals, &locals))
+            let (_, locals) = solver
+                .structure()
+                .separate(&given.point(&starts[0].centre.mode));
+            self.target
+                .density(&solver.structure().join(globals, &locals))
         })
     }
 
@@ -101,7 +112,11 @@ impl Guide for Marginal<'_> {
             ascent.step(found.as_ref().map(|it| &it.gradient[..]));
             solves += 1;
             match found {
-                Some(found) if has_arrived(ascent.last.as_slice(), found.log_density, &found.gradient) => break,
+                Some(found)
+                    if has_arrived(ascent.last.as_slice(), found.log_density, &found.gradient) =>
+                {
+                    break;
+                }
                 Some(found) => guess.mode = found.conditional.mode,
                 None => {}
             }

@@ -8,9 +8,9 @@ use super::conditionals::{Conditionals, Located};
 use super::density::Marginal;
 use super::inner::Failure;
 use super::locals::Locals;
-use crate::inference::numerics::{Rng, Vector};
-use crate::inference::run::{Evaluator, Run};
 use crate::inference::api::OwnedDraw;
+use crate::inference::context::{Context, Evaluator};
+use crate::inference::numerics::{Rng, Vector};
 use crate::inference::sampling::JointDraws;
 use crate::inference::{Draw, FitError, Resampling};
 
@@ -42,14 +42,14 @@ pub struct LocalDraws<'a> {
 
 impl<'a> LocalDraws<'a> {
     pub fn new(
-        run: Run<'a>,
+        cx: Context<'a>,
         locals: &'a Locals,
         count: usize,
         seed: u64,
     ) -> Result<Self, FitError> {
         Ok(Self {
-            conditionals: locals.conditionals(&run)?,
-            target: run.target,
+            conditionals: locals.conditionals(&cx)?,
+            target: cx.target,
             count,
             given: 0,
             batch: Vec::new(),
@@ -64,14 +64,22 @@ impl<'a> LocalDraws<'a> {
 
     /// Resamples the globals by their marginal's weights.
     pub fn resample(&mut self) -> Result<(), FitError> {
-        let Conditionals { solver, interpolants, .. } = self.conditionals;
+        let Conditionals {
+            solver,
+            interpolants,
+            ..
+        } = self.conditionals;
         let marginal = Marginal::new(&self.target, solver, interpolants);
         let mut draws = JointDraws::new(&marginal, self.locals.mixture(), self.count, self.seed);
         draws.resample()?;
         let mut globals = Vec::new();
         while globals.len() < self.count {
             let batch = draws.next_batch(self.count)?;
-            globals.extend(batch.iter().map(|draw| Vector::from_column_slice(draw.point)));
+            globals.extend(
+                batch
+                    .iter()
+                    .map(|draw| Vector::from_column_slice(draw.point)),
+            );
         }
         self.resampling = draws.resampling();
         self.chosen = Some(globals.into());
@@ -95,7 +103,10 @@ impl<'a> LocalDraws<'a> {
             Some(located.given.point(&located.conditional.mean))
         };
         let centres = [self.locals.mixture().mean()].into_iter().chain(modes);
-        centres.filter_map(centre).chain([self.locals.anchor()]).collect()
+        centres
+            .filter_map(centre)
+            .chain([self.locals.anchor()])
+            .collect()
     }
 
     pub fn next_batch(&mut self, most: usize) -> Result<Vec<Draw<'_>>, FitError> {
@@ -111,7 +122,8 @@ impl<'a> LocalDraws<'a> {
 
     /// The draw, and how many solves failed on the way to it.
     fn row(&self, row: usize) -> Result<(OwnedDraw, usize), FitError> {
-        let (target, mixture, conditionals) = (&self.target, self.locals.mixture(), self.conditionals);
+        let (target, mixture, conditionals) =
+            (&self.target, self.locals.mixture(), self.conditionals);
         let (mut rng, mut failures) = (Rng::stream(self.seed, row), 0);
         for tries in 0..MAX_TRIES {
             target.health()?;
@@ -124,7 +136,12 @@ impl<'a> LocalDraws<'a> {
                 true => conditionals.roughly_at(target, globals.as_slice()),
                 false => conditionals.at(target, globals.as_slice()),
             };
-            let Ok(Located { given, conditional, log_marginal }) = located else {
+            let Ok(Located {
+                given,
+                conditional,
+                log_marginal,
+            }) = located
+            else {
                 failures += usize::from(located.err() == Some(Failure::NoMode));
                 continue;
             };
@@ -137,10 +154,17 @@ impl<'a> LocalDraws<'a> {
                 }
                 log_q += log_kept;
             }
-            let mut draw = given.draw(&conditional, rng.normal_vector(conditional.mean.len()).as_slice());
+            let mut draw = given.draw(
+                &conditional,
+                rng.normal_vector(conditional.mean.len()).as_slice(),
+            );
             if draw.log_p.is_finite() {
                 let is_corrected = self.chosen.is_some() && self.resampling.is_none();
-                draw.log_q = if is_corrected { draw.log_p } else { draw.log_q + log_q };
+                draw.log_q = if is_corrected {
+                    draw.log_p
+                } else {
+                    draw.log_q + log_q
+                };
                 return Ok((draw, failures));
             }
         }

@@ -14,9 +14,9 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::inner::{Adjustment, Conditional, Failure, Given, Guess, Maximum, Probes, Solver};
+use crate::inference::context::Evaluator;
 use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::{Vector, dot};
-use crate::inference::run::Evaluator;
 use crate::inference::{FitError, Mixture};
 
 /// The solves lie this many standard deviations from the centre, each way along each axis.
@@ -73,7 +73,8 @@ impl Interpolant {
                 let found = Self::solve(target, solver, globals.as_slice(), &centre.guess());
                 found.map(|found| found.to_parameters())
             };
-            let (Ok(mut linear), Ok(mut square)) = rayon::join(|| at(OFFSET), || at(-OFFSET)) else {
+            let (Ok(mut linear), Ok(mut square)) = rayon::join(|| at(OFFSET), || at(-OFFSET))
+            else {
                 return [Vec::new(), Vec::new()];
             };
             for ((above, below), middle) in linear.iter_mut().zip(&mut square).zip(&parameters) {
@@ -83,7 +84,11 @@ impl Interpolant {
             [linear, square]
         };
         Ok(Self {
-            terms: (0..size).into_par_iter().with_max_len(1).map(along).collect(),
+            terms: (0..size)
+                .into_par_iter()
+                .with_max_len(1)
+                .map(along)
+                .collect(),
             frame,
             centre,
             parameters,
@@ -107,7 +112,13 @@ impl Interpolant {
             let u = one.whitened(globals);
             one.frame.log_peak - 0.5 * dot(&u, &u)
         };
-        let higher = |best, one| if height(one) > height(best) { one } else { best };
+        let higher = |best, one| {
+            if height(one) > height(best) {
+                one
+            } else {
+                best
+            }
+        };
         all[1..].iter().fold(&all[0], higher)
     }
 
@@ -146,12 +157,15 @@ impl Interpolant {
     /// It levels off where a scale vanishes, and so is not extrapolated.
     pub fn adjustment(&self, u: &[f64]) -> Adjustment {
         let which = self.centre.mode_parameters().end..self.parameters.len();
-        self.centre.adjustment.with_parameters(&self.values(which, u, OFFSET))
+        self.centre
+            .adjustment
+            .with_parameters(&self.values(which, u, OFFSET))
     }
 
     /// The gradient by `u` of a function of the parameters, from its gradient by the first of them.
     pub fn pull_back(&self, u: &[f64], gradient: &[f64]) -> Vector {
-        let product = |term: &[f64]| (term.get(..gradient.len())).map_or(0.0, |term| dot(term, gradient));
+        let product =
+            |term: &[f64]| (term.get(..gradient.len())).map_or(0.0, |term| dot(term, gradient));
         let slope = |([linear, square], u): (&[Vec<f64>; 2], &f64)| {
             product(linear) + 2.0 * u * product(square)
         };

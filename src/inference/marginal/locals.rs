@@ -10,7 +10,7 @@ use super::interpolant::Interpolant;
 use super::record::Record;
 use super::scaling::Effects;
 use super::structure::Structure;
-use crate::inference::run::Run;
+use crate::inference::context::Context;
 use crate::inference::{FitError, Mixture};
 
 /// The coordinates that a fit integrated out, with their distribution given the others.
@@ -88,30 +88,36 @@ impl Locals {
     }
 
     /// A solver that suits the mixture, and an interpolant for each of its modes.
-    pub(super) fn calibrated(&self, run: &Run) -> Result<(Solver, Vec<Interpolant>), FitError> {
-        self.calibrated_for(run, Effects::find(&run.target, &self.structure, &self.anchor()))
+    pub(super) fn calibrated(&self, cx: &Context) -> Result<(Solver, Vec<Interpolant>), FitError> {
+        self.calibrated_for(
+            cx,
+            Effects::find(&cx.target, &self.structure, &self.anchor()),
+        )
     }
 
     pub(super) fn calibrated_for(
         &self,
-        run: &Run,
+        cx: &Context,
         effects: Effects,
     ) -> Result<(Solver, Vec<Interpolant>), FitError> {
-        let form = self.form.get_or_init(|| Form::new((*self.structure).clone()));
+        let form = self
+            .form
+            .get_or_init(|| Form::new((*self.structure).clone()));
         let mut solver = Solver::new(form.clone().ok_or(FitError::NotIntegrable)?, effects);
-        let top = calibrate(run, &mut solver, &self.record, &self.mixture);
-        run.target.health()?;
+        let top = calibrate(cx, &mut solver, &self.record, &self.mixture);
+        cx.target.health()?;
         let top = top.map_err(|_| FitError::NotIntegrable)?;
-        let interpolants = Interpolant::around_modes(&run.target, &solver, &self.mixture, &top)?;
+        let interpolants = Interpolant::around_modes(&cx.target, &solver, &self.mixture, &top)?;
         Ok((solver, interpolants))
     }
 
     /// Built on first use.
-    pub(crate) fn conditionals(&self, run: &Run) -> Result<&Conditionals, FitError> {
+    pub(crate) fn conditionals(&self, cx: &Context) -> Result<&Conditionals, FitError> {
         // Not `get_or_init`: a thread that waits for parallel work may take up another call of this.
         if self.built.get().is_none() {
-            let calibrated = self.calibrated(run);
-            let build = |(solver, interpolants)| Conditionals::new(run, solver, interpolants, &self.mixture);
+            let calibrated = self.calibrated(cx);
+            let build =
+                |(solver, interpolants)| Conditionals::new(cx, solver, interpolants, &self.mixture);
             let _ = self.built.set(calibrated.map(build));
         }
         let built = self.built.get().ok_or(FitError::NotIntegrable)?;

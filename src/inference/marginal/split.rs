@@ -12,9 +12,9 @@ use std::sync::Arc;
 use super::inner::{Form, Given, Solver};
 use super::scaling::Effects;
 use super::structure::{Graph, Structure, find_pattern};
+use crate::inference::context::Context;
 use crate::inference::mixture::MAX_AUTO_DENSE_DIMENSION;
 use crate::inference::numerics::Rng;
-use crate::inference::run::Run;
 
 /// Fewer elements say nothing of sparsity, and need no scale of their own.
 const SEVERAL: usize = 3;
@@ -52,27 +52,40 @@ pub struct Split {
 
 impl Split {
     /// Whether the target's variables could make a hierarchy. It takes no call of the target.
-    pub fn is_conceivable(run: &Run) -> bool {
-        let variables = run.target.variables();
-        let longest = variables.iter().map(Range::len).max().unwrap_or(run.dimension);
+    pub fn is_conceivable(cx: &Context) -> bool {
+        let variables = cx.target.variables();
+        let longest = variables
+            .iter()
+            .map(Range::len)
+            .max()
+            .unwrap_or(cx.dimension);
         longest >= MANY || (longest >= SEVERAL && variables.len() >= SEVERAL)
     }
 
     /// `None` if there is too little to integrate out, or one joint Gaussian would do as well.
-    pub fn find(run: &Run, point: &[f64], rng: &mut Rng) -> Option<Self> {
-        let variables = run.target.variables();
-        let values = run.target.transformed(point);
+    pub fn find(cx: &Context, point: &[f64], rng: &mut Rng) -> Option<Self> {
+        let variables = cx.target.variables();
+        let values = cx.target.transformed(point);
         let values = values.map(|all| HashSet::<u64>::from_iter(all.iter().map(|x| x.to_bits())));
         let is_unconstrained = |variable: &Range<usize>| {
-            let is_kept = |at: usize| values.as_ref().is_none_or(|all| all.contains(&point[at].to_bits()));
+            let is_kept = |at: usize| {
+                values
+                    .as_ref()
+                    .is_none_or(|all| all.contains(&point[at].to_bits()))
+            };
             variable.clone().all(is_kept)
         };
         let may_be_local = |own: &&Range<usize>| own.len() >= MANY || is_unconstrained(own);
         let candidates = match variables.is_empty() {
-            true => Vec::from_iter(0..run.dimension),
-            false => variables.iter().filter(may_be_local).cloned().flatten().collect(),
+            true => Vec::from_iter(0..cx.dimension),
+            false => variables
+                .iter()
+                .filter(may_be_local)
+                .cloned()
+                .flatten()
+                .collect(),
         };
-        let mut graph = find_pattern(run, point, &candidates, rng)?;
+        let mut graph = find_pattern(cx, point, &candidates, rng)?;
         variables.iter().for_each(|own| complete(&mut graph, own));
         let is_effect = |own: &&Range<usize>| {
             let is_sparse = is_sparse(&graph, own);
@@ -88,7 +101,7 @@ impl Split {
             locals.extend(few_neighbours.map(|at| at..at + 1));
         }
         // With no global left, there would be nothing to boost on.
-        if locals.iter().map(Range::len).sum::<usize>() == run.dimension {
+        if locals.iter().map(Range::len).sum::<usize>() == cx.dimension {
             let busiest = (0..graph.len()).max_by_key(|&at| graph[at].len())?;
             if graph[busiest].is_empty() {
                 return None;
@@ -97,44 +110,61 @@ impl Split {
                 true => [own.start..busiest, busiest + 1..own.end],
                 false => [own.clone(), 0..0],
             };
-            locals = locals.iter().flat_map(rest).filter(|own| !own.is_empty()).collect();
+            locals = locals
+                .iter()
+                .flat_map(rest)
+                .filter(|own| !own.is_empty())
+                .collect();
         }
-        let mut split = Self::new(run, graph, candidates, locals, false)?;
+        let mut split = Self::new(cx, graph, candidates, locals, false)?;
         loop {
-            split.test_concavity(run, point, rng);
-            let short = Vec::from_iter(split.doubtful.iter().filter(|own| own.len() < MANY).cloned());
+            split.test_concavity(cx, point, rng);
+            let short = Vec::from_iter(
+                split
+                    .doubtful
+                    .iter()
+                    .filter(|own| own.len() < MANY)
+                    .cloned(),
+            );
             if short.is_empty() {
                 break;
             }
-            split = split.without(run, &short)?;
+            split = split.without(cx, &short)?;
         }
-        let has_groups = variables.is_empty() || split.locals.iter().any(|own| split.holds_groups(own));
-        (has_groups || split.has_own_scale(run, point)).then_some(split)
+        let has_groups =
+            variables.is_empty() || split.locals.iter().any(|own| split.holds_groups(own));
+        (has_groups || split.has_own_scale(cx, point)).then_some(split)
     }
 
     /// With the ascending coordinates `named` as the locals.
-    pub fn named(run: &Run, named: &[usize], point: &[f64], rng: &mut Rng) -> Option<Self> {
-        let graph = find_pattern(run, point, named, rng)?;
+    pub fn named(cx: &Context, named: &[usize], point: &[f64], rng: &mut Rng) -> Option<Self> {
+        let graph = find_pattern(cx, point, named, rng)?;
         let locals = named.iter().map(|&at| at..at + 1).collect();
-        let mut split = Self::new(run, graph, named.to_vec(), locals, true)?;
-        split.test_concavity(run, point, rng);
+        let mut split = Self::new(cx, graph, named.to_vec(), locals, true)?;
+        split.test_concavity(cx, point, rng);
         Some(split)
     }
 
     fn new(
-        run: &Run,
+        cx: &Context,
         graph: Graph,
         candidates: Vec<usize>,
         locals: Vec<Range<usize>>,
         is_named: bool,
     ) -> Option<Self> {
         let coordinates: Vec<usize> = locals.iter().cloned().flatten().collect();
-        let is_worthwhile = coordinates.len() > SEVERAL && 4 * coordinates.len() >= run.dimension;
-        if run.dimension - coordinates.len() > MAX_AUTO_DENSE_DIMENSION || !(is_named || is_worthwhile) {
+        let is_worthwhile = coordinates.len() > SEVERAL && 4 * coordinates.len() >= cx.dimension;
+        if cx.dimension - coordinates.len() > MAX_AUTO_DENSE_DIMENSION
+            || !(is_named || is_worthwhile)
+        {
             return None;
         }
         Some(Self {
-            form: Form::new(Structure::new(&graph, &coordinates, &run.target.variables())?)?,
+            form: Form::new(Structure::new(
+                &graph,
+                &coordinates,
+                &cx.target.variables(),
+            )?)?,
             doubtful: Vec::new(),
             is_concave: true,
             is_linear: true,
@@ -146,48 +176,58 @@ impl Split {
     }
 
     /// With these variables global. `None` if there are none, too many, or too few locals are left.
-    fn without(&self, run: &Run, promoted: &[Range<usize>]) -> Option<Self> {
+    fn without(&self, cx: &Context, promoted: &[Range<usize>]) -> Option<Self> {
         let count: usize = promoted.iter().map(Range::len).sum();
         let globals = self.form.structure.globals.len() + count;
         if self.is_named || count == 0 || globals > MAX_PROMOTED_GLOBALS {
             return None;
         }
-        let kept = |all: &[Range<usize>]| Vec::from_iter(all.iter().filter(|own| !promoted.contains(own)).cloned());
+        let kept = |all: &[Range<usize>]| {
+            Vec::from_iter(all.iter().filter(|own| !promoted.contains(own)).cloned())
+        };
         let (graph, candidates) = (self.graph.clone(), self.candidates.clone());
         Some(Self {
             doubtful: kept(&self.doubtful),
             is_concave: self.is_concave,
             is_linear: self.is_linear,
-            ..Self::new(run, graph, candidates, kept(&self.locals), false)?
+            ..Self::new(cx, graph, candidates, kept(&self.locals), false)?
         })
     }
 
     /// Makes global the fixed effects that have a coordinate for which `is_unfit` holds.
-    pub fn without_fixed(&self, run: &Run, is_unfit: impl Fn(usize) -> bool) -> Option<Self> {
-        let has_variables = !run.target.variables().is_empty();
-        let fixed = self.locals.iter().filter(|own| has_variables && !self.holds_groups(own));
+    pub fn without_fixed(&self, cx: &Context, is_unfit: impl Fn(usize) -> bool) -> Option<Self> {
+        let has_variables = !cx.target.variables().is_empty();
+        let fixed = self
+            .locals
+            .iter()
+            .filter(|own| has_variables && !self.holds_groups(own));
         let unfit = fixed.filter(|&own| own.clone().any(&is_unfit));
-        self.without(run, &Vec::from_iter(unfit.cloned()))
+        self.without(cx, &Vec::from_iter(unfit.cloned()))
     }
 
     /// Makes global the long variables at which concavity failed, such as a factor's loadings.
-    pub fn without_doubtful(&self, run: &Run) -> Option<Self> {
-        self.without(run, &self.doubtful)
+    pub fn without_doubtful(&self, cx: &Context) -> Option<Self> {
+        self.without(cx, &self.doubtful)
     }
 
     /// Adds the entries that the Hessian has at `point`. A branch, or a saturated likelihood, may
     /// have hidden them at the first point.
-    pub fn with_pattern_at(mut self, run: &Run, point: &[f64], rng: &mut Rng) -> Option<Self> {
-        let found = find_pattern(run, point, &self.candidates, rng)?;
+    pub fn with_pattern_at(mut self, cx: &Context, point: &[f64], rng: &mut Rng) -> Option<Self> {
+        let found = find_pattern(cx, point, &self.candidates, rng)?;
         for (known, found) in self.graph.iter_mut().zip(found) {
             known.extend(found);
             known.sort_unstable();
             known.dedup();
         }
         let (structure, colours) = (&self.form.structure, self.form.colours());
-        self.form = Form::new(Structure::new(&self.graph, &structure.locals, &run.target.variables())?)?;
+        self.form = Form::new(Structure::new(
+            &self.graph,
+            &structure.locals,
+            &cx.target.variables(),
+        )?)?;
         // A pattern that keeps growing to this size is a dense one whose far entries are faint.
-        let is_dense = self.form.colours() > MAX_PROMOTED_GLOBALS && self.form.colours() > 2 * colours;
+        let is_dense =
+            self.form.colours() > MAX_PROMOTED_GLOBALS && self.form.colours() > 2 * colours;
         (self.is_named || !is_dense).then_some(self)
     }
 
@@ -198,7 +238,7 @@ impl Split {
     /// A scale is eliminated after the effects that it scales, and a loading after its scores, so
     /// theirs are the pivots that turn negative. The lowest groups are never doubted: a heavy-tailed
     /// likelihood makes them look convex far from their data.
-    fn test_concavity(&mut self, run: &Run, point: &[f64], rng: &mut Rng) {
+    fn test_concavity(&mut self, cx: &Context, point: &[f64], rng: &mut Rng) {
         let solver = Solver::new(self.form.clone(), Effects::none());
         let structure = solver.structure();
         let (globals, locals) = structure.separate(point);
@@ -207,19 +247,32 @@ impl Split {
         for radius in CONCAVITY_RADII {
             // A costly Hessian is taken on one side, and on the other at the next distance.
             side = -side;
-            let signs = [side, -side].into_iter().take(if self.form.colours() > FEW_COLOURS { 1 } else { 2 });
-            for sign in signs.filter(|_| run.halted().is_none()) {
-                let moved = Vec::from_iter(locals.iter().zip(&offset).map(|(x, u)| x + sign * radius * u));
-                let given = Given::new(&run.target, &solver, &globals).ok();
+            let signs = [side, -side]
+                .into_iter()
+                .take(if self.form.colours() > FEW_COLOURS {
+                    1
+                } else {
+                    2
+                });
+            for sign in signs.filter(|_| cx.halted().is_none()) {
+                let moved = Vec::from_iter(
+                    locals
+                        .iter()
+                        .zip(&offset)
+                        .map(|(x, u)| x + sign * radius * u),
+                );
+                let given = Given::new(&cx.target, &solver, &globals).ok();
                 let pivots = given.and_then(|given| given.pivots(&moved));
-                for ((pivot, diagonal), &at) in pivots.into_iter().flatten().zip(&structure.locals) {
-                    is_negative[at] |= -pivot > NEGATIVE_PIVOT.1.max(NEGATIVE_PIVOT.0 * diagonal.abs());
+                for ((pivot, diagonal), &at) in pivots.into_iter().flatten().zip(&structure.locals)
+                {
+                    is_negative[at] |=
+                        -pivot > NEGATIVE_PIVOT.1.max(NEGATIVE_PIVOT.0 * diagonal.abs());
                 }
             }
         }
         self.is_concave = !is_negative.contains(&true);
         self.is_linear &= self.is_concave;
-        let lowest = match run.target.variables().is_empty() {
+        let lowest = match cx.target.variables().is_empty() {
             true => &structure.locals[..structure.leaves()],
             false => &structure.locals[..1],
         };
@@ -233,16 +286,16 @@ impl Split {
     /// Whether some global changes the curvature of one local variable and not of another, as the
     /// scale of a spline does and a residual scale does not. With only one local variable, whether
     /// two globals change it. Effects are put at zero, where their scale cannot reach the likelihood.
-    fn has_own_scale(&self, run: &Run, point: &[f64]) -> bool {
+    fn has_own_scale(&self, cx: &Context, point: &[f64]) -> bool {
         let mut origin = point.to_vec();
         let vectors = self.locals.iter().filter(|own| own.len() >= SEVERAL);
         vectors.for_each(|own| origin[own.clone()].fill(0.0));
         let curvatures = |point: &[f64]| {
-            let centre = run.target.evaluate(point)?.1;
+            let centre = cx.target.evaluate(point)?.1;
             let along = |own: &Range<usize>| {
                 let mut moved = point.to_vec();
                 moved[own.clone()].iter_mut().for_each(|x| *x += 0.1);
-                let slopes = run.target.evaluate(&moved)?.1;
+                let slopes = cx.target.evaluate(&moved)?.1;
                 Some(own.clone().map(|at| slopes[at] - centre[at]).sum::<f64>())
             };
             self.locals.iter().map(along).collect::<Option<Vec<f64>>>()
@@ -267,7 +320,12 @@ impl Split {
 /// If those elements of a variable that interact at all do so densely, the rest are taken to as well.
 /// They are there but too small to see, as the high frequencies of a smooth Gaussian process are.
 fn complete(graph: &mut Graph, variable: &Range<usize>) {
-    let inside = |at: usize| graph[at].iter().filter(|other| variable.contains(other)).count();
+    let inside = |at: usize| {
+        graph[at]
+            .iter()
+            .filter(|other| variable.contains(other))
+            .count()
+    };
     let counts = Vec::from_iter(variable.clone().map(inside).filter(|&count| count > 0));
     let is_dense = counts.len() > SEVERAL && 2 * counts.iter().sum::<usize>() > counts.len().pow(2);
     if !is_dense || counts.len() == variable.len() || variable.len() > MAX_AUTO_DENSE_DIMENSION {

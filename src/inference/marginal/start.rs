@@ -11,9 +11,11 @@ use super::record::Record;
 use super::scaling::Effects;
 use super::split::Split;
 use crate::inference::climb::{Surface, laplace};
+use crate::inference::context::Context;
 use crate::inference::mixture::{Family, Gaussian, MAX_AUTO_DENSE_DIMENSION, column};
-use crate::inference::numerics::{AscentLimits, MAX_PASSES, Rng, SignAscent, Vector, mean_and_variance};
-use crate::inference::run::Run;
+use crate::inference::numerics::{
+    AscentLimits, MAX_PASSES, Rng, SignAscent, Vector, mean_and_variance,
+};
 use crate::inference::{FitError, Mixture};
 
 /// The marginal's gradient is only roughly that of its value, so a line search can go on in vain.
@@ -73,61 +75,92 @@ impl From<Failure> for Unprepared {
 }
 
 /// Climbs the marginal from the target's `point`, and mends the split until it holds at the top.
-pub fn prepare(run: &Run, mut split: Split, point: &[f64], rng: &mut Rng) -> Result<Prepared, Unprepared> {
-    let (target, mut point) = (&run.target, point.to_vec());
+pub fn prepare(
+    cx: &Context,
+    mut split: Split,
+    point: &[f64],
+    rng: &mut Rng,
+) -> Result<Prepared, Unprepared> {
+    let (target, mut point) = (&cx.target, point.to_vec());
     for _ in 0..MAX_PASSES {
-        let Some((ascent, frame)) = climb(run, &split, &point) else {
-            split = (split.without_fixed(run, |_| true)).or_else(|| split.without_doubtful(run)).ok_or(Unprepared::NoMode)?;
+        let Some((ascent, frame)) = climb(cx, &split, &point) else {
+            split = (split.without_fixed(cx, |_| true))
+                .or_else(|| split.without_doubtful(cx))
+                .ok_or(Unprepared::NoMode)?;
             continue;
         };
-        let Ascent { mut solver, best: conditional, lacks_entries, .. } = ascent;
+        let MarginalClimb {
+            mut solver,
+            best: conditional,
+            lacks_entries,
+            ..
+        } = ascent;
         let globals = frame.mean.as_slice();
         let given = Given::new(target, &solver, globals)?;
         let record = Record::new(&given, &conditional);
-        let is_halted = run.halted().is_some();
+        let is_halted = cx.halted().is_some();
         point = given.point(&conditional.mode);
         if lacks_entries && !is_halted {
-            split = split.with_pattern_at(run, &point, rng).ok_or(Unprepared::Unsuitable)?;
+            split = split
+                .with_pattern_at(cx, &point, rng)
+                .ok_or(Unprepared::Unsuitable)?;
             continue;
         }
-        let has_rival_mode = !is_halted && !split.is_concave && has_rival_mode(&given, &conditional, rng);
+        let has_rival_mode =
+            !is_halted && !split.is_concave && has_rival_mode(&given, &conditional, rng);
         let is_shifted = |at: usize| {
-            let j = solver.structure().locals.iter().position(|&local| local == at);
+            let j = solver
+                .structure()
+                .locals
+                .iter()
+                .position(|&local| local == at);
             j.is_some_and(|j| {
                 let shift = (conditional.mean[j] - conditional.mode[j]).abs();
                 if solver.effects.scales(j) {
                     return false;
                 }
                 let (deviation, skewness) = given.along_effect(&conditional, j);
-                if shift > 0.3 * deviation || skewness.abs() > 0.2 { crate::dbg_log!("fixed {at} shift {} skew {skewness}", shift / deviation); }
+                if shift > 0.3 * deviation || skewness.abs() > 0.2 {
+                    crate::dbg_log!("fixed {at} shift {} skew {skewness}", shift / deviation);
+                }
                 shift > MAX_SHIFT * deviation || skewness.abs() > MAX_SKEWNESS
             })
         };
         let better = match (is_halted, has_rival_mode) {
             (true, _) => None,
-            (_, true) => split.without_doubtful(run),
-            (_, false) => split.without_fixed(run, is_shifted),
+            (_, true) => split.without_doubtful(cx),
+            (_, false) => split.without_fixed(cx, is_shifted),
         };
-        crate::dbg_log!("peak: globals {} scaled {} rival {has_rival_mode} better {}", globals.len(), given.scaling.diagonal().count(), better.is_some());
+        crate::dbg_log!(
+            "peak: globals {} scaled {} rival {has_rival_mode} better {}",
+            globals.len(),
+            given.scaling.diagonal().count(),
+            better.is_some()
+        );
         if let Some(better) = better {
             split = better;
             continue;
         }
 
         let mixture = Mixture::single(frame.clone());
-        let top = calibrate(run, &mut solver, &record, &mixture)?;
+        let top = calibrate(cx, &mut solver, &record, &mixture)?;
         let given = Given::new(target, &solver, globals)?;
         if !is_halted && !given.has_whole_pattern(&top, rng) {
-            split = split.with_pattern_at(run, &point, rng).ok_or(Unprepared::Unsuitable)?;
+            split = split
+                .with_pattern_at(cx, &point, rng)
+                .ok_or(Unprepared::Unsuitable)?;
             continue;
         }
-        let starts = Interpolant::around_modes(target, &solver, &mixture, &top).or(Err(Unprepared::NoMode))?;
-        let has_choice = !split.is_named && run.dimension <= MAX_AUTO_DENSE_DIMENSION;
+        let starts = Interpolant::around_modes(target, &solver, &mixture, &top)
+            .or(Err(Unprepared::NoMode))?;
+        let has_choice = !split.is_named && cx.dimension <= MAX_AUTO_DENSE_DIMENSION;
         if has_choice && (has_rival_mode || is_far_from_gaussian(&given, &starts[0].centre, rng)) {
             break;
         }
         return Ok(Prepared {
-            locals: Locals::new(record, mixture).ok_or(Unprepared::Unsuitable)?.with_form(solver.form.clone()),
+            locals: Locals::new(record, mixture)
+                .ok_or(Unprepared::Unsuitable)?
+                .with_form(solver.form.clone()),
             solver,
             starts,
             has_rival_mode,
@@ -138,9 +171,9 @@ pub fn prepare(run: &Run, mut split: Split, point: &[f64], rng: &mut Rng) -> Res
 }
 
 /// Goes on from an earlier fit.
-pub fn resume(run: &Run, locals: &Locals, rng: &mut Rng) -> Result<Prepared, FitError> {
-    let (solver, starts) = locals.calibrated(run)?;
-    let given = Given::new(&run.target, &solver, starts[0].frame.mean.as_slice());
+pub fn resume(cx: &Context, locals: &Locals, rng: &mut Rng) -> Result<Prepared, FitError> {
+    let (solver, starts) = locals.calibrated(cx)?;
+    let given = Given::new(&cx.target, &solver, starts[0].frame.mean.as_slice());
     Ok(Prepared {
         has_rival_mode: given.is_ok_and(|given| has_rival_mode(&given, &starts[0].centre, rng)),
         locals: locals.clone(),
@@ -152,19 +185,25 @@ pub fn resume(run: &Run, locals: &Locals, rng: &mut Rng) -> Result<Prepared, Fit
 
 impl Prepared {
     /// The same marginal, prepared anew for the `modes` that a search found, the heaviest first.
-    pub fn around(&self, run: &Run, modes: Mixture, rng: &mut Rng) -> Option<Self> {
+    pub fn around(&self, cx: &Context, modes: Mixture, rng: &mut Rng) -> Option<Self> {
         let globals = modes.gaussian(0).mean.as_slice();
-        let (given, start) = (Given::new(&run.target, &self.solver, globals).ok()?, &self.starts[0]);
-        let solve = |guess: &Guess| Interpolant::solve(&run.target, &self.solver, globals, guess);
-        let record = Record::new(&given, &start.starting(&start.whitened(globals), solve).ok()?);
+        let (given, start) = (
+            Given::new(&cx.target, &self.solver, globals).ok()?,
+            &self.starts[0],
+        );
+        let solve = |guess: &Guess| Interpolant::solve(&cx.target, &self.solver, globals, guess);
+        let record = Record::new(
+            &given,
+            &start.starting(&start.whitened(globals), solve).ok()?,
+        );
         let locals = Locals::new(record, modes)?.with_form(self.solver.form.clone());
-        resume(run, &locals, rng).ok()
+        resume(cx, &locals, rng).ok()
     }
 }
 
 /// The marginal as a climb sees it: each solve starts from the highest so far, and extends the basis.
-struct Ascent<'a> {
-    run: &'a Run<'a>,
+struct MarginalClimb<'a> {
+    cx: &'a Context<'a>,
     solver: Solver,
     best: Conditional,
     /// The marginal's log density and gradient there.
@@ -180,8 +219,12 @@ struct Ascent<'a> {
     lacks_entries: bool,
 }
 
-fn climb<'a>(run: &'a Run, split: &Split, point: &[f64]) -> Option<(Ascent<'a>, Gaussian)> {
-    let (target, structure) = (&run.target, &split.form.structure);
+fn climb<'a>(
+    cx: &'a Context,
+    split: &Split,
+    point: &[f64],
+) -> Option<(MarginalClimb<'a>, Gaussian)> {
+    let (target, structure) = (&cx.target, &split.form.structure);
     let mut solver = Solver::new(split.form.clone(), Effects::find(target, structure, point));
     let (globals, mut mode) = structure.separate(point);
     let sloped = |solver, globals| Given::new(target, solver, globals)?.with_slopes();
@@ -194,7 +237,7 @@ fn climb<'a>(run: &'a Run, split: &Split, point: &[f64]) -> Option<(Ascent<'a>, 
 
     solver.refer_to(&top, hessian);
     solver.probes = PROBES.start;
-    let mut ascent = Ascent {
+    let mut ascent = MarginalClimb {
         best: found.conditional,
         height: found.log_density,
         gradient: found.gradient,
@@ -203,15 +246,15 @@ fn climb<'a>(run: &'a Run, split: &Split, point: &[f64]) -> Option<(Ascent<'a>, 
         has_mode: false,
         has_failed: false,
         lacks_entries: false,
-        run,
+        cx,
         solver,
     };
     let frame = ascent.approach(globals.into())?;
-    let (frame, _) = laplace(run, &mut ascent, frame, MAX_PASSES);
-    (ascent.has_mode || ascent.lacks_entries || run.halted().is_some()).then_some((ascent, frame))
+    let (frame, _) = laplace(cx, &mut ascent, frame, MAX_PASSES);
+    (ascent.has_mode || ascent.lacks_entries || cx.halted().is_some()).then_some((ascent, frame))
 }
 
-impl Ascent<'_> {
+impl MarginalClimb<'_> {
     /// Climbs by signs until that gains little. Returns a frame at the highest point, with each
     /// global's spread when all else is held fixed, or 1 if that is less.
     fn approach(&mut self, mut globals: Vector) -> Option<Gaussian> {
@@ -224,23 +267,36 @@ impl Ascent<'_> {
             if self.height > before {
                 globals.copy_from(&ascent.point);
             }
-            let is_small = found.as_ref().is_some_and(|it| (it.0 - before).abs() < SMALL_GAIN);
+            let is_small = found
+                .as_ref()
+                .is_some_and(|it| (it.0 - before).abs() < SMALL_GAIN);
             idle = if is_small { idle + 1 } else { 0 };
-            if idle == 2 || self.run.halted().is_some() {
+            if idle == 2 || self.cx.halted().is_some() {
                 break;
             }
             ascent.step(found.as_ref().map(|it| &it.1[..]));
         }
         self.idle_solves = 0;
         let slopes = |globals: &Vector| {
-            let given = Given::new(&self.run.target, &self.solver, globals.as_slice());
-            Some(given.and_then(Given::with_slopes).ok()?.at(&self.best.mode)?.by_globals)
+            let given = Given::new(&self.cx.target, &self.solver, globals.as_slice());
+            Some(
+                given
+                    .and_then(Given::with_slopes)
+                    .ok()?
+                    .at(&self.best.mode)?
+                    .by_globals,
+            )
         };
         let centre = slopes(&globals)?;
         let spread = |k: usize| {
             let mut moved = globals.clone();
             moved[k] += 0.01;
-            Some(((slopes(&moved)?[k] - centre[k]).abs() / 0.01).max(1.0).sqrt().recip())
+            Some(
+                ((slopes(&moved)?[k] - centre[k]).abs() / 0.01)
+                    .max(1.0)
+                    .sqrt()
+                    .recip(),
+            )
         };
         let spreads = Vector::from_fn(globals.len(), |k, _| spread(k).unwrap_or(0.01));
         Some(Family::Dense.independent(globals, spreads))
@@ -249,12 +305,13 @@ impl Ascent<'_> {
     /// Solves at `globals` and learns from it. The result is kept if it is higher, or if a pass in
     /// some `frame` has ended there.
     fn learn(&mut self, globals: &[f64], frame: Option<&Gaussian>) -> Option<(f64, Vec<f64>)> {
-        let given = Given::new(&self.run.target, &self.solver, globals).ok()?;
+        let given = Given::new(&self.cx.target, &self.solver, globals).ok()?;
         let given = given.with_slopes().ok()?;
         let mut top = given.mode(&self.best.guess()).ok()?;
         let (is_top, mut most) = (frame.is_some(), self.solver.probes);
         if let Some(frame) = frame {
-            self.lacks_entries = top.measured.is_some() && !given.has_whole_pattern(&top, &mut Rng::new(0));
+            self.lacks_entries =
+                top.measured.is_some() && !given.has_whole_pattern(&top, &mut Rng::new(0));
             most = probes(&given, &top, frame, most..PROBES.end.min(4 * most)).ok()?;
         }
         let found = given.solution(&top, Probes::fixed(most)).ok()?;
@@ -284,7 +341,7 @@ fn written(found: Option<(f64, Vec<f64>)>, gradient: &mut [f64]) -> f64 {
     })
 }
 
-impl Surface for Ascent<'_> {
+impl Surface for MarginalClimb<'_> {
     const PASS: AscentLimits = AscentLimits {
         iterations: 15,
         tolerance: 0.05,
@@ -297,10 +354,18 @@ impl Surface for Ascent<'_> {
 
     fn at(&self, globals: &[f64], gradient: &mut [f64]) -> f64 {
         let solve = || {
-            let given = Given::new(&self.run.target, &self.solver, globals)?.with_slopes()?;
-            given.solution(&given.mode(&self.best.guess())?, Probes::fixed(self.solver.probes))
+            let given = Given::new(&self.cx.target, &self.solver, globals)?.with_slopes()?;
+            given.solution(
+                &given.mode(&self.best.guess())?,
+                Probes::fixed(self.solver.probes),
+            )
         };
-        written(solve().ok().map(|found| (found.log_density, found.gradient)), gradient)
+        written(
+            solve()
+                .ok()
+                .map(|found| (found.log_density, found.gradient)),
+            gradient,
+        )
     }
 
     fn visit(&mut self, globals: &[f64], gradient: &mut [f64]) -> f64 {
@@ -319,7 +384,14 @@ impl Surface for Ascent<'_> {
         let distance = frame.shape.whiten_gradients(column(&self.gradient)).norm();
         let is_near = distance < 0.5 * (frame.dimension() as f64).sqrt();
         let is_settled = (gain < 0.1 || is_near) && change < 1.0;
-        crate::dbg_log!("pass: height {:.2} distance {distance:.2} change {change:.2} probes {} basis {} at {} {:.2?}", self.height, self.solver.probes, self.solver.basis_size(), self.run.target.gradient_count(), frame.mean.as_slice());
+        crate::dbg_log!(
+            "pass: height {:.2} distance {distance:.2} change {change:.2} probes {} basis {} at {} {:.2?}",
+            self.height,
+            self.solver.probes,
+            self.solver.basis_size(),
+            self.cx.target.gradient_count(),
+            frame.mean.as_slice()
+        );
         self.has_mode = is_settled && distance < MAX_DISTANCE;
         is_settled || self.has_failed || self.lacks_entries
     }
@@ -334,7 +406,10 @@ fn has_rival_mode(given: &Given, known: &Conditional, rng: &mut Rng) -> bool {
     let (mode, scales) = (Vector::from_column_slice(&known.mode), &known.scales[..]);
     let scatter = rng.in_cube(mode.len(), mode.amax().max(2.0));
     [-&mode, -&scatter, scatter].into_iter().any(|start| {
-        let found = given.mode(&Guess { mode: start.data.into(), scales });
+        let found = given.mode(&Guess {
+            mode: start.data.into(),
+            scales,
+        });
         found.is_ok_and(|rival| {
             let differs = |&j: &usize| (rival.point[j] - mode[j]).abs() > 3.0 * scales[j];
             let differing = (0..mode.len()).filter(differs).count();
@@ -351,6 +426,9 @@ fn is_far_from_gaussian(given: &Given, conditional: &Conditional, rng: &mut Rng)
     };
     let mut residuals: Vec<f64> = (0..32).map(residual).collect();
     crate::inference::numerics::raise_low_outliers(&mut residuals);
-    crate::dbg_log!("inner variance {} of {size}", mean_and_variance(&residuals).1);
+    crate::dbg_log!(
+        "inner variance {} of {size}",
+        mean_and_variance(&residuals).1
+    );
     mean_and_variance(&residuals).1 > MAX_VARIANCE * size as f64
 }

@@ -17,9 +17,9 @@ use super::inner::{Conditional, Form, Solver};
 use super::interpolant::Interpolant;
 use super::locals::Locals;
 use super::scaling::Effects;
+use crate::inference::context::{Context, Evaluator};
 use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::{Rng, add_scaled, dot};
-use crate::inference::run::{Evaluator, Run};
 use crate::inference::{FitError, Mixture};
 
 /// The mean has a term for each pair of globals if they are no more than this many.
@@ -41,11 +41,11 @@ pub struct LocalTransport {
     pub frame: Gaussian,
     centre: Conditional,
     parameters: Vec<f64>,
-    terms: Vec<Term>,
+    terms: Vec<MapTerm>,
 }
 
 /// Adds `coefficients` times the monomial to the conditional's parameters, from `start` on.
-struct Term {
+struct MapTerm {
     monomial: Monomial,
     start: usize,
     coefficients: Vec<f64>,
@@ -61,10 +61,14 @@ enum Monomial {
 
 impl LocalTransport {
     /// One for each of the `modes` of the globals.
-    pub fn around(run: &Run, locals: &Locals, modes: &[Mixture]) -> Result<Vec<Self>, FitError> {
-        let (solver, interpolants) = locals.calibrated_for(run, Effects::none())?;
+    pub fn around(cx: &Context, locals: &Locals, modes: &[Mixture]) -> Result<Vec<Self>, FitError> {
+        let (solver, interpolants) = locals.calibrated_for(cx, Effects::none())?;
         let nearest = |mode: &Mixture| Interpolant::nearest(&interpolants, &mode.mean());
-        Ok(Vec::from_iter(modes.iter().map(|mode| Self::new(&run.target, &solver, nearest(mode)))))
+        Ok(Vec::from_iter(
+            modes
+                .iter()
+                .map(|mode| Self::new(&cx.target, &solver, nearest(mode))),
+        ))
     }
 
     fn new(target: &Evaluator, solver: &Solver, interpolant: &Interpolant) -> Self {
@@ -79,7 +83,7 @@ impl LocalTransport {
                 (Monomial::Product(i, i), square, mean),
                 (Monomial::Product(i, i), square, spread),
             ] {
-                terms.extend(all.get(part.clone()).map(|coefficients| Term {
+                terms.extend(all.get(part.clone()).map(|coefficients| MapTerm {
                     monomial,
                     start: part.start,
                     coefficients: coefficients.to_vec(),
@@ -108,7 +112,10 @@ impl LocalTransport {
         };
         // Far from Gaussian, the locals' curvature at their mode is no guide to their spread.
         let misfit = map.misfit(target);
-        let curved = Vec::from_iter(map.terms.extract_if(.., |it| !matches!(it.monomial, Monomial::Linear(_))));
+        let curved = Vec::from_iter(
+            map.terms
+                .extract_if(.., |it| !matches!(it.monomial, Monomial::Linear(_))),
+        );
         crate::dbg_log!("transport {misfit} linear {}", map.misfit(target));
         if misfit < map.misfit(target) {
             map.terms.extend(curved);
@@ -193,7 +200,7 @@ impl LocalTransport {
     }
 }
 
-impl Term {
+impl MapTerm {
     fn add_to(&self, parameters: &mut [f64], value: f64) {
         add_scaled(&mut parameters[self.start..], value, &self.coefficients);
     }
@@ -201,7 +208,7 @@ impl Term {
 
 /// The mean's products of two globals. Standardised effects are a location over a scale, and
 /// without that product they would all be off together.
-fn cross_terms(target: &Evaluator, solver: &Solver, interpolant: &Interpolant) -> Vec<Term> {
+fn cross_terms(target: &Evaluator, solver: &Solver, interpolant: &Interpolant) -> Vec<MapTerm> {
     let size = interpolant.frame.dimension();
     let term = |(i, j): (usize, usize)| {
         let u = Vec::from_iter((0..size).map(|axis| f64::from(axis == i || axis == j)));
@@ -209,7 +216,7 @@ fn cross_terms(target: &Evaluator, solver: &Solver, interpolant: &Interpolant) -
         let solved = Interpolant::solve(target, solver, globals.as_slice(), &predicted.guess());
         let mut coefficients = solved.ok()?.mean;
         add_scaled(&mut coefficients, -1.0, &predicted.mean);
-        Some(Term {
+        Some(MapTerm {
             monomial: Monomial::Product(i, j),
             start: 0,
             coefficients,

@@ -56,7 +56,7 @@ pub struct MixtureError(&'static str);
 
 impl MixtureError {
     fn unless(holds: bool, fault: &'static str) -> Result<(), Self> {
-        holds.then_some(()).ok_or(Self(fault))
+        if holds { Ok(()) } else { Err(Self(fault)) }
     }
 }
 

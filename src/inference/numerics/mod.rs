@@ -11,14 +11,15 @@ mod statistics;
 pub use lanczos::lanczos;
 pub use lbfgs::{Ascent, AscentEnd, AscentLimits, maximise};
 pub use linalg::{
-    Matrix, Vector, add_scaled, add_to_columns, block_width, columns, columns_mut, dot, eigen, from_eigen,
-    lower_inverse, lower_product, lower_transposed_product, orthonormalise, scale_columns,
-    scale_rows, squared_lengths, symmetric_part,
+    Matrix, Vector, add_scaled, add_to_columns, block_width, columns, columns_mut, dot, eigen,
+    from_eigen, lower_inverse, lower_product, lower_transposed_product, orthonormalise,
+    scale_columns, scale_rows, squared_lengths, symmetric_part,
 };
 pub use random::Rng;
 pub use signs::SignAscent;
 pub use statistics::{
-    OUTLIER, log_add, log_product, log_sum_exp, mean_and_variance, median, outlier_floor, raise_low_outliers,
+    OUTLIER, log_add, log_product, log_sum_exp, mean_and_variance, median, outlier_floor,
+    raise_low_outliers,
 };
 
 /// A relative difference below this may be rounding error: about the root of the machine's precision.

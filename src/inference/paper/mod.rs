@@ -4,9 +4,9 @@
 mod residual;
 mod weight;
 
+use super::context::{Context, Ending, Progress, valid_point};
 use super::diagnostics::{Assessment, assess, improper};
 use super::numerics::{Rng, Vector};
-use super::run::{Ending, Progress, Run, valid_point};
 use super::sampling::Sampler;
 use super::{FitError, Init, Mixture, Options, StopReason};
 use residual::Residual;
@@ -29,31 +29,31 @@ const ROUND_DRAWS: usize = 512;
 const FINAL_DRAWS: usize = 4096;
 
 pub fn fit(
-    run: &Run,
+    cx: &Context,
     options: &Options,
     rng: &mut Rng,
     progress: &mut Progress,
 ) -> Result<Ending, FitError> {
-    let (mut mixture, mut assessment) = start(run, options, rng)?;
-    progress.report(run, &mixture, &assessment);
+    let (mut mixture, mut assessment) = start(cx, options, rng)?;
+    progress.report(cx, &mixture, &assessment);
     for _ in mixture.len()..options.max_components.unwrap_or(DEFAULT_ROUNDS) {
-        if run.halted().is_some() {
+        if cx.halted().is_some() {
             break;
         }
-        if let Some(grown) = grow(run, &mixture, &assessment, rng)? {
-            match assess(run, &grown, ROUND_DRAWS, rng.seed()) {
+        if let Some(grown) = grow(cx, &mixture, &assessment, rng)? {
+            match assess(cx, &grown, ROUND_DRAWS, rng.seed()) {
                 Ok(found) if found.support >= MIN_SUPPORT => (mixture, assessment) = (grown, found),
                 Ok(_) | Err(FitError::NoSupport) => {}
                 Err(error) => return Err(error),
             }
         }
-        progress.report(run, &mixture, &assessment);
+        progress.report(cx, &mixture, &assessment);
     }
-    let stop_reason = run.halted().unwrap_or(StopReason::ComponentLimit);
-    let overflows = improper::check(run, &mixture)?;
+    let stop_reason = cx.halted().unwrap_or(StopReason::ComponentLimit);
+    let overflows = improper::check(cx, &mixture)?;
     Ok(Ending {
- is_settled: false,
-        assessment: assess(run, &mixture, FINAL_DRAWS, rng.seed())?,
+        is_settled: false,
+        assessment: assess(cx, &mixture, FINAL_DRAWS, rng.seed())?,
         mixture,
         stop_reason,
         mass_left_out: 0.0,
@@ -63,24 +63,27 @@ pub fn fit(
 }
 
 /// A broad Gaussian, narrowed only if the target rejects nearly all of its draws.
-fn start(run: &Run, options: &Options, rng: &mut Rng) -> Result<(Mixture, Assessment), FitError> {
+fn start(
+    cx: &Context,
+    options: &Options,
+    rng: &mut Rng,
+) -> Result<(Mixture, Assessment), FitError> {
     let assessed = |mixture: Mixture, seed: u64| {
-        assess(run, &mixture, ROUND_DRAWS, seed).map(|assessment| (mixture, assessment))
+        assess(cx, &mixture, ROUND_DRAWS, seed).map(|assessment| (mixture, assessment))
     };
     if let Some(mixture) = &options.resume {
         return assessed(mixture.clone(), rng.seed());
     }
-    let valid = valid_point(run, &options.init, rng)?;
+    let valid = valid_point(cx, &options.init, rng)?;
     let (mut centre, scale) = match options.init {
-        Init::Radius(radius) if radius > 0.0 => (
-            Vector::zeros(run.dimension),
-            START_SCALE_PER_RADIUS * radius,
-        ),
+        Init::Radius(radius) if radius > 0.0 => {
+            (Vector::zeros(cx.dimension), START_SCALE_PER_RADIUS * radius)
+        }
         Init::Radius(_) | Init::Point(_) => (valid.clone(), 1.0),
     };
     for narrowing in 0..8 {
-        let scales = Vector::repeat(run.dimension, scale * 0.1f64.powi(narrowing));
-        let broad = run.family.independent(centre, scales);
+        let scales = Vector::repeat(cx.dimension, scale * 0.1f64.powi(narrowing));
+        let broad = cx.family.independent(centre, scales);
         match assessed(Mixture::single(broad), rng.seed()) {
             Ok(found) if found.1.support >= MIN_SUPPORT => return Ok(found),
             Ok(_) | Err(FitError::NoSupport) => centre = valid.clone(),
@@ -92,13 +95,13 @@ fn start(run: &Run, options: &Options, rng: &mut Rng) -> Result<(Mixture, Assess
 
 /// One round. `None` if it finds no component, or gives it no weight.
 fn grow(
-    run: &Run,
+    cx: &Context,
     mixture: &Mixture,
     assessment: &Assessment,
     rng: &mut Rng,
 ) -> Result<Option<Mixture>, FitError> {
     let sampler = Sampler {
-        target: &run.target,
+        target: &cx.target,
         mixture,
         seed: rng.seed(),
     };
@@ -106,11 +109,11 @@ fn grow(
     let frame = mixture
         .gaussian(block.sources[0])
         .centred_at(block.points.column(0).into_owned());
-    let residual = Residual::new(run, mixture, assessment.diagnostics.elbo);
+    let residual = Residual::new(cx, mixture, assessment.diagnostics.elbo);
     let Some(component) = residual.laplace_step(&frame, LONGEST_STRIDE.powf(rng.uniform())) else {
         return Ok(None);
     };
-    let alpha = weight::descend(run, mixture, &component, rng);
+    let alpha = weight::descend(cx, mixture, &component, rng);
     let old = mixture
         .parts()
         .map(|(weight, gaussian)| ((1.0 - alpha) * weight, gaussian.clone()));

@@ -2,9 +2,9 @@
 
 use crate::inference::Mixture;
 use crate::inference::climb::{climb, curvature, diagonal_curvature};
+use crate::inference::context::Context;
 use crate::inference::mixture::{Gaussian, Shape};
 use crate::inference::numerics::{AscentLimits, log_add};
-use crate::inference::run::Run;
 
 /// The stabiliser is `a = exp(-10)`.
 const STABILISER_DEPTH: f64 = 10.0;
@@ -19,7 +19,7 @@ const LIMITS: AscentLimits = AscentLimits {
 /// `log((p + a) / (q + a))`, with `p` normalised. The constant `a` flattens the far tails, where
 /// the plain residual of a heavy-tailed target rises for ever.
 pub struct Residual<'a> {
-    run: &'a Run<'a>,
+    cx: &'a Context<'a>,
     mixture: &'a Mixture,
     log_normaliser: f64,
     log_a: f64,
@@ -27,20 +27,20 @@ pub struct Residual<'a> {
 
 impl<'a> Residual<'a> {
     /// `a` is `exp(-10)` times the density at a typical draw of the mixture's highest component.
-    pub fn new(run: &'a Run<'a>, mixture: &'a Mixture, log_normaliser: f64) -> Self {
+    pub fn new(cx: &'a Context<'a>, mixture: &'a Mixture, log_normaliser: f64) -> Self {
         let log_peak = (mixture.parts())
             .map(|(weight, gaussian)| weight.ln() + gaussian.log_peak)
             .fold(f64::NEG_INFINITY, f64::max);
         Self {
-            run,
+            cx,
             mixture,
             log_normaliser,
-            log_a: log_peak - 0.5 * run.dimension as f64 - STABILISER_DEPTH,
+            log_a: log_peak - 0.5 * cx.dimension as f64 - STABILISER_DEPTH,
         }
     }
 
     fn value(&self, point: &[f64], gradient: &mut [f64]) -> f64 {
-        let log_p = self.run.target.gradient(point, gradient) - self.log_normaliser;
+        let log_p = self.cx.target.gradient(point, gradient) - self.log_normaliser;
         if !log_p.is_finite() {
             return f64::NEG_INFINITY;
         }
@@ -61,9 +61,9 @@ impl<'a> Residual<'a> {
         let surface = |point: &[f64], gradient: &mut [f64]| self.value(point, gradient);
         let strides = frame.scaled(stride);
         let peak = climb(&surface, &strides, LIMITS, |_, _| {
-            self.run.halted().is_some()
+            self.cx.halted().is_some()
         });
-        if !peak.value.is_finite() || self.run.halted().is_some() {
+        if !peak.value.is_finite() || self.cx.halted().is_some() {
             return None;
         }
         let frame = frame.centred_at(peak.point);

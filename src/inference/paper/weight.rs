@@ -1,9 +1,9 @@
 //! Algorithm 1 of the paper: the weight of a new component, by stochastic gradient descent.
 
 use crate::inference::Mixture;
+use crate::inference::context::Context;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Matrix, Rng, log_add, mean_and_variance};
-use crate::inference::run::Run;
 
 /// `n` and `epsilon`, as in the paper's experiments.
 const SAMPLE_SIZE: usize = 100;
@@ -19,16 +19,16 @@ const CLIPPED_STEPS: usize = 5;
 const MAX_STEPS: usize = 400;
 
 /// The `alpha` that minimises KL((1 - alpha) q + alpha h, p).
-pub fn descend(run: &Run, q: &Mixture, h: &Gaussian, rng: &mut Rng) -> f64 {
+pub fn descend(cx: &Context, q: &Mixture, h: &Gaussian, rng: &mut Rng) -> f64 {
     let h = Mixture::single(h.clone());
     let (mut alpha, mut clipped) = (0.0f64, 0);
     for step in 1..=MAX_STEPS {
-        if run.halted().is_some() {
+        if cx.halted().is_some() {
             return 0.0;
         }
         // The mean of gamma = log(((1 - alpha) q + alpha h) / f), over the support.
         let mean_gamma = |points: Matrix| {
-            let log_f = run.target.densities(&points);
+            let log_f = cx.target.densities(&points);
             let terms = q
                 .log_densities(&points)
                 .into_iter()

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use crate::inference::context::Evaluator;
 use crate::inference::numerics::{Matrix, Rng, block_width};
-use crate::inference::run::Evaluator;
 use crate::inference::{FitError, Mixture};
 
 /// Drawing gives up if the target accepts fewer than one point in this many.

@@ -2,8 +2,8 @@
 
 use super::resample::{Resampling, resample};
 use super::{Block, Sampler};
+use crate::inference::context::Evaluator;
 use crate::inference::numerics::columns;
-use crate::inference::run::Evaluator;
 use crate::inference::{Draw, FitError, Mixture, Target};
 
 /// A resampled batch looks through at most this many numbers of the pool at once.

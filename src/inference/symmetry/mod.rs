@@ -13,9 +13,9 @@ pub use map::Symmetry;
 
 use std::ops::Range;
 
+use super::context::Evaluator;
 use super::mixture::MATERIAL_MASS;
 use super::numerics::Rng;
-use super::run::Evaluator;
 use moves::{MAX_LABELS, Move};
 
 /// Exact symmetries are followed to this many images: those of six labels fit. Each costs time in

@@ -2,9 +2,9 @@ use std::ops::Range;
 
 use super::moves::{Inner, Move};
 use super::{Symmetries, Symmetry, find};
+use crate::inference::context::Evaluator;
 use crate::inference::mixture::{Dense, Gaussian, LowRank, Shape};
 use crate::inference::numerics::{Matrix, Rng, log_sum_exp, orthonormalise};
-use crate::inference::run::Evaluator;
 use crate::inference::{Mixture, Target, TargetError};
 
 /// A density whose gradient is taken by central differences, which keep its symmetry.

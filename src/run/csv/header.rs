@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::{CMDSTAN_VERSION, Layout};
 use crate::run::Run;
-use crate::run::assessment::{Assessment, Evidence};
+use crate::run::assessment::{Evidence, SavedAssessment};
 
 /// What the file says about its run.
 pub struct Header<'a> {
@@ -129,7 +129,9 @@ impl Run {
         let (model, approximation) = (self.model(), &self.fitted.approximation);
         let assessment = self.fitted.assessment.as_ref();
         // An earlier release's fit has its ELBO without them.
-        let dropped = u8::from(model.drops_constants() || assessment.is_some_and(|fit| fit.constants_dropped));
+        let dropped = u8::from(
+            model.drops_constants() || assessment.is_some_and(|fit| fit.constants_dropped),
+        );
         let mut keys = vec![
             ("version", env!("CARGO_PKG_VERSION").to_owned()),
             ("algorithm", self.fitted.algorithm.clone()),
@@ -145,13 +147,16 @@ impl Run {
         let fit_verdict = assessment.map_or("unknown", |fit| &fit.verdict).to_owned();
         let verdict = self.verdict().map(|verdict| verdict.to_string());
         keys.push(("verdict", verdict.unwrap_or_else(|| fit_verdict.clone())));
-        keys.extend(assessment.into_iter().flat_map(Assessment::keys));
+        keys.extend(assessment.into_iter().flat_map(SavedAssessment::keys));
         keys.extend(self.evidence().iter().flat_map(Evidence::keys));
         keys.push(("route", self.route()));
         let correction = self.correction();
         let is_polished = correction.is_some_and(|it| it.mixing().is_some());
         keys.push(("polished", u8::from(is_polished).to_string()));
-        keys.push(("correction", correction.map_or("none", |it| it.name()).to_owned()));
+        keys.push((
+            "correction",
+            correction.map_or("none", |it| it.name()).to_owned(),
+        ));
         if let Some(correction) = correction {
             keys.push(("fit_verdict", fit_verdict));
             keys.extend(correction.keys());

@@ -9,7 +9,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::approximation::{Approximation, Fitted};
-use super::assessment::Assessment;
+use super::assessment::SavedAssessment;
 use super::loaded::Loaded;
 use super::{RunError, SavedFitFault, Warning};
 use crate::output::FileError;
@@ -36,7 +36,7 @@ struct Contents {
     written_by: String,
     model: Origin,
     algorithm: String,
-    assessment: Option<Assessment>,
+    assessment: Option<SavedAssessment>,
     checksum: String,
     components: Vec<StoredComponent>,
     /// From version 2. The components are then over the other coordinates.

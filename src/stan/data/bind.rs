@@ -166,7 +166,9 @@ impl Data {
                 values,
                 ..Self::default()
             })?;
-            (field(&message, "variable name=") == Some(name)).then_some(())?;
+            if field(&message, "variable name=") != Some(name) {
+                return None;
+            }
             Some((name.clone(), declared_shape(&message)?))
         };
         self.doubtful.iter().filter_map(ask).collect()

@@ -130,7 +130,9 @@ fn flatten(tree: &serde_json::Value) -> Option<(Vec<usize>, Vec<f64>)> {
     };
     let parts: Vec<_> = items.iter().map(flatten).collect::<Option<_>>()?;
     let inner = parts.first().map_or(Vec::new(), |part| part.0.clone());
-    parts.iter().all(|part| part.0 == inner).then_some(())?;
+    if !parts.iter().all(|part| part.0 == inner) {
+        return None;
+    }
     let numbers = parts.into_iter().flat_map(|part| part.1).collect();
     Some(([vec![items.len()], inner].concat(), numbers))
 }

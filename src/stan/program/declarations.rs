@@ -155,7 +155,9 @@ impl<'a> Parser<'a> {
     }
 
     fn slots(&mut self) -> Option<Vec<Type>> {
-        self.eat("(").then_some(())?;
+        if !self.eat("(") {
+            return None;
+        }
         let mut slots = Vec::new();
         while !self.eat(")") {
             slots.push(self.declared_type()?);

@@ -95,7 +95,9 @@ pub fn split_outside_brackets<'a>(mut tokens: Tokens<'a>, stops: &[&str]) -> Vec
 /// What the brackets that open `tokens` hold, and what follows them.
 pub fn bracketed(tokens: Tokens<'_>) -> Option<(Tokens<'_>, Tokens<'_>)> {
     let (open, rest) = tokens.split_first()?;
-    ["(", "[", "{"].contains(&open.text).then_some(())?;
+    if !["(", "[", "{"].contains(&open.text) {
+        return None;
+    }
     let close = find_outside_brackets(rest, &[")", "]", "}"])?;
     Some((&rest[..close], &rest[close + 1..]))
 }

@@ -277,19 +277,27 @@ fn gaussians(parts: Vec<(DVector<f64>, DMatrix<f64>)>) -> impl Target {
     density(parts[0].0.len(), move |x, gradient| {
         let term = |(mean, root): &(DVector<f64>, DMatrix<f64>)| {
             let whitened = root * (DVector::from_column_slice(x) - mean);
-            (root.determinant().abs().ln() - 0.5 * whitened.norm_squared(), -root.tr_mul(&whitened))
+            (
+                root.determinant().abs().ln() - 0.5 * whitened.norm_squared(),
+                -root.tr_mul(&whitened),
+            )
         };
         let terms: Vec<_> = parts.iter().map(term).collect();
         let top = terms.iter().fold(f64::MIN, |top, term| term.0.max(top));
         let total: f64 = terms.iter().map(|term| (term.0 - top).exp()).sum();
-        let slopes = terms.iter().map(|term| &term.1 * ((term.0 - top).exp() / total));
+        let slopes = terms
+            .iter()
+            .map(|term| &term.1 * ((term.0 - top).exp() / total));
         gradient.copy_from_slice(slopes.sum::<DVector<f64>>().as_slice());
         top + total.ln()
     })
 }
 
 /// On how many of the `seeds` the second of two equal modes is missing.
-fn losses(seeds: Range<u64>, parts: impl Fn(&mut StdRng) -> [(DVector<f64>, DMatrix<f64>); 2]) -> usize {
+fn losses(
+    seeds: Range<u64>,
+    parts: impl Fn(&mut StdRng) -> [(DVector<f64>, DMatrix<f64>); 2],
+) -> usize {
     let is_lost = |&seed: &u64| {
         let parts = parts(&mut StdRng::seed_from_u64(seed));
         let fit = fit(&gaussians(parts.to_vec()), &options(seed)).unwrap();
@@ -303,7 +311,10 @@ fn losses(seeds: Range<u64>, parts: impl Fn(&mut StdRng) -> [(DVector<f64>, DMat
 #[test]
 fn a_narrow_mode_far_away_is_seldom_lost() {
     let unit = DMatrix::identity(2, 2);
-    let parts = [(DVector::zeros(2), unit.clone()), (DVector::from_vec(vec![-14.0, 15.0]), unit * 5.0)];
+    let parts = [
+        (DVector::zeros(2), unit.clone()),
+        (DVector::from_vec(vec![-14.0, 15.0]), unit * 5.0),
+    ];
     assert!(losses(0..60, |_| parts.clone()) <= 2);
 }
 
@@ -313,7 +324,10 @@ fn thin_modes_that_point_different_ways_are_seldom_lost() {
     let thin = |rng: &mut StdRng| {
         let rotation = DMatrix::from_fn(12, 12, |_, _| normal(rng)).qr().q();
         let precisions = DVector::from_fn(12, |_, _| rng.random_range(-0.7..3.9_f64).exp());
-        (DVector::from_fn(12, |_, _| rng.random_range(-5.0..5.0)), DMatrix::from_diagonal(&precisions) * rotation)
+        (
+            DVector::from_fn(12, |_, _| rng.random_range(-5.0..5.0)),
+            DMatrix::from_diagonal(&precisions) * rotation,
+        )
     };
     assert!(losses(0..40, |rng| [thin(rng), thin(rng)]) <= 5);
 }

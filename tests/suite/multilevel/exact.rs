@@ -135,9 +135,15 @@ impl Binary {
 
     /// The grid's sum, with its cells of 0.1 by 0.05 and the constants of every density.
     pub fn log_evidence(&self) -> f64 {
-        let ways = |y: &i32| (0..*y).map(|k| f64::from(self.trials - k) / f64::from(k + 1)).product::<f64>().ln();
+        let ways = |y: &i32| {
+            (0..*y)
+                .map(|k| f64::from(self.trials - k) / f64::from(k + 1))
+                .product::<f64>()
+                .ln()
+        };
         let normals = (self.successes.len() + 2) as f64;
-        let constants = self.successes.iter().map(ways).sum::<f64>() - 0.5 * normals * TAU.ln() - 2f64.ln();
+        let constants =
+            self.successes.iter().map(ways).sum::<f64>() - 0.5 * normals * TAU.ln() - 2f64.ln();
         (0.005 * self.posterior()[0].1.mass).ln() + constants
     }
 

@@ -7,10 +7,10 @@ use rayon::prelude::*;
 use super::refine::base_draws;
 use super::stopping::Iterate;
 use crate::inference::Mixture;
+use crate::inference::context::Context;
 use crate::inference::diagnostics::Peak;
 use crate::inference::mixture::{Gaussian, MATERIAL_MASS};
 use crate::inference::numerics::Rng;
-use crate::inference::run::Run;
 use split::split;
 
 /// `last`'s mixture with the given modes, each weighted by its share of the mass.
@@ -33,7 +33,7 @@ pub fn with_modes(last: &Iterate, modes: Vec<(f64, Gaussian)>) -> Mixture {
 
 /// `last`'s mixture with half as many components again, rounded up, and `room` more at most. Up to
 /// half of them go where the residual is highest. The rest split the components that fit worst.
-pub fn with_new_components(run: &Run, last: &Iterate, room: usize, rng: &mut Rng) -> Mixture {
+pub fn with_new_components(cx: &Context, last: &Iterate, room: usize, rng: &mut Rng) -> Mixture {
     let mixture = &last.mixture;
     let count = mixture.len().div_ceil(2).min(room);
     let added = at_highest_residuals(last, count / 2);
@@ -44,10 +44,10 @@ pub fn with_new_components(run: &Run, last: &Iterate, room: usize, rng: &mut Rng
     worst.sort_by(|a, b| need(b).total_cmp(&need(a)));
     worst.truncate(count - added.len());
     let (draws, seed) = (
-        base_draws(run, mixture, last.assessment.support.recip(), rng),
+        base_draws(cx, mixture, last.assessment.support.recip(), rng),
         rng.seed(),
     );
-    let halve = |&index: &usize| split(run, mixture, index, &draws, &mut Rng::stream(seed, index));
+    let halve = |&index: &usize| split(cx, mixture, index, &draws, &mut Rng::stream(seed, index));
     let halves: Vec<_> = worst.par_iter().map(halve).collect();
     for (index, halves) in worst.into_iter().zip(halves) {
         if let Some([first, second]) = halves {
@@ -76,25 +76,22 @@ fn at_highest_residuals(last: &Iterate, most: usize) -> Vec<(f64, Gaussian)> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::inference::boost::testing::{gaussian, iterate, normals, with_run};
+    use crate::inference::boost::testing::{gaussian, iterate, normals, with_context};
 
     #[test]
     fn a_mode_joins_with_its_share_of_the_mass() {
-        with_run(
-            &normals(&[(0.8, 0.0, 1.0), (0.2, 50.0, 1.0)]),
-            |run, rng| {
-                let last = iterate(run, &normals(&[(1.0, 0.0, 1.0)]), rng);
-                let grown = with_modes(&last, vec![(0.2f64.ln(), gaussian(&[50.0], &[1.0]))]);
-                assert!((grown.weights()[1] - 0.2).abs() < 1e-9);
-            },
-        );
+        with_context(&normals(&[(0.8, 0.0, 1.0), (0.2, 50.0, 1.0)]), |cx, rng| {
+            let last = iterate(cx, &normals(&[(1.0, 0.0, 1.0)]), rng);
+            let grown = with_modes(&last, vec![(0.2f64.ln(), gaussian(&[50.0], &[1.0]))]);
+            assert!((grown.weights()[1] - 0.2).abs() < 1e-9);
+        });
     }
 
     #[test]
     fn a_component_is_placed_where_the_mixture_is_too_thin() {
         // log(p / q) = x - 1/2, which passes the threshold at x = 3/2.
-        with_run(&normals(&[(1.0, 1.0, 1.0)]), |run, rng| {
-            let added = at_highest_residuals(&iterate(run, &normals(&[(1.0, 0.0, 1.0)]), rng), 3);
+        with_context(&normals(&[(1.0, 1.0, 1.0)]), |cx, rng| {
+            let added = at_highest_residuals(&iterate(cx, &normals(&[(1.0, 0.0, 1.0)]), rng), 3);
             assert_eq!(added.len(), 1);
             assert!(added[0].1.mean[0] > 1.5);
         });

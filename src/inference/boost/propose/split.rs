@@ -2,9 +2,9 @@
 
 use crate::inference::Mixture;
 use crate::inference::boost::refine::estimate;
+use crate::inference::context::Context;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{MAX_PASSES, Matrix, Rng, columns};
-use crate::inference::run::Run;
 
 /// The halves lie this many standard deviations to each side, and keep the variance of the whole.
 /// Further apart they differ sooner, but start from a lower ELBO.
@@ -20,20 +20,20 @@ const MIN_RADIAL_SHARE: f64 = 0.3;
 
 /// Two Gaussians to share the weight of component `index`, from its scores `s` at the base `draws`.
 pub fn split(
-    run: &Run,
+    cx: &Context,
     mixture: &Mixture,
     index: usize,
     draws: &Matrix,
     rng: &mut Rng,
 ) -> Option<[Gaussian; 2]> {
-    if run.halted().is_some() {
+    if cx.halted().is_some() {
         return None;
     }
     let gaussian = mixture.gaussian(index);
-    let scores = estimate(run, mixture, index, draws).scores;
+    let scores = estimate(cx, mixture, index, draws).scores;
     if has_heavy_tails(draws, &scores) {
         // In many dimensions the same ratio of scales would leave no overlap.
-        let power = (run.dimension as f64).sqrt().recip();
+        let power = (cx.dimension as f64).sqrt().recip();
         return Some([-power, power].map(|power| gaussian.scaled(TAIL_SCALE.powf(power))));
     }
     // The top eigenvector of the sum of s s', by the power method.
@@ -41,7 +41,7 @@ pub fn split(
     for _ in 0..MAX_PASSES {
         direction = (&scores * scores.tr_mul(&direction)).try_normalize(0.0)?;
     }
-    let narrowed = run
+    let narrowed = cx
         .family
         .narrowed(gaussian, &direction, 1.0 - OFFSET * OFFSET)?;
     let half = |offset: f64| narrowed.centred_at(gaussian.point((&direction * offset).as_slice()));
@@ -74,9 +74,9 @@ mod tests {
             (0..2).for_each(|i| gradient[i] = slope(x)[i] - x[i]);
             0.0
         });
-        with_target(&target, Family::Dense, |run, rng| {
+        with_target(&target, Family::Dense, |cx, rng| {
             let fit = Mixture::single(gaussian(&[0.0; 2], &[1.0, 0.0, 0.0, 1.0]));
-            check(split(run, &fit, 0, &base_draws(run, &fit, 1.0, rng), rng).unwrap());
+            check(split(cx, &fit, 0, &base_draws(cx, &fit, 1.0, rng), rng).unwrap());
         });
     }
 

@@ -2,16 +2,16 @@
 
 use super::truncation::PENALISED_SUPPORT;
 use crate::inference::Mixture;
+use crate::inference::context::Context;
 use crate::inference::mixture::Mirrored;
 use crate::inference::numerics::{Matrix, Rng, Vector, orthonormalise, scale_rows};
-use crate::inference::run::Run;
 
 /// The draws of one iteration: `multiple` times the usual number, to make up for rejections or noise.
 /// All components share them: in many dimensions, separate noise would push the components apart.
-pub fn base_draws(run: &Run, mixture: &Mixture, multiple: f64, rng: &mut Rng) -> Matrix {
+pub fn base_draws(cx: &Context, mixture: &Mixture, multiple: f64, rng: &mut Rng) -> Matrix {
     let pairs = match mixture.len() {
-        1 => run.settings.lone_pairs,
-        _ => run.settings.pairs,
+        1 => cx.effort.lone_pairs,
+        _ => cx.effort.pairs,
     };
     let rank = mixture
         .gaussians()
@@ -19,7 +19,7 @@ pub fn base_draws(run: &Run, mixture: &Mixture, multiple: f64, rng: &mut Rng) ->
         .fold(0, usize::max);
     // Fewer pairs than directions would leave the curvature undetermined.
     let pairs = pairs.max(rank + 1) as f64 * multiple.clamp(1.0, PENALISED_SUPPORT.recip());
-    antithetic(run.dimension, pairs as usize, rng)
+    antithetic(cx.dimension, pairs as usize, rng)
 }
 
 /// Draws `z` and `-z` in neighbouring columns, with unit variances, and no correlations either if

@@ -3,10 +3,10 @@
 use rayon::prelude::*;
 
 use crate::inference::Mixture;
+use crate::inference::context::Context;
 use crate::inference::numerics::{
     Matrix, OUTLIER, block_width, mean_and_variance, median, raise_low_outliers, squared_lengths,
 };
-use crate::inference::run::Run;
 
 /// The moments of `r` under one component, within the support.
 #[derive(Clone, Copy)]
@@ -26,7 +26,7 @@ pub struct Estimate {
 }
 
 /// Evaluates component `index` at the base `draws`.
-pub fn estimate(run: &Run, mixture: &Mixture, index: usize, draws: &Matrix) -> Estimate {
+pub fn estimate(cx: &Context, mixture: &Mixture, index: usize, draws: &Matrix) -> Estimate {
     let (dimension, count) = draws.shape();
     let mut scores = Matrix::zeros(dimension, count);
     let chunk = dimension * block_width(dimension);
@@ -35,10 +35,10 @@ pub fn estimate(run: &Run, mixture: &Mixture, index: usize, draws: &Matrix) -> E
     let residuals: Vec<Vec<f64>> = (blocks.with_max_len(1))
         .map(|(noise, scores)| {
             let noise = Matrix::from_column_slice(dimension, noise.len() / dimension, noise);
-            let found = mixture.residuals(index, &noise, |points| run.target.gradients(points));
+            let found = mixture.residuals(index, &noise, |points| cx.target.gradients(points));
             scores.copy_from_slice(found.scores.as_slice());
             let products = found.overlapping + 2;
-            run.count_flops(products * mixture.gaussian(index).flops() * noise.ncols());
+            cx.count_flops(products * mixture.gaussian(index).flops() * noise.ncols());
             found.values
         })
         .collect();
@@ -76,15 +76,15 @@ fn clip(scores: &mut Matrix, residuals: &mut [f64]) {
 mod tests {
     use super::*;
     use crate::inference::boost::refine::base_draws;
-    use crate::inference::boost::testing::{divergence, gaussian, with_run};
+    use crate::inference::boost::testing::{divergence, gaussian, with_context};
 
     #[test]
     fn the_mean_residual_of_two_gaussians_is_minus_their_divergence() {
         let p = gaussian(&[0.3, -0.2], &[1.1, 0.0, 0.3, 0.9]);
         let q = gaussian(&[0.0; 2], &[1.0, 0.0, 0.0, 1.0]);
-        with_run(&Mixture::single(p.clone()), |run, rng| {
+        with_context(&Mixture::single(p.clone()), |cx, rng| {
             let fit = Mixture::single(q.clone());
-            let found = estimate(run, &fit, 0, &base_draws(run, &fit, 1.0, rng)).moments;
+            let found = estimate(cx, &fit, 0, &base_draws(cx, &fit, 1.0, rng)).moments;
             assert!((found.mean + divergence(&q, &p)).abs() < 1e-12);
         });
     }

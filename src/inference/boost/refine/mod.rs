@@ -13,9 +13,9 @@ pub use estimate::estimate;
 use rayon::prelude::*;
 
 use crate::inference::Mixture;
+use crate::inference::context::Context;
 use crate::inference::diagnostics::improper;
 use crate::inference::numerics::Rng;
-use crate::inference::run::Run;
 use estimate::Moments;
 use optimiser::Optimiser;
 
@@ -58,24 +58,24 @@ pub struct Refined {
 }
 
 /// The ELBO and misfits of `mixture` as it is.
-pub fn measure(run: &Run, mixture: &Mixture, rng: &mut Rng) -> Refined {
+pub fn measure(cx: &Context, mixture: &Mixture, rng: &mut Rng) -> Refined {
     let once = Schedule {
         iterations: 1,
         ..Schedule::TRIAL
     };
     Refined {
         mixture: mixture.clone(),
-        ..refine(run, mixture.clone(), once, rng)
+        ..refine(cx, mixture.clone(), once, rng)
     }
 }
 
-pub fn refine(run: &Run, mut mixture: Mixture, schedule: Schedule, rng: &mut Rng) -> Refined {
+pub fn refine(cx: &Context, mut mixture: Mixture, schedule: Schedule, rng: &mut Rng) -> Refined {
     let mut optimisers: Vec<Optimiser> = mixture.gaussians().map(Optimiser::new).collect();
     let (mut elbo, mut misfits) = (f64::NEG_INFINITY, vec![0.0; mixture.len()]);
     let (mut support, mut moved, mut small_steps) = (schedule.support, 1.0, 0);
-    for _ in 0..schedule.iterations.min(run.settings.max_iterations) {
+    for _ in 0..schedule.iterations.min(cx.effort.max_iterations) {
         let draws = base_draws(
-            run,
+            cx,
             &mixture,
             schedule.draws / support.max(f64::EPSILON),
             rng,
@@ -83,8 +83,8 @@ pub fn refine(run: &Run, mut mixture: Mixture, schedule: Schedule, rng: &mut Rng
         // One iteration of a large mixture can take seconds, so it too may be cut short.
         let moments: Option<Vec<Moments>> = (optimisers.par_iter_mut().enumerate().with_max_len(1))
             .map(|(index, optimiser)| {
-                (index == 0 || run.halted().is_none())
-                    .then(|| optimiser.step(run, &mixture, index, &draws))
+                (index == 0 || cx.halted().is_none())
+                    .then(|| optimiser.step(cx, &mixture, index, &draws))
             })
             .collect();
         let Some(moments) = moments else { break };
@@ -117,7 +117,7 @@ pub fn refine(run: &Run, mut mixture: Mixture, schedule: Schedule, rng: &mut Rng
         let is_small = moved < schedule.tolerance * (misfit + Schedule::ROUND.tolerance);
         small_steps = if is_small { small_steps + 1 } else { 0 };
         let escaped = mixture.gaussians().find_map(improper::escaped);
-        if small_steps == 2 || escaped.is_some() || run.halted().is_some() {
+        if small_steps == 2 || escaped.is_some() || cx.halted().is_some() {
             break;
         }
     }
@@ -134,7 +134,7 @@ pub fn refine(run: &Run, mut mixture: Mixture, schedule: Schedule, rng: &mut Rng
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::inference::boost::testing::{divergence, gaussian, normals, with_run};
+    use crate::inference::boost::testing::{divergence, gaussian, normals, with_context};
 
     const ONCE: Schedule = Schedule {
         iterations: 1,
@@ -144,19 +144,19 @@ mod tests {
     #[test]
     fn one_full_step_reaches_a_gaussian_target() {
         let p = gaussian(&[0.5, -0.4], &[1.3, 0.0, 0.4, 0.6]);
-        with_run(&Mixture::single(p.clone()), |run, rng| {
+        with_context(&Mixture::single(p.clone()), |cx, rng| {
             let start = Mixture::single(gaussian(&[0.0; 2], &[1.0, 0.0, 0.0, 1.0]));
-            assert!(divergence(refine(run, start, ONCE, rng).mixture.gaussian(0), &p) < 1e-12);
+            assert!(divergence(refine(cx, start, ONCE, rng).mixture.gaussian(0), &p) < 1e-12);
         });
     }
 
     #[test]
     fn one_full_step_gives_separate_modes_their_weights() {
-        with_run(
+        with_context(
             &normals(&[(0.4, -20.0, 1.0), (0.6, 20.0, 2.0)]),
-            |run, rng| {
+            |cx, rng| {
                 let start = normals(&[(0.5, -20.0, 1.0), (0.5, 20.0, 2.0)]);
-                let refined = refine(run, start, ONCE, rng);
+                let refined = refine(cx, start, ONCE, rng);
                 assert!((refined.mixture.weights()[0] - 0.4).abs() < 1e-12);
                 assert!((refined.elbo - 0.5 * (0.8f64 * 1.2).ln()).abs() < 1e-12);
             },

@@ -4,9 +4,9 @@ use super::estimate::{Estimate, Moments, estimate};
 use super::step_size::StepSize;
 use super::truncation::truncated_gradient;
 use crate::inference::Mixture;
+use crate::inference::context::Context;
 use crate::inference::mixture::{Gaussian, Step};
 use crate::inference::numerics::{Matrix, Vector};
-use crate::inference::run::Run;
 
 pub struct Optimiser {
     pub gaussian: Gaussian,
@@ -34,8 +34,14 @@ impl Optimiser {
     }
 
     /// Evaluates component `index` of `mixture`, which is this one, and steps on or back.
-    pub fn step(&mut self, run: &Run, mixture: &Mixture, index: usize, draws: &Matrix) -> Moments {
-        let found = estimate(run, mixture, index, draws);
+    pub fn step(
+        &mut self,
+        cx: &Context,
+        mixture: &Mixture,
+        index: usize,
+        draws: &Matrix,
+    ) -> Moments {
+        let found = estimate(cx, mixture, index, draws);
         let objective = found.moments.mean + mixture.components()[index].weight().ln();
         let gradient = natural_gradient(&self.gaussian, draws, &found);
         if let Some(draw) = found.residuals.iter().position(|r| r.is_finite()) {

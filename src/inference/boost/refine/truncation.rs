@@ -48,8 +48,8 @@ mod tests {
                 f64::NEG_INFINITY
             }
         });
-        with_target(&target, Family::Dense, |run, rng| {
-            let fit = converge(run, gaussian(&[0.8], &[0.6]), rng).mixture;
+        with_target(&target, Family::Dense, |cx, rng| {
+            let fit = converge(cx, gaussian(&[0.8], &[0.6]), rng).mixture;
             assert!(divergence(fit.gaussian(0), &gaussian(&[0.0], &[1.0])) < 1e-3);
         });
     }

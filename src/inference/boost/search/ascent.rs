@@ -6,9 +6,9 @@ use super::mode::negligible_drop;
 use super::modes::Modes;
 use super::starts::Range;
 use crate::inference::climb::{Guide, PASS, climb, curvature};
+use crate::inference::context::Context;
 use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::{AscentEnd, AscentLimits, Rng, Vector};
-use crate::inference::run::Run;
 
 /// More iterations reach modes along longer ridges, and leave work for fewer starts.
 const LIMITS: AscentLimits = AscentLimits {
@@ -44,16 +44,23 @@ pub enum Outcome {
 }
 
 /// One climb from a random start.
-pub fn restart(run: &Run, modes: &Modes, guide: &dyn Guide, range: &Range, rng: &mut Rng) -> Outcome {
+pub fn restart(
+    cx: &Context,
+    modes: &Modes,
+    guide: &dyn Guide,
+    range: &Range,
+    rng: &mut Rng,
+) -> Outcome {
     let (mode, kind) = (modes.pick(rng), range.kind(rng));
     let mut start = mode.centred_at(range.draw(kind, mode, rng));
     let has_arrived = Cell::new(false);
     let work = guide.approach(&mut start.mean, &|point, height, gradient| {
         let axes = Vec::from_iter(0..point.len());
-        has_arrived.set(modes.is_in_main_mode(point, height) || modes.explains(point, gradient, &axes));
-        has_arrived.get() || run.halted().is_some()
+        has_arrived
+            .set(modes.is_in_main_mode(point, height) || modes.explains(point, gradient, &axes));
+        has_arrived.get() || cx.halted().is_some()
     });
-    run.count_work(work);
+    cx.count_work(work);
     if has_arrived.get() {
         return Outcome::Known;
     }
@@ -61,40 +68,47 @@ pub fn restart(run: &Run, modes: &Modes, guide: &dyn Guide, range: &Range, rng: 
     if work == 0 && tries > 0 && start.is_dense() {
         // Where a known mode has the density's slopes, one gradient shows that a climb would find it.
         let is_unexplained = |point: &Vector| {
-            let found = run.target.evaluate(point.as_slice());
+            let found = cx.target.evaluate(point.as_slice());
             found.is_none_or(|(_, gradient)| !modes.explains(point.as_slice(), &gradient, axes))
         };
-        let Some(point) = (0..tries).map(|_| range.draw(kind, mode, rng)).find(is_unexplained) else {
+        let Some(point) = (0..tries)
+            .map(|_| range.draw(kind, mode, rng))
+            .find(is_unexplained)
+        else {
             return Outcome::Known;
         };
         start.mean = point;
         // A thin mode may be the highest at the start and still not on the way, unless the climb
         // is aimed by the curvature there.
         if rng.uniform() < SHARE_AIMED {
-            let curvature = curvature(&run, &start);
+            let curvature = curvature(&cx, &start);
             if curvature.clone().cholesky().is_some() {
                 start = start.with_curvature(&curvature).unwrap_or(start);
             }
         }
     }
-    ascend(run, modes, &start, mode)
+    ascend(cx, modes, &start, mode)
 }
 
 /// Climbs from the mean of `start`, preconditioned by its covariance. A new peak takes its first
 /// covariance from `mode`.
-pub fn ascend(run: &Run, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Outcome {
+pub fn ascend(cx: &Context, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Outcome {
     // A lower mode may also be e times as wide in every coordinate.
-    let least = modes.top() - negligible_drop() - run.dimension as f64;
-    let surface = |point: &[f64], gradient: &mut [f64]| run.target.gradient(point, gradient);
+    let least = modes.top() - negligible_drop() - cx.dimension as f64;
+    let surface = |point: &[f64], gradient: &mut [f64]| cx.target.gradient(point, gradient);
     let mut drops = Vec::new();
-    let limits = if run.settings.has_exact_gradient { LIMITS } else { INEXACT_LIMITS };
+    let limits = if cx.effort.has_exact_gradient {
+        LIMITS
+    } else {
+        INEXACT_LIMITS
+    };
     let ascent = climb(&surface, start, limits, |point, height| {
         drops.push(modes.top() - height);
         let is_over = match height > least {
             true => modes.contains(point, height),
             false => is_on_plateau(&drops),
         };
-        is_over || run.halted().is_some()
+        is_over || cx.halted().is_some()
     });
 
     let (point, height) = (ascent.point.as_slice(), ascent.value);
@@ -103,16 +117,25 @@ pub fn ascend(run: &Run, modes: &Modes, start: &Gaussian, mode: &Gaussian) -> Ou
     let is_plateau = !(is_high || mode.is_near(point, PLATEAU));
     // An inexact gradient can halt a line search on a slope.
     let is_on_slope = || {
-        let slopes = run.target.evaluate(point).map(|(_, gradient)| column(&gradient));
-        let limit = 2.0 * (run.dimension as f64).sqrt();
+        let slopes = cx
+            .target
+            .evaluate(point)
+            .map(|(_, gradient)| column(&gradient));
+        let limit = 2.0 * (cx.dimension as f64).sqrt();
         slopes.is_none_or(|slopes| mode.shape.whiten_gradients(slopes).norm() > limit)
     };
     // Then there is no valley between that point and the mode.
     let is_on_shoulder = || {
-        let between = |share: f64| run.target.density(ascent.point.lerp(&mode.mean, share).as_slice());
-        height < modes.top() && [0.5, 0.25, 0.75].into_iter().all(|share| between(share) > height - 1.0)
+        let between = |share: f64| {
+            cx.target
+                .density(ascent.point.lerp(&mode.mean, share).as_slice())
+        };
+        height < modes.top()
+            && [0.5, 0.25, 0.75]
+                .into_iter()
+                .all(|share| between(share) > height - 1.0)
     };
-    let is_inexact = !run.settings.has_exact_gradient;
+    let is_inexact = !cx.effort.has_exact_gradient;
     if !height.is_finite() {
         Outcome::Failed
     } else if modes.is_in_main_mode(point, height) || (is_inexact && is_high && is_on_shoulder()) {

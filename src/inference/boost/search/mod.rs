@@ -14,9 +14,9 @@ pub use peaks::SAME_PEAK;
 use rayon::prelude::*;
 
 use crate::inference::climb::Guide;
+use crate::inference::context::Context;
 use crate::inference::mixture::{Gaussian, MATERIAL_MASS};
 use crate::inference::numerics::{MAX_PASSES, Rng};
-use crate::inference::run::Run;
 use ascent::{Outcome, ascend, restart};
 use peaks::{Candidates, weigh};
 use scan::Scan;
@@ -30,35 +30,36 @@ const BATCH: usize = 16;
 /// `allowance` of work, and all of it half the time. `first_gap` is the KL gap of the fit so far.
 /// Returns false if it had to end while further modes were still likely.
 pub fn explore(
-    run: &Run,
+    cx: &Context,
     modes: &mut Modes,
     guide: &dyn Guide,
     first_gap: f64,
     allowance: u64,
     rng: &mut Rng,
 ) -> bool {
-    let mut began = run.work();
-    modes.find_symmetries(run);
-    let mut tally = Tally::new(modes, first_gap, allowance, run.settings.enough_hits);
+    let mut began = cx.work();
+    modes.find_symmetries(cx);
+    let mut tally = Tally::new(modes, first_gap, allowance, cx.effort.enough_hits);
     let range = Range::suited_to(guide, modes, rng);
     let (mut log_masses, mut scanned, mut has_scanned) = (Vec::new(), None, false);
     loop {
         if !has_scanned && tally.wants_scans() {
-            (scanned, has_scanned) = (scan_rugged_axes(run, modes, &range, rng), true);
-            began = scanned.map_or(began, |_| run.work());
+            (scanned, has_scanned) = (scan_rugged_axes(cx, modes, &range, rng), true);
+            began = scanned.map_or(began, |_| cx.work());
         }
-        let is_cut = || run.work() - began >= allowance || run.is_past_half_time() || run.halted().is_some();
-        if !follow_symmetries(run, modes, &is_cut, rng) || run.halted().is_some() {
+        let is_cut =
+            || cx.work() - began >= allowance || cx.is_past_half_time() || cx.halted().is_some();
+        if !follow_symmetries(cx, modes, &is_cut, rng) || cx.halted().is_some() {
             return false;
         }
         log_masses.push(modes.log_mass());
         // The share of the mass that the later half of the search has added.
         let growth = modes.log_mass() - log_masses[(log_masses.len() - 1) / 2];
-        let (is_settled, spent) = (growth < MATERIAL_MASS, run.work() - began);
+        let (is_settled, spent) = (growth < MATERIAL_MASS, cx.work() - began);
         if log_masses.len() > 1 && is_settled && tally.is_enough(modes, spent, scanned) {
             return scanned != Some(false);
         }
-        if run.is_past_half_time() {
+        if cx.is_past_half_time() {
             return false;
         }
         if spent >= allowance {
@@ -66,11 +67,29 @@ pub fn explore(
         }
 
         let seed = rng.seed();
-        let one = |index| restart(run, modes, guide, &range, &mut Rng::stream(seed, index));
-        let outcomes: Vec<_> = (0..tally.batch()).into_par_iter().with_max_len(1).map(one).collect();
-        if run.settings.enough_hits.is_some() { crate::dbg_log!("search: {:?} solves {} at {}", outcomes.iter().map(|it| match it { Outcome::Known => 0.0, Outcome::Failed => 1.0, Outcome::Peak(h, _) => h - modes.top() }).collect::<Vec<_>>(), run.work(), run.gradients()); }
+        let one = |index| restart(cx, modes, guide, &range, &mut Rng::stream(seed, index));
+        let outcomes: Vec<_> = (0..tally.batch())
+            .into_par_iter()
+            .with_max_len(1)
+            .map(one)
+            .collect();
+        if cx.effort.enough_hits.is_some() {
+            crate::dbg_log!(
+                "search: {:?} solves {} at {}",
+                outcomes
+                    .iter()
+                    .map(|it| match it {
+                        Outcome::Known => 0.0,
+                        Outcome::Failed => 1.0,
+                        Outcome::Peak(h, _) => h - modes.top(),
+                    })
+                    .collect::<Vec<_>>(),
+                cx.work(),
+                cx.gradients()
+            );
+        }
         tally.record(&outcomes, modes.top());
-        weigh(run, modes, new_peaks(outcomes), Candidates::Peaks, rng);
+        weigh(cx, modes, new_peaks(outcomes), Candidates::Peaks, rng);
     }
 }
 
@@ -84,44 +103,44 @@ fn new_peaks(outcomes: Vec<Outcome>) -> Vec<Gaussian> {
 
 /// Weighs the images of the modes, and of those in turn. Returns false if it was cut short.
 fn follow_symmetries(
-    run: &Run,
+    cx: &Context,
     modes: &mut Modes,
     is_cut: &dyn Fn() -> bool,
     rng: &mut Rng,
 ) -> bool {
     loop {
-        modes.find_symmetries(run);
+        modes.find_symmetries(cx);
         let images = modes.take_images();
         if images.is_empty() || is_cut() {
             return images.is_empty();
         }
-        weigh(run, modes, images, Candidates::Images, rng);
+        weigh(cx, modes, images, Candidates::Images, rng);
     }
 }
 
 /// Scans each rugged coordinate through the heaviest mode, and again while that mode changes.
 /// `None` if there is no such coordinate; else whether the scans make a higher peak unlikely.
-fn scan_rugged_axes(run: &Run, modes: &mut Modes, range: &Range, rng: &mut Rng) -> Option<bool> {
-    let axes = scan::rugged_axes(run, &modes.heaviest().gaussian, range.safe_radius(), rng);
+fn scan_rugged_axes(cx: &Context, modes: &mut Modes, range: &Range, rng: &mut Rng) -> Option<bool> {
+    let axes = scan::rugged_axes(cx, &modes.heaviest().gaussian, range.safe_radius(), rng);
     if axes.is_empty() {
         return None;
     }
     modes.expect_narrow_peaks();
-    let is_cut = || run.is_past_half_time() || run.halted().is_some();
+    let is_cut = || cx.is_past_half_time() || cx.halted().is_some();
     for _ in 0..MAX_PASSES {
         let (before, mut conclusive) = (modes.heaviest().log_mass, true);
         for &axis in &axes {
             let mode = modes.heaviest().gaussian.clone();
-            let scan = Scan::new(run, &mode, axis, rng);
+            let scan = Scan::new(cx, &mode, axis, rng);
             let mut starts = scan.starts();
             loop {
                 let (known, batch) = (
                     modes.log_mass(),
                     Vec::from_iter(starts.by_ref().take(BATCH)),
                 );
-                let climb = |start| ascend(run, modes, start, &mode);
+                let climb = |start| ascend(cx, modes, start, &mode);
                 let peaks = new_peaks(batch.par_iter().map(climb).collect());
-                weigh(run, modes, peaks, Candidates::Peaks, rng);
+                weigh(cx, modes, peaks, Candidates::Peaks, rng);
                 if modes.log_mass() < known + MATERIAL_MASS || is_cut() {
                     break;
                 }
@@ -144,14 +163,14 @@ mod tests {
     use super::*;
     use crate::inference::Mixture;
     use crate::inference::boost::mirror::{is_symmetric, symmetrise, without_images};
-    use crate::inference::boost::testing::{iterate, normals, with_run};
+    use crate::inference::boost::testing::{iterate, normals, with_context};
 
     /// The modes of `target` that a search finds from the standard normal at 5.
     fn search(target: &Mixture, check: impl FnOnce(Modes, Mixture)) {
-        with_run(target, |run, rng| {
-            let first = iterate(run, &normals(&[(1.0, 5.0, 1.0)]), rng);
-            let mut modes = Modes::new(run, &first.mixture, &first.assessment);
-            assert!(explore(run, &mut modes, run, 0.0, 250_000, rng));
+        with_context(target, |cx, rng| {
+            let first = iterate(cx, &normals(&[(1.0, 5.0, 1.0)]), rng);
+            let mut modes = Modes::new(cx, &first.mixture, &first.assessment);
+            assert!(explore(cx, &mut modes, cx, 0.0, 250_000, rng));
             check(modes, first.mixture);
         });
     }
@@ -177,10 +196,10 @@ mod tests {
     #[test]
     fn peaks_under_one_wide_gaussian_are_modes_of_their_own() {
         let target = normals(&[(0.6, -3.0, 0.6), (0.4, 4.0, 1.0)]);
-        with_run(&target, |run, rng| {
-            let wide = iterate(run, &normals(&[(1.0, 0.5, 4.0)]), rng);
-            let mut modes = Modes::new(run, &wide.mixture, &wide.assessment);
-            assert!(explore(run, &mut modes, run, 0.0, 250_000, rng));
+        with_context(&target, |cx, rng| {
+            let wide = iterate(cx, &normals(&[(1.0, 0.5, 4.0)]), rng);
+            let mut modes = Modes::new(cx, &wide.mixture, &wide.assessment);
+            assert!(explore(cx, &mut modes, cx, 0.0, 250_000, rng));
             let found = modes.take_waiting(10);
             let means: Vec<f64> = found.iter().map(|(_, mode)| mode.mean[0].round()).collect();
             assert_eq!(means, [-3.0, 4.0]);

@@ -2,10 +2,10 @@
 
 use super::mode::Mode;
 use crate::inference::Mixture;
+use crate::inference::context::Context;
 use crate::inference::diagnostics::Assessment;
 use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS, OVERLAP, column};
 use crate::inference::numerics::{Rng, log_sum_exp};
-use crate::inference::run::Run;
 use crate::inference::symmetry::{self, MAX_IMAGES, Symmetries, Symmetry};
 
 /// Two gradients are alike if they differ by less than this share.
@@ -31,18 +31,19 @@ pub struct Modes {
 
 impl Modes {
     /// Begins with the components of a fitted mixture.
-    pub fn new(run: &Run, mixture: &Mixture, evidence: &Assessment) -> Self {
+    pub fn new(cx: &Context, mixture: &Mixture, evidence: &Assessment) -> Self {
         let mut modes = Self {
             found: Vec::new(),
             dismissed: Vec::new(),
             top: f64::NEG_INFINITY,
-            radius: (run.dimension as f64).sqrt() + run.settings.enough_hits.map_or(0.0, |_| COSTLY_MARGIN),
+            radius: (cx.dimension as f64).sqrt()
+                + cx.effort.enough_hits.map_or(0.0, |_| COSTLY_MARGIN),
             symmetries: Symmetries::default(),
             group: vec![Symmetry::default()],
             examined: f64::NEG_INFINITY,
         };
         for (weight, gaussian) in mixture.parts() {
-            let height = run.target.density(gaussian.mean.as_slice());
+            let height = cx.target.density(gaussian.mean.as_slice());
             modes.insert(Mode {
                 waiting: false,
                 ..Mode::new(gaussian.clone(), evidence.robust.elbo + weight.ln(), height)
@@ -70,7 +71,12 @@ impl Modes {
 
     /// Those modes, weighted by their masses.
     pub fn as_mixture(&self) -> Mixture {
-        let part = |mode: &Mode| ((mode.log_mass - self.log_mass()).exp(), mode.gaussian.clone());
+        let part = |mode: &Mode| {
+            (
+                (mode.log_mass - self.log_mass()).exp(),
+                mode.gaussian.clone(),
+            )
+        };
         Mixture::from_parts(self.found[..self.count()].iter().map(part))
     }
 
@@ -105,14 +111,21 @@ impl Modes {
 
     /// Whether the Gaussian of a mode that matters has about this `gradient` at `point`, along `axes`.
     pub fn explains(&self, point: &[f64], gradient: &[f64], axes: &[usize]) -> bool {
-        self.found[..self.count()].iter().any(|Mode { gaussian, .. }| {
-            let own = gaussian.shape.unwhiten_gradients(-gaussian.whitened(&column(point)));
-            let squares = |value: &dyn Fn(usize) -> f64| {
-                let scaled = axes.iter().map(|&at| value(at) * gaussian.standard_deviations[at]);
-                scaled.map(|x| x * x).sum::<f64>()
-            };
-            squares(&|at| gradient[at] - own[at]) <= SAME_SLOPES.powi(2) * squares(&|at| own[at])
-        })
+        self.found[..self.count()]
+            .iter()
+            .any(|Mode { gaussian, .. }| {
+                let own = gaussian
+                    .shape
+                    .unwhiten_gradients(-gaussian.whitened(&column(point)));
+                let squares = |value: &dyn Fn(usize) -> f64| {
+                    let scaled = axes
+                        .iter()
+                        .map(|&at| value(at) * gaussian.standard_deviations[at]);
+                    scaled.map(|x| x * x).sum::<f64>()
+                };
+                squares(&|at| gradient[at] - own[at])
+                    <= SAME_SLOPES.powi(2) * squares(&|at| own[at])
+            })
     }
 
     fn covers<'a>(&self, known: impl Iterator<Item = &'a Gaussian> + Clone, point: &[f64]) -> bool {
@@ -136,25 +149,25 @@ impl Modes {
 
     /// Looks for symmetries at the heaviest mode, unless that is hardly heavier than the last time.
     /// A poor first mode, such as one with two labels merged, may not have shown them.
-    pub fn find_symmetries(&mut self, run: &Run) {
+    pub fn find_symmetries(&mut self, cx: &Context) {
         let Mode {
             gaussian, log_mass, ..
         } = self.heaviest();
-        if *log_mass < self.examined + 1.0 || run.halted().is_some() {
+        if *log_mass < self.examined + 1.0 || cx.halted().is_some() {
             return;
         }
         let (centre, scales) = (gaussian.mean.as_slice(), gaussian.conditional_deviations());
         let found = symmetry::find(
-            &run.target,
+            &cx.target,
             centre,
             scales.as_slice(),
-            &run.target.variables(),
+            &cx.target.variables(),
         );
         self.examined = *log_mass;
         self.symmetries.approximate = found.approximate;
         if !found.exact.is_empty() {
             self.symmetries.exact.extend(found.exact);
-            self.group = Symmetry::group(&self.symmetries.exact, run.dimension, MAX_IMAGES);
+            self.group = Symmetry::group(&self.symmetries.exact, cx.dimension, MAX_IMAGES);
             for mode in std::mem::take(&mut self.found) {
                 let known = self.found.iter().map(|mode| &mode.gaussian);
                 if !self.covers(known, mode.gaussian.mean.as_slice()) {

@@ -7,10 +7,10 @@ use super::modes::Modes;
 use crate::inference::Mixture;
 use crate::inference::boost::refine::{Schedule, measure, refine};
 use crate::inference::boost::start::{laplace, narrowed};
+use crate::inference::context::Context;
 use crate::inference::diagnostics::improper;
 use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS};
 use crate::inference::numerics::Rng;
-use crate::inference::run::Run;
 
 /// Peaks within this many standard deviations are one. Less would fit the same peak twice.
 pub const SAME_PEAK: f64 = 0.3;
@@ -28,7 +28,13 @@ pub enum Candidates {
 }
 
 /// Fits a Gaussian to each candidate and keeps those with mass.
-pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, kind: Candidates, rng: &mut Rng) {
+pub fn weigh(
+    cx: &Context,
+    modes: &mut Modes,
+    peaks: Vec<Gaussian>,
+    kind: Candidates,
+    rng: &mut Rng,
+) {
     let mut distinct: Vec<Gaussian> = Vec::new();
     for peak in peaks {
         if !distinct
@@ -39,7 +45,7 @@ pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, kind: Candidate
         }
     }
     let seed = rng.seed();
-    let fit = |(number, peak)| fit_peak(run, modes, peak, kind, &mut Rng::stream(seed, number));
+    let fit = |(number, peak)| fit_peak(cx, modes, peak, kind, &mut Rng::stream(seed, number));
     let fitted: Vec<_> = distinct
         .into_par_iter()
         .enumerate()
@@ -68,33 +74,33 @@ pub fn weigh(run: &Run, modes: &mut Modes, peaks: Vec<Gaussian>, kind: Candidate
 
 /// The Gaussian at a peak, the log density there, and the mode that refinement makes of it.
 fn fit_peak(
-    run: &Run,
+    cx: &Context,
     modes: &Modes,
     mut peak: Gaussian,
     kind: Candidates,
     rng: &mut Rng,
 ) -> (Gaussian, f64, Option<Mode>) {
-    let mut is_worth_refining = run.halted().is_none();
+    let mut is_worth_refining = cx.halted().is_none();
     if is_worth_refining && kind == Candidates::Peaks {
         if peak.is_dense() {
             let height;
-            (peak, height) = laplace(run, peak, LAPLACE_PASSES);
+            (peak, height) = laplace(cx, peak, LAPLACE_PASSES);
             let is_light =
                 height - peak.log_peak < modes.heaviest().log_mass + NEGLIGIBLE_MASS.ln();
             is_worth_refining = !(is_light || modes.contains(peak.mean.as_slice(), height));
         } else {
-            peak = narrowed(run, peak, rng);
+            peak = narrowed(cx, peak, rng);
         }
     }
-    let height = run.target.density(peak.mean.as_slice());
-    let mode = is_worth_refining.then(|| refined_mode(run, modes, &peak, height, kind, rng));
+    let height = cx.target.density(peak.mean.as_slice());
+    let mode = is_worth_refining.then(|| refined_mode(cx, modes, &peak, height, kind, rng));
     (peak, height, mode.flatten())
 }
 
 /// The mode at `peak`, where the log density is `height`. Its mass is an ELBO, because Laplace's
 /// estimate is wild in the neck of a funnel or along a curved ridge.
 fn refined_mode(
-    run: &Run,
+    cx: &Context,
     modes: &Modes,
     peak: &Gaussian,
     height: f64,
@@ -102,14 +108,14 @@ fn refined_mode(
     rng: &mut Rng,
 ) -> Option<Mode> {
     let alone = Mixture::single(peak.clone());
-    let refined = refine(run, alone.clone(), Schedule::ROUND, rng);
+    let refined = refine(cx, alone.clone(), Schedule::ROUND, rng);
     let moved = refined.mixture.gaussian(0);
-    let moved_height = run.target.density(moved.mean.as_slice());
+    let moved_height = cx.target.density(moved.mean.as_slice());
     if !modes.contains(moved.mean.as_slice(), moved_height) {
         return Some(Mode::new(moved.clone(), refined.elbo, moved_height));
     }
     // On the shoulder of a known mode, a Gaussian on its own slides into that mode. The peak counts
     // unless it is only a point of that mode's tail, at which a boundary stopped the climb.
     let counts = kind == Candidates::Peaks && !modes.is_in_tail(peak.mean.as_slice(), height);
-    counts.then(|| Mode::new(peak.clone(), measure(run, &alone, rng).elbo, height))
+    counts.then(|| Mode::new(peak.clone(), measure(cx, &alone, rng).elbo, height))
 }

@@ -5,20 +5,20 @@
 
 use super::mode::negligible_drop;
 use crate::inference::climb::{DIFFERENCE_STEP, PASS};
+use crate::inference::context::Context;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{Matrix, Rng, Vector, block_width, columns, outlier_floor};
-use crate::inference::run::Run;
 
 /// The steps of a coarse grid to each side of the mode: half of them growing, then half even. Every
 /// model pays for one, which moves all the coordinates at once.
 const STEPS: usize = 24;
 
 /// A coordinate is suspected if its slope changes sign on that grid as often as two peaks make it.
-const SUSPECT_TURNS: usize = 3;
+const SUSPECT_SIGN_CHANGES: usize = 3;
 
 /// It is rugged if the slope does so this often when it moves alone on a finer grid. Fewer would
 /// scan models that restarts serve better.
-const RUGGED_TURNS: usize = 8;
+const RUGGED_SIGN_CHANGES: usize = 8;
 
 /// The most suspects that are tried. Each costs about a hundred gradients.
 const MAX_SUSPECTS: usize = 4;
@@ -56,36 +56,38 @@ pub struct Scan {
 }
 
 /// The coordinates with many peaks between `-radius` and `radius`, or around `mode`.
-pub fn rugged_axes(run: &Run, mode: &Gaussian, radius: f64, rng: &mut Rng) -> Vec<usize> {
+pub fn rugged_axes(cx: &Context, mode: &Gaussian, radius: f64, rng: &mut Rng) -> Vec<usize> {
     let through = beside(mode, rng);
-    let signs = rng.normal_vector(run.dimension).map(f64::signum);
-    let (mut turns, mut last) = (vec![0; run.dimension], vec![0.0; run.dimension]);
+    let signs = rng.normal_vector(cx.dimension).map(f64::signum);
+    let (mut sign_changes, mut last) = (vec![0; cx.dimension], vec![0.0; cx.dimension]);
     let point = |rank: &usize| {
-        Vector::from_fn(run.dimension, |axis, _| {
+        Vector::from_fn(cx.dimension, |axis, _| {
             let step = *rank as f64 / STEPS as f64 - 1.0;
             grid_point(&through, axis, radius, signs[axis] * step)
         })
     };
-    for ranks in Vec::from_iter(0..=2 * STEPS).chunks(block_width(run.dimension)) {
+    for ranks in Vec::from_iter(0..=2 * STEPS).chunks(block_width(cx.dimension)) {
         let points = Matrix::from_columns(&ranks.iter().map(point).collect::<Vec<_>>());
-        for gradient in columns(&run.target.gradients(&points).1) {
-            for ((turns, last), &slope) in turns.iter_mut().zip(&mut last).zip(gradient) {
-                *turns += usize::from(*last * slope < 0.0);
+        for gradient in columns(&cx.target.gradients(&points).1) {
+            for ((sign_changes, last), &slope) in
+                sign_changes.iter_mut().zip(&mut last).zip(gradient)
+            {
+                *sign_changes += usize::from(*last * slope < 0.0);
                 *last = slope;
             }
         }
     }
-    let mut axes: Vec<usize> = (0..run.dimension)
-        .filter(|&i| turns[i] >= SUSPECT_TURNS)
+    let mut axes: Vec<usize> = (0..cx.dimension)
+        .filter(|&i| sign_changes[i] >= SUSPECT_SIGN_CHANGES)
         .collect();
-    axes.sort_by_key(|&axis| std::cmp::Reverse(turns[axis]));
+    axes.sort_by_key(|&axis| std::cmp::Reverse(sign_changes[axis]));
     axes.truncate(MAX_SUSPECTS);
     axes.retain(|&axis| {
-        let nodes = Scan::coarse(run, through.clone(), axis, radius).nodes;
-        let turns = nodes
+        let nodes = Scan::coarse(cx, through.clone(), axis, radius).nodes;
+        let sign_changes = nodes
             .windows(2)
             .filter(|two| two[0].slope * two[1].slope < 0.0);
-        turns.count() >= RUGGED_TURNS
+        sign_changes.count() >= RUGGED_SIGN_CHANGES
     });
     axes
 }
@@ -114,21 +116,21 @@ fn grid_point(through: &Gaussian, axis: usize, radius: f64, step: f64) -> f64 {
 impl Scan {
     /// Scans `axis` through `mode` for as far as the density holds up, and halves the intervals
     /// until they are resolved or there are [`MAX_NODES`] points.
-    pub fn new(run: &Run, mode: &Gaussian, axis: usize, rng: &mut Rng) -> Self {
-        let mut scan = Self::coarse(run, beside(mode, rng), axis, super::starts::STANS_RADIUS);
-        while !scan.is_resolved && run.halted().is_none() {
+    pub fn new(cx: &Context, mode: &Gaussian, axis: usize, rng: &mut Rng) -> Self {
+        let mut scan = Self::coarse(cx, beside(mode, rng), axis, super::starts::STANS_RADIUS);
+        while !scan.is_resolved && cx.halted().is_none() {
             let mut positions = scan.wanted();
             scan.is_resolved = positions.is_empty();
             if scan.nodes.len() + positions.len() > MAX_NODES {
                 break;
             }
             positions.sort_by(f64::total_cmp);
-            scan.add(run, &positions);
+            scan.add(cx, &positions);
         }
         scan
     }
 
-    fn coarse(run: &Run, through: Gaussian, axis: usize, radius: f64) -> Self {
+    fn coarse(cx: &Context, through: Gaussian, axis: usize, radius: f64) -> Self {
         let steps = 2 * STEPS;
         let point = |rank| grid_point(&through, axis, radius, rank as f64 / steps as f64 - 1.0);
         let positions: Vec<f64> = (0..=2 * steps).map(point).collect();
@@ -139,21 +141,21 @@ impl Scan {
             floor: f64::INFINITY,
             is_resolved: false,
         };
-        scan.add(run, &positions);
+        scan.add(cx, &positions);
         let heights: Vec<f64> = scan.nodes.iter().map(|node| node.height).collect();
         scan.floor =
             outlier_floor(&heights).map_or(f64::INFINITY, |floor| floor - negligible_drop());
         scan
     }
 
-    fn add(&mut self, run: &Run, positions: &[f64]) {
+    fn add(&mut self, cx: &Context, positions: &[f64]) {
         let scales = &self.through.standard_deviations;
-        for positions in positions.chunks(block_width(run.dimension)) {
-            if run.halted().is_some() {
+        for positions in positions.chunks(block_width(cx.dimension)) {
+            if cx.halted().is_some() {
                 break;
             }
             let points: Vec<Vector> = positions.iter().map(|&x| self.point(x)).collect();
-            let (heights, gradients) = run.target.gradients(&Matrix::from_columns(&points));
+            let (heights, gradients) = cx.target.gradients(&Matrix::from_columns(&points));
             for ((&position, height), gradient) in
                 positions.iter().zip(heights).zip(columns(&gradients))
             {
@@ -260,10 +262,10 @@ mod tests {
             gradient[0] = -250.0 * TAU * sin - 10.0 * (x[0] - 1.5).signum();
             5.0 * cos - 10.0 * (x[0] - 1.5).abs()
         });
-        with_target(&target, Family::Dense, |run, rng| {
+        with_target(&target, Family::Dense, |cx, rng| {
             let mode = gaussian(&[0.0], &[0.0015]);
-            assert_eq!(rugged_axes(run, &mode, 2.0, rng), [0]);
-            let scan = Scan::new(run, &mode, 0, rng);
+            assert_eq!(rugged_axes(cx, &mode, 2.0, rng), [0]);
+            let scan = Scan::new(cx, &mode, 0, rng);
             assert!(scan.is_resolved);
             // The grid has each peak's height only to within the resolution, which spans 3 peaks.
             assert!((scan.starts().next().unwrap().mean[0] - 1.5).abs() < 0.07);

@@ -17,7 +17,7 @@ pub struct Range {
 
 /// Where a start lies.
 #[derive(Clone, Copy)]
-pub enum Kind {
+pub enum StartKind {
     /// In a cube around zero.
     Cube,
     /// Around a known mode, with its spread inflated by the cube's width.
@@ -40,7 +40,7 @@ const SAFE_RADIUS: f64 = 6.0;
 /// The share of starts around a known mode. They suit a target in any units, as cubes do not.
 const SHARE_AROUND_MODES: f64 = 0.2;
 
-/// The share of [`Kind::Steepest`] if all the coordinates are gentle, and else of [`Kind::Gentle`].
+/// The share of [`StartKind::Steepest`] if all the coordinates are gentle, and else of [`StartKind::Gentle`].
 const SHARE_OF_A_KIND: f64 = 0.3;
 
 /// The starts that are screened for one climb, in those two cases.
@@ -56,7 +56,9 @@ impl Range {
     pub fn suited_to(guide: &dyn Guide, modes: &Modes, rng: &mut Rng) -> Self {
         let centre = &modes.heaviest().gaussian.mean;
         let top = Some(guide.outline(centre.as_slice())).filter(|top| top.is_finite());
-        let drop = |point: &Vector| (top.unwrap_or(modes.top()) - guide.outline(point.as_slice())).max(1.0);
+        let drop = |point: &Vector| {
+            (top.unwrap_or(modes.top()) - guide.outline(point.as_slice())).max(1.0)
+        };
         let mut is_steep = |radius: f64| {
             let probes = Vec::from_iter((0..BATCH).map(|_| rng.in_cube(centre.len(), radius)));
             let mut drops: Vec<f64> = probes.par_iter().map(drop).collect();
@@ -70,13 +72,19 @@ impl Range {
                 point[axis] += offset;
                 drop(&point)
             };
-            [-FAR_RADIUS, FAR_RADIUS].iter().all(|far| at(*far) < STEEP_RATIO * at(far / 3.0))
+            [-FAR_RADIUS, FAR_RADIUS]
+                .iter()
+                .all(|far| at(*far) < STEEP_RATIO * at(far / 3.0))
         };
         let axes = 0..centre.len();
         let (radius, gentle) = if is_steep(STANS_RADIUS) {
             (STANS_RADIUS, Vec::new())
         } else if is_steep(FAR_RADIUS) {
-            (2.0 * STANS_RADIUS, axes.filter(|axis| centre.len() <= BATCH && is_gentle(axis)).collect())
+            (
+                2.0 * STANS_RADIUS,
+                axes.filter(|axis| centre.len() <= BATCH && is_gentle(axis))
+                    .collect(),
+            )
         } else {
             (FAR_RADIUS, axes.collect())
         };
@@ -88,41 +96,47 @@ impl Range {
         self.radius.min(SAFE_RADIUS)
     }
 
-    pub fn kind(&self, rng: &mut Rng) -> Kind {
+    pub fn kind(&self, rng: &mut Rng) -> StartKind {
         let chance = rng.uniform() - SHARE_AROUND_MODES;
         match (chance < SHARE_OF_A_KIND, self.radius == FAR_RADIUS) {
-            _ if chance < 0.0 => Kind::AroundMode,
-            (true, true) => Kind::Steepest,
-            (true, false) if !self.gentle.is_empty() => Kind::Gentle,
-            _ => Kind::Cube,
+            _ if chance < 0.0 => StartKind::AroundMode,
+            (true, true) => StartKind::Steepest,
+            (true, false) if !self.gentle.is_empty() => StartKind::Gentle,
+            _ => StartKind::Cube,
         }
     }
 
     /// The coordinates in which a start of this kind is far out, and how many such starts are looked
     /// at for one that is worth a climb. A narrow mode far away shows at one start in a hundred.
-    pub fn screening(&self, kind: Kind) -> (&[usize], usize) {
+    pub fn screening(&self, kind: StartKind) -> (&[usize], usize) {
         let tries = match kind {
             _ if self.radius == FAR_RADIUS => TRIES.0,
-            Kind::Gentle => TRIES.1,
+            StartKind::Gentle => TRIES.1,
             _ => 0,
         };
         (&self.gentle, tries)
     }
 
     /// A start at a random distance.
-    pub fn draw(&self, kind: Kind, mode: &Gaussian, rng: &mut Rng) -> Vector {
+    pub fn draw(&self, kind: StartKind, mode: &Gaussian, rng: &mut Rng) -> Vector {
         let (radius, size) = (self.radius * rng.uniform(), mode.dimension());
         let in_cube = rng.in_cube(size, radius);
         match kind {
-            Kind::Cube => in_cube,
-            Kind::AroundMode => mode.point((rng.normal_vector(size) * (2.0 * radius)).as_slice()),
-            Kind::Steepest => {
-                let steepest = mode.shape.unwhiten_gradients(rng.normals(size, 1)).normalize();
+            StartKind::Cube => in_cube,
+            StartKind::AroundMode => {
+                mode.point((rng.normal_vector(size) * (2.0 * radius)).as_slice())
+            }
+            StartKind::Steepest => {
+                let steepest = mode
+                    .shape
+                    .unwhiten_gradients(rng.normals(size, 1))
+                    .normalize();
                 &mode.mean + steepest.column(0) * in_cube.norm()
             }
-            Kind::Gentle => {
+            StartKind::Gentle => {
                 let mut start = mode.mean.clone();
-                (self.gentle.iter()).for_each(|&at| start[at] = in_cube[at] * FAR_RADIUS / self.radius);
+                (self.gentle.iter())
+                    .for_each(|&at| start[at] = in_cube[at] * FAR_RADIUS / self.radius);
                 start
             }
         }

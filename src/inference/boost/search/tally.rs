@@ -38,7 +38,7 @@ pub struct Tally {
     first: (usize, f64),
     climbs: usize,
     hits: usize,
-    /// [`Settings::enough_hits`](crate::inference::run::Settings::enough_hits).
+    /// [`Effort::enough_hits`](crate::inference::run::Settings::enough_hits).
     enough_hits: Option<usize>,
     /// The distinct heights of lesser maxima, until they ask for [`MAX_HITS`].
     maxima: Vec<f64>,
@@ -64,7 +64,9 @@ impl Tally {
             match *outcome {
                 Outcome::Known => self.hits += 1,
                 // A costly search also counts a lesser maximum that it has seen before.
-                Outcome::Peak(height, _) if self.enough_hits.is_some() && self.has_seen(height) => self.hits += 1,
+                Outcome::Peak(height, _) if self.enough_hits.is_some() && self.has_seen(height) => {
+                    self.hits += 1
+                }
                 // A higher maximum is either a new mode or the neck of a funnel.
                 Outcome::Peak(height, _) if height < top && self.hits_wanted() < MAX_HITS => {
                     if !self.has_seen(height) {
@@ -77,7 +79,9 @@ impl Tally {
     }
 
     fn has_seen(&self, height: f64) -> bool {
-        self.maxima.iter().any(|other| (height - other).abs() <= SAME_HEIGHT)
+        self.maxima
+            .iter()
+            .any(|other| (height - other).abs() <= SAME_HEIGHT)
     }
 
     /// The climbs to run side by side next.

@@ -2,9 +2,9 @@
 
 use crate::inference::boost::refine::antithetic;
 use crate::inference::climb::DIFFERENCE_STEP;
+use crate::inference::context::Context;
 use crate::inference::mixture::{Family, Gaussian, LowRank, MIN_PRECISION, Shape};
 use crate::inference::numerics::{Rng, Vector, add_to_columns, lanczos, scale_rows};
-use crate::inference::run::Run;
 
 /// More directions hold more correlations. A draw costs `O(d k)`, and finding each takes 16 gradients.
 const MAX_RANK: usize = 32;
@@ -21,13 +21,13 @@ const MAX_PRECISION: f64 = 16.0;
 
 /// The component with new directions, from both ends of the spectrum of `-S E[Hessian] S`.
 /// The Hessian's products with vectors are differences of gradients. `None` for other families.
-pub fn with_directions(run: &Run, gaussian: &Gaussian, rng: &mut Rng) -> Option<Gaussian> {
-    if run.family != Family::LowRank {
+pub fn with_directions(cx: &Context, gaussian: &Gaussian, rng: &mut Rng) -> Option<Gaussian> {
+    if cx.family != Family::LowRank {
         return None;
     }
     let scales = &gaussian.conditional_deviations();
-    let drawn = gaussian.points(&antithetic(run.dimension, PAIRS, rng));
-    let (log_p, gradients) = run.target.gradients(&drawn);
+    let drawn = gaussian.points(&antithetic(cx.dimension, PAIRS, rng));
+    let (log_p, gradients) = cx.target.gradients(&drawn);
     let inside: Vec<usize> = (0..log_p.len()).filter(|&i| log_p[i].is_finite()).collect();
     let (points, gradients) = (
         drawn.select_columns(&inside),
@@ -39,17 +39,17 @@ pub fn with_directions(run: &Run, gaussian: &Gaussian, rng: &mut Rng) -> Option<
             DIFFERENCE_STEP,
             &vector.component_mul(scales),
         );
-        let (log_p, moved_gradients) = run.target.gradients(&moved);
+        let (log_p, moved_gradients) = cx.target.gradients(&moved);
         let sound = !inside.is_empty() && log_p.iter().all(|value| value.is_finite());
-        (sound && run.halted().is_none()).then(|| {
+        (sound && cx.halted().is_none()).then(|| {
             (&gradients - moved_gradients)
                 .column_mean()
                 .component_mul(scales)
                 / DIFFERENCE_STEP
         })
     };
-    let steps = (2 * MAX_RANK).min(run.dimension);
-    let (precisions, vectors) = lanczos(product, || rng.normal_vector(run.dimension), steps)?;
+    let steps = (2 * MAX_RANK).min(cx.dimension);
+    let (precisions, vectors) = lanczos(product, || rng.normal_vector(cx.dimension), steps)?;
 
     // Where the density curves upwards, a direction starts as one step would leave it.
     let variances = precisions.map(|x| {
@@ -76,13 +76,11 @@ pub fn with_directions(run: &Run, gaussian: &Gaussian, rng: &mut Rng) -> Option<
 
 /// `peak` itself, unless it is so much wider than the density that refinement would slide off. Then
 /// a diagonal Gaussian, each precision the norm of a row of the Hessian, from a few random products.
-pub fn narrowed(run: &Run, peak: Gaussian, rng: &mut Rng) -> Gaussian {
+pub fn narrowed(cx: &Context, peak: Gaussian, rng: &mut Rng) -> Gaussian {
     let scales = peak.conditional_deviations();
-    let mut steps = scale_rows(rng.normals(run.dimension, 2 * PAIRS), &scales) * DIFFERENCE_STEP;
+    let mut steps = scale_rows(rng.normals(cx.dimension, 2 * PAIRS), &scales) * DIFFERENCE_STEP;
     steps.column_mut(0).fill(0.0);
-    let (_, gradients) = run
-        .target
-        .gradients(&add_to_columns(steps, 1.0, &peak.mean));
+    let (_, gradients) = cx.target.gradients(&add_to_columns(steps, 1.0, &peak.mean));
     let at_peak = gradients.column(0).into_owned();
     let products = scale_rows(add_to_columns(gradients, -1.0, &at_peak), &scales) / DIFFERENCE_STEP;
     let precisions = products.map(|x| x * x).column_mean().map(f64::sqrt);
@@ -110,11 +108,11 @@ mod tests {
                 .map(|(slope, x)| slope * x)
                 .sum::<f64>()
         });
-        with_target(&target, Family::LowRank, |run, rng| {
-            let diagonal = run
+        with_target(&target, Family::LowRank, |cx, rng| {
+            let diagonal = cx
                 .family
                 .independent(Vector::zeros(100), Vector::repeat(100, 1.0));
-            let found = with_directions(run, &diagonal, rng).unwrap();
+            let found = with_directions(cx, &diagonal, rng).unwrap();
             assert_eq!(found.shape.rank(), 1);
             assert!(found.standard_deviations.add_scalar(-1.99f64.sqrt()).amax() < 1e-6);
         });

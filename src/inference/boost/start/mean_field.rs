@@ -2,11 +2,11 @@
 
 use crate::inference::boost::refine::antithetic;
 use crate::inference::climb::PASS;
+use crate::inference::context::Context;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{
     AscentEnd, MAX_PASSES, Matrix, Rng, Vector, add_to_columns, columns, maximise, scale_rows,
 };
-use crate::inference::run::Run;
 
 /// More pairs overfit less, and each evaluation costs them all.
 const PAIRS: usize = 8;
@@ -20,11 +20,11 @@ pub const START_SCALE: f64 = 0.1;
 
 /// Climbs from the valid point `mean`, with the first power of [`START_SCALE`] that keeps every draw
 /// within the support. Each pass starts afresh, in units of the scales that the last one found.
-pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
-    let dimension = run.dimension;
+pub fn mean_field(cx: &Context, mut mean: Vector, rng: &mut Rng) -> Gaussian {
+    let dimension = cx.dimension;
     let draws = antithetic(dimension, PAIRS, rng);
     let fits = |scale: &f64| {
-        let log_p = run
+        let log_p = cx
             .target
             .densities(&add_to_columns(&draws * *scale, 1.0, &mean));
         log_p.iter().all(|value| value.is_finite())
@@ -46,7 +46,7 @@ pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
         };
         let mut objective = |change: &[f64], gradient: &mut [f64]| {
             let (mean, new_scales) = changed(change);
-            let value = elbo(run, &draws, &mean, &new_scales, gradient);
+            let value = elbo(cx, &draws, &mean, &new_scales, gradient);
             gradient
                 .iter_mut()
                 .zip(&scales)
@@ -58,17 +58,17 @@ pub fn mean_field(run: &Run, mut mean: Vector, rng: &mut Rng) -> Gaussian {
             value
         };
         let ascent = maximise(&mut objective, 2 * dimension, PASS, &mut |_, _| {
-            run.halted().is_some()
+            cx.halted().is_some()
         });
         (mean, scales) = changed(ascent.point.as_slice());
         let gain = ascent.value - std::mem::replace(&mut reached, ascent.value);
         let rescaled = ascent.point.rows(dimension, dimension).amax() > 1.0;
         let settled = ascent.end == AscentEnd::Converged || gain < 0.5;
-        if (settled && !rescaled) || !reached.is_finite() || run.halted().is_some() {
+        if (settled && !rescaled) || !reached.is_finite() || cx.halted().is_some() {
             break;
         }
     }
-    run.family.independent(mean, scales)
+    cx.family.independent(mean, scales)
 }
 
 /// From -1 to 1.
@@ -78,9 +78,9 @@ fn squashed(log_growth: f64) -> f64 {
 }
 
 /// The ELBO up to a constant, with its gradient by the mean and then by the log scales.
-fn elbo(run: &Run, draws: &Matrix, mean: &Vector, scales: &Vector, gradient: &mut [f64]) -> f64 {
+fn elbo(cx: &Context, draws: &Matrix, mean: &Vector, scales: &Vector, gradient: &mut [f64]) -> f64 {
     let offsets = scale_rows(draws.clone(), scales);
-    let (log_p, slopes) = run
+    let (log_p, slopes) = cx
         .target
         .gradients(&add_to_columns(offsets.clone(), 1.0, mean));
     let share = 1.0 / draws.ncols() as f64;
@@ -106,15 +106,13 @@ fn elbo(run: &Run, draws: &Matrix, mean: &Vector, scales: &Vector, gradient: &mu
 mod tests {
     use super::*;
     use crate::inference::Mixture;
-    use crate::inference::boost::testing::{divergence, gaussian, with_run};
+    use crate::inference::boost::testing::{divergence, gaussian, with_context};
 
     #[test]
     fn independent_coordinates_are_matched_on_any_scale() {
         let p = gaussian(&[30.0, -1.0], &[50.0, 0.0, 0.0, 0.01]);
-        with_run(&Mixture::single(p.clone()), |run, rng| {
-            assert!(
-                divergence(&mean_field(run, Vector::zeros(2), rng), &p) < 10.0 * PASS.tolerance
-            );
+        with_context(&Mixture::single(p.clone()), |cx, rng| {
+            assert!(divergence(&mean_field(cx, Vector::zeros(2), rng), &p) < 10.0 * PASS.tolerance);
         });
     }
 }

@@ -20,8 +20,17 @@ pub fn log_mass(of_fit: &[f64], of_chains: &[f64], effective_size: f64) -> Optio
         let logistic = |r: &f64| 1.0 / (1.0 + (sign * (z - r)).exp());
         mean_and_variance(&Vec::from_iter(residuals.iter().map(logistic)))
     };
-    let finite = || of_fit.iter().chain(of_chains).copied().filter(|r| r.is_finite());
-    let (mut low, mut high) = (finite().reduce(f64::min)? - 10.0, finite().reduce(f64::max)? + 10.0);
+    let finite = || {
+        of_fit
+            .iter()
+            .chain(of_chains)
+            .copied()
+            .filter(|r| r.is_finite())
+    };
+    let (mut low, mut high) = (
+        finite().reduce(f64::min)? - 10.0,
+        finite().reduce(f64::max)? + 10.0,
+    );
     for _ in 0..f64::MANTISSA_DIGITS {
         let middle = 0.5 * (low + high);
         match side(of_fit, 1.0, middle).0 > side(of_chains, -1.0, middle).0 {
@@ -30,7 +39,8 @@ pub fn log_mass(of_fit: &[f64], of_chains: &[f64], effective_size: f64) -> Optio
         }
     }
     let (fit, chains) = (side(of_fit, 1.0, low), side(of_chains, -1.0, low));
-    let variance = fit.1 / of_fit.len() as f64 + chains.1 / effective_size.min(of_chains.len() as f64);
+    let variance =
+        fit.1 / of_fit.len() as f64 + chains.1 / effective_size.min(of_chains.len() as f64);
     (fit.0 > LEAST_OVERLAP).then(|| (low, variance.sqrt() / fit.0))
 }
 
@@ -45,7 +55,9 @@ mod tests {
         let estimate = |m: f64| {
             let mut rng = Rng::new(1);
             let mut residuals = |mean: f64| {
-                Vec::from_iter((0..2000).map(|_| 5f64.ln() + m * (mean + rng.normal()) - 0.5 * m * m))
+                Vec::from_iter(
+                    (0..2000).map(|_| 5f64.ln() + m * (mean + rng.normal()) - 0.5 * m * m),
+                )
             };
             log_mass(&residuals(0.0), &residuals(m), 2000.0)
         };

@@ -17,11 +17,11 @@ use super::convergence::Convergence;
 use super::strata::{Stratum, rows};
 use super::{CHAINS, EFFECTIVE_SHARE, FEWEST_STATES, Mixing, Sampled};
 use crate::inference::api::OwnedDraw;
-use crate::inference::correction::proposal::{Proposal, Stage as Density};
+use crate::inference::context::Context;
+use crate::inference::correction::proposal::{Proposal, StageDensity};
 use crate::inference::diagnostics::smooth;
 use crate::inference::marginal::Conditionals;
 use crate::inference::numerics::{Rng, Vector, log_sum_exp, mean_and_variance};
-use crate::inference::run::Run;
 use crate::inference::{StopReason, Verdict};
 
 const WARM_UP: usize = 20;
@@ -38,7 +38,7 @@ const STEP: f64 = 2.0;
 const MAX_ROUNDS: usize = 12;
 
 #[derive(Clone)]
-struct State {
+struct JointState {
     globals: Vector,
     noise: Vector,
     /// Its `log_q` is `log q(x | g)`.
@@ -47,48 +47,79 @@ struct State {
 
 struct Walker {
     rng: Rng,
-    state: Option<State>,
+    state: Option<JointState>,
     kept: Vec<Vec<f64>>,
     /// The globals of each independent proposal, and `log(w / q)` there.
     proposed: Vec<(Vector, f64)>,
 }
 
 struct Kernel<'a> {
-    run: &'a Run<'a>,
+    cx: &'a Context<'a>,
     conditionals: &'a Conditionals,
     proposal: &'a Proposal,
-    densities: Vec<(f64, Density<'a>)>,
+    densities: Vec<(f64, StageDensity<'a>)>,
 }
 
 /// `count` draws. `None` if the chains mix too slowly, or the run is halted.
 pub fn sample(
-    run: &Run,
+    cx: &Context,
     (conditionals, proposal): (&Conditionals, &Proposal),
     count: usize,
     seed: u64,
     on_round: &dyn Fn(&Mixing),
 ) -> Option<Sampled> {
     let densities = proposal.stages(&[], &[], &mut Rng::new(seed));
-    let mut kernel = Kernel { run, conditionals, proposal, densities };
-    let new = |number| Walker { rng: Rng::stream(seed, number), state: None, kept: Vec::new(), proposed: Vec::new() };
+    let mut kernel = Kernel {
+        cx,
+        conditionals,
+        proposal,
+        densities,
+    };
+    let new = |number| Walker {
+        rng: Rng::stream(seed, number),
+        state: None,
+        kept: Vec::new(),
+        proposed: Vec::new(),
+    };
     let mut walkers = Vec::from_iter((0..CHAINS as usize).map(new));
     let length = count.max(FEWEST_STATES).div_ceil(4 * walkers.len());
     let (mut log_weights, mut best_pace) = (Vec::new(), 0.0);
     for round in 1..=MAX_ROUNDS {
         let advance = |walker: &mut Walker| {
             let warm_up = if round == 1 { WARM_UP } else { 0 };
-            (0..warm_up + length).try_for_each(|at| kernel.transition(walker, at % 2 == 0, at >= warm_up))
+            (0..warm_up + length)
+                .try_for_each(|at| kernel.transition(walker, at % 2 == 0, at >= warm_up))
         };
-        walkers.par_iter_mut().with_max_len(1).try_for_each(advance)?;
-        let (points, latest): (Vec<_>, Vec<_>) = walkers.iter_mut().flat_map(|it| it.proposed.drain(..)).unzip();
+        walkers
+            .par_iter_mut()
+            .with_max_len(1)
+            .try_for_each(advance)?;
+        let (points, latest): (Vec<_>, Vec<_>) = walkers
+            .iter_mut()
+            .flat_map(|it| it.proposed.drain(..))
+            .unzip();
         if round <= ADAPTED_ROUNDS {
-            let stages = proposal.stages(&points, &smooth(&latest).0, &mut Rng::stream(!seed, round));
-            kernel.densities.extend(stages.into_iter().map(|(share, stage)| (share * round as f64, stage)));
+            let stages =
+                proposal.stages(&points, &smooth(&latest).0, &mut Rng::stream(!seed, round));
+            kernel.densities.extend(
+                stages
+                    .into_iter()
+                    .map(|(share, stage)| (share * round as f64, stage)),
+            );
         }
         log_weights.extend(latest);
         let points = Vec::from_iter(walkers.iter().flat_map(|it| &it.kept).map(Vec::as_slice));
-        let (transitions, strata) = (points.len(), [Stratum { weight: 1.0, points }]);
-        let Convergence { r_hat, effective_size } = Convergence::of(&strata);
+        let (transitions, strata) = (
+            points.len(),
+            [Stratum {
+                weight: 1.0,
+                points,
+            }],
+        );
+        let Convergence {
+            r_hat,
+            effective_size,
+        } = Convergence::of(&strata);
         let mixing = Mixing {
             sampler: "joint Metropolis updates",
             chains: walkers.len(),
@@ -100,12 +131,16 @@ pub fn sample(
             has_fitted_weights: false,
         };
         on_round(&mixing);
-        crate::dbg_log!("chains {mixing:?} at {}", run.target.gradient_count());
-        let wanted = if 2 * round <= MAX_ROUNDS { 2.0 } else { 1.0 } * EFFECTIVE_SHARE * count as f64;
+        crate::dbg_log!("chains {mixing:?} at {}", cx.target.gradient_count());
+        let wanted =
+            if 2 * round <= MAX_ROUNDS { 2.0 } else { 1.0 } * EFFECTIVE_SHARE * count as f64;
         if transitions >= count && effective_size.0 >= wanted && mixing.verdict() == Verdict::Good {
-            let draw = |point: &[f64]| OwnedDraw::exact(point.to_vec(), run.target.density(point));
+            let draw = |point: &[f64]| OwnedDraw::exact(point.to_vec(), cx.target.density(point));
             return Some(Sampled {
-                draws: rows(&strata, count, seed).into_par_iter().map(draw).collect(),
+                draws: rows(&strata, count, seed)
+                    .into_par_iter()
+                    .map(draw)
+                    .collect(),
                 evidence: Some(log_mean(&log_weights)),
                 mixing,
             });
@@ -128,25 +163,40 @@ fn log_mean(log_weights: &[f64]) -> (f64, f64) {
 }
 
 impl Kernel<'_> {
-    fn state(&self, globals: Vector, noise: Vector) -> Option<State> {
-        let located = self.conditionals.loosely_at(&self.run.target, globals.as_slice()).ok()?;
+    fn state(&self, globals: Vector, noise: Vector) -> Option<JointState> {
+        let located = self
+            .conditionals
+            .loosely_at(&self.cx.target, globals.as_slice())
+            .ok()?;
         let draw = located.given.draw(&located.conditional, noise.as_slice());
-        State { globals, noise, draw }.into()
+        JointState {
+            globals,
+            noise,
+            draw,
+        }
+        .into()
     }
 
     /// `None` if the run is halted, or the chain has found no start.
     fn transition(&self, walker: &mut Walker, steps: bool, is_kept: bool) -> Option<()> {
         let Walker { rng, state, .. } = walker;
-        let log_w = |state: &State| state.draw.log_p - state.draw.log_q;
-        let log_weight = |state: &Option<State>| {
-            let over_q = |state: &State| log_w(state) - Density::log_sum(&self.densities, &state.globals);
+        let log_w = |state: &JointState| state.draw.log_p - state.draw.log_q;
+        let log_weight = |state: &Option<JointState>| {
+            let over_q = |state: &JointState| {
+                log_w(state) - StageDensity::log_sum(&self.densities, &state.globals)
+            };
             state.as_ref().map_or(f64::NEG_INFINITY, over_q)
         };
         let shares = Vec::from_iter(self.densities.iter().map(|it| it.0));
         let globals = self.densities[rng.pick(&shares)].1.draw(rng);
-        let fresh = self.state(globals.clone(), rng.normal_vector(self.conditionals.solver.pattern().size()));
+        let fresh = self.state(
+            globals.clone(),
+            rng.normal_vector(self.conditionals.solver.pattern().size()),
+        );
         let proposed = log_weight(&fresh);
-        walker.proposed.push((globals, proposed + shares.iter().sum::<f64>().ln()));
+        walker
+            .proposed
+            .push((globals, proposed + shares.iter().sum::<f64>().ln()));
         if rng.uniform().ln() < proposed - log_weight(state) {
             *state = fresh;
         }
@@ -155,11 +205,18 @@ impl Kernel<'_> {
             let step = rng.normals(size, 1) * (STEP / (size as f64).sqrt());
             let moved = self.state(&old.globals + mode.shape.unwhiten(&step), old.noise.clone());
             let threshold = log_w(old) + rng.uniform().ln();
-            moved.into_iter().filter(|it| log_w(it) > threshold).for_each(|it| *old = it);
+            moved
+                .into_iter()
+                .filter(|it| log_w(it) > threshold)
+                .for_each(|it| *old = it);
         }
         if is_kept {
             walker.kept.push(state.as_ref()?.draw.point.clone());
         }
-        self.run.halted().map_or(Some(()), |_| None)
+        if self.cx.halted().is_some() {
+            None
+        } else {
+            Some(())
+        }
     }
 }

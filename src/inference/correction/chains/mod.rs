@@ -16,8 +16,8 @@ pub use mixing::Mixing;
 use rayon::prelude::*;
 
 use crate::inference::api::OwnedDraw;
+use crate::inference::context::{Context, Stage};
 use crate::inference::numerics::{Rng, log_sum_exp};
-use crate::inference::run::{Run, Stage};
 use crate::inference::{FitError, Locals, Mixture, StopReason, Verdict};
 use convergence::Convergence;
 use region::Region;
@@ -61,36 +61,39 @@ pub struct Sampled {
 /// `count` draws of the target. `None` if some mode's chains could not start, or were stopped before
 /// they had anything to show.
 pub fn sample(
-    run: &Run,
+    cx: &Context,
     (mixture, locals): (&Mixture, Option<&Locals>),
     count: usize,
     seed: u64,
     on_round: &dyn Fn(&Mixing),
 ) -> Result<Option<Sampled>, FitError> {
-    run.report(Stage::Chains, None);
-    let regions = Region::all(run, mixture, locals, count)?;
+    cx.report(Stage::Chains, None);
+    let regions = Region::all(cx, mixture, locals, count)?;
     let (mut homes, mut lengths) = (Vec::new(), Vec::new());
     for (at, region) in regions.iter().enumerate() {
         let number = ((CHAINS * region.weight).round() as usize).max(FEWEST_CHAINS);
         let share = region.weight * count.max(FEWEST_STATES) as f64 / number as f64;
         homes.resize(homes.len() + number, at);
-        lengths.resize(homes.len(), (share.ceil() as usize).max(FEWEST_CHAIN_STATES));
+        lengths.resize(
+            homes.len(),
+            (share.ceil() as usize).max(FEWEST_CHAIN_STATES),
+        );
     }
     let mut chains = Chains {
         kept: vec![Stretch::default(); homes.len()],
         regions: &regions,
         homes: &homes,
         lengths,
-        run,
+        cx,
     };
     let rounds = |advance: Advance| chains.rounds(advance, count, on_round);
-    let mixing = with_samplers(run, &regions, &homes, seed, rounds);
-    run.target.health()?;
+    let mixing = with_samplers(cx, &regions, &homes, seed, rounds);
+    cx.target.health()?;
     Ok(mixing.and_then(|mixing| chains.finish(mixing, count, seed)))
 }
 
 struct Chains<'a> {
-    run: &'a Run<'a>,
+    cx: &'a Context<'a>,
     regions: &'a [Region],
     /// Of each chain: its region, the states that the rows need of it, and those that it has.
     homes: &'a [usize],
@@ -99,8 +102,13 @@ struct Chains<'a> {
 }
 
 impl Chains<'_> {
-    fn rounds(&mut self, advance: Advance, count: usize, on_round: &dyn Fn(&Mixing)) -> Option<Mixing> {
-        let (run, began) = (self.run, self.run.target.gradient_count());
+    fn rounds(
+        &mut self,
+        advance: Advance,
+        count: usize,
+        on_round: &dyn Fn(&Mixing),
+    ) -> Option<Mixing> {
+        let (cx, began) = (self.cx, self.cx.target.gradient_count());
         let (mut stride, mut level) = (1, 0);
         // Transitions in all, and those at the present step size with their divergences.
         let (mut all, mut transitions, mut divergences) = (0, 0, 0);
@@ -122,7 +130,8 @@ impl Chains<'_> {
                 kept.residuals.extend(stretch.residuals);
             }
             let are_longer = |times: usize, kept: &[Stretch]| {
-                (self.lengths.iter().zip(kept)).all(|(length, kept)| kept.points.len() >= times * length)
+                (self.lengths.iter().zip(kept))
+                    .all(|(length, kept)| kept.points.len() >= times * length)
             };
             // Thinning bounds the memory, and keeps the effective size near that of the rows.
             if are_longer(2, &self.kept) {
@@ -131,7 +140,10 @@ impl Chains<'_> {
                 }
                 stride *= 2;
             }
-            let Convergence { r_hat, effective_size } = Convergence::of(&self.strata()?);
+            let Convergence {
+                r_hat,
+                effective_size,
+            } = Convergence::of(&self.strata()?);
             let mut mixing = Mixing {
                 sampler: "NUTS",
                 chains: self.homes.len(),
@@ -143,7 +155,10 @@ impl Chains<'_> {
                 has_fitted_weights: false,
             };
             on_round(&mixing);
-            crate::dbg_log!("chains {mixing:?} level {level} at {}", run.target.gradient_count());
+            crate::dbg_log!(
+                "chains {mixing:?} level {level} at {}",
+                cx.target.gradient_count()
+            );
             let [r_hat, size, diverging] = mixing.grades();
             // States from before the last change of step size may be at most half of all.
             let is_enough = r_hat.max(size) == Verdict::Good
@@ -153,8 +168,9 @@ impl Chains<'_> {
             let shortens = diverging > Verdict::Good
                 && level + 1 < TARGET_ACCEPTANCES.len()
                 && (is_enough || divergences >= CLEAR_DIVERGENCES);
-            let is_spent = run.time_left().is_none() && run.target.gradient_count() - began >= MAX_GRADIENTS;
-            let limit = run.halted().or(is_spent.then_some(StopReason::WorkLimit));
+            let is_spent =
+                cx.time_left().is_none() && cx.target.gradient_count() - began >= MAX_GRADIENTS;
+            let limit = cx.halted().or(is_spent.then_some(StopReason::WorkLimit));
             if is_enough && !shortens {
                 return Some(mixing);
             } else if let Some(reason) = limit {
@@ -167,7 +183,11 @@ impl Chains<'_> {
     }
 
     fn of_region(&self, at: usize) -> impl Iterator<Item = &Stretch> {
-        let own = self.kept.iter().zip(self.homes).filter(move |(_, home)| **home == at);
+        let own = self
+            .kept
+            .iter()
+            .zip(self.homes)
+            .filter(move |(_, home)| **home == at);
         own.map(|(kept, _)| kept)
     }
 
@@ -184,19 +204,23 @@ impl Chains<'_> {
 
     /// Weighs the modes by bridge sampling where that works, and chooses the rows.
     fn finish(&self, mut mixing: Mixing, count: usize, seed: u64) -> Option<Sampled> {
-        let (target, mut strata) = (&self.run.target, self.strata()?);
+        let (target, mut strata) = (&self.cx.target, self.strata()?);
         let log_mass = |(at, region): (usize, &Region)| {
             let draws = FEWEST_CHAIN_STATES.max((BRIDGE_DRAWS * region.weight) as usize);
             let residual = |number| {
-                let noise = region.draw(self.run.dimension, &mut Rng::stream(!seed, at << 16 | number));
+                let noise = region.draw(
+                    self.cx.dimension,
+                    &mut Rng::stream(!seed, at << 16 | number),
+                );
                 region.residual(target, self.regions, &noise)
             };
             let of_fit: Vec<f64> = (0..draws).into_par_iter().map(residual).collect();
-            let of_chains = Vec::from_iter(self.of_region(at).flat_map(|kept| kept.residuals.clone()));
+            let of_chains =
+                Vec::from_iter(self.of_region(at).flat_map(|kept| kept.residuals.clone()));
             let worth = (mixing.effective_size.0 * region.weight).max(FEWEST_MODE_STATES as f64);
             bridge::log_mass(&of_fit, &of_chains, worth)
         };
-        let has_time = self.run.halted().is_none();
+        let has_time = self.cx.halted().is_none();
         let masses = has_time.then(|| self.regions.iter().enumerate().map(log_mass).collect());
         let masses: Option<Vec<(f64, f64)>> = masses.flatten();
         mixing.has_fitted_weights = masses.is_none() && strata.len() > 1;
@@ -211,7 +235,10 @@ impl Chains<'_> {
         });
         let draw = |point: &[f64]| OwnedDraw::exact(point.to_vec(), target.density(point));
         Some(Sampled {
-            draws: strata::rows(&strata, count, seed).into_par_iter().map(draw).collect(),
+            draws: strata::rows(&strata, count, seed)
+                .into_par_iter()
+                .map(draw)
+                .collect(),
             mixing,
             evidence,
         })

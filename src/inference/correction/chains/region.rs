@@ -7,10 +7,10 @@
 
 use std::f64::consts::TAU;
 
+use crate::inference::context::{Context, Evaluator};
 use crate::inference::marginal::LocalTransport;
 use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::{Matrix, Rng, add_scaled, dot, log_sum_exp};
-use crate::inference::run::{Evaluator, Run};
 use crate::inference::{FitError, Locals, Mixture};
 
 /// The shares are in proportion to Student densities with this many degrees of freedom. Gaussian
@@ -30,7 +30,7 @@ pub struct Region {
 impl Region {
     /// The modes that are heavy enough for half of one of `rows` rows, or else the heaviest.
     pub fn all(
-        run: &Run,
+        cx: &Context,
         mixture: &Mixture,
         locals: Option<&Locals>,
         rows: usize,
@@ -41,13 +41,14 @@ impl Region {
         clusters.retain(|members| weight(members) >= least);
         let total: f64 = clusters.iter().map(weight).sum();
         let modes = Vec::from_iter(clusters.iter().map(|members| mixture.restricted(members)));
-        let transports = locals.map(|locals| LocalTransport::around(run, locals, &modes));
+        let transports = locals.map(|locals| LocalTransport::around(cx, locals, &modes));
         let mut transports = transports.transpose()?.into_iter().flatten();
         let region = |(members, components): (&Vec<usize>, Mixture)| {
             let transport = transports.next();
             Self {
                 weight: weight(members) / total,
-                frame: (transport.as_ref()).map_or_else(|| components.moment_matched(), |it| it.frame.clone()),
+                frame: (transport.as_ref())
+                    .map_or_else(|| components.moment_matched(), |it| it.frame.clone()),
                 components,
                 transport,
             }
@@ -75,13 +76,24 @@ impl Region {
     }
 
     /// The log density of this part of `all` in terms of `noise`, with its gradient.
-    pub fn log_density(&self, target: &Evaluator, all: &[Self], noise: &[f64], gradient: &mut [f64]) -> f64 {
+    pub fn log_density(
+        &self,
+        target: &Evaluator,
+        all: &[Self],
+        noise: &[f64],
+        gradient: &mut [f64],
+    ) -> f64 {
         let point = || self.frame.point(&noise[..self.frame.dimension()]);
         let log_p = match &self.transport {
             Some(transport) => transport.log_density(target, noise, gradient),
             None => {
                 let log_p = target.gradient(point().as_slice(), gradient);
-                gradient.copy_from_slice(self.frame.shape.whiten_gradients(column(gradient)).as_slice());
+                gradient.copy_from_slice(
+                    self.frame
+                        .shape
+                        .whiten_gradients(column(gradient))
+                        .as_slice(),
+                );
                 log_p
             }
         };
@@ -91,8 +103,13 @@ impl Region {
         let point = column(point().as_slice());
         let (heights, slopes): (Vec<_>, Vec<_>) = all.iter().map(|it| it.student(&point)).unzip();
         let (total, (own, mut slope)) = (log_sum_exp(&heights), self.student(&point));
-        (heights.iter().zip(slopes)).for_each(|(height, other)| slope -= other * (height - total).exp());
-        add_scaled(gradient, 1.0, self.frame.shape.whiten_gradients(slope).as_slice());
+        (heights.iter().zip(slopes))
+            .for_each(|(height, other)| slope -= other * (height - total).exp());
+        add_scaled(
+            gradient,
+            1.0,
+            self.frame.shape.whiten_gradients(slope).as_slice(),
+        );
         log_p + own - total
     }
 
@@ -100,8 +117,12 @@ impl Region {
     fn student(&self, point: &Matrix) -> (f64, Matrix) {
         let whitened = self.frame.whitened(point);
         let (squared, power) = (whitened.norm_squared(), FREEDOM + point.len() as f64);
-        let height = self.weight.ln() + self.frame.log_peak - 0.5 * power * (squared / FREEDOM).ln_1p();
-        (height, self.frame.shape.unwhiten_gradients(whitened) * (-power / (FREEDOM + squared)))
+        let height =
+            self.weight.ln() + self.frame.log_peak - 0.5 * power * (squared / FREEDOM).ln_1p();
+        (
+            height,
+            self.frame.shape.unwhiten_gradients(whitened) * (-power / (FREEDOM + squared)),
+        )
     }
 
     /// The log ratio of this part of the target to the fit's normalised density of this mode.

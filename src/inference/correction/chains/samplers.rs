@@ -13,8 +13,8 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 
 use super::region::Region;
+use crate::inference::context::Context;
 use crate::inference::numerics::Rng;
-use crate::inference::run::Run;
 
 /// Short, since a chain starts in the posterior and has only the fit's errors of scale to learn.
 const WARM_UP: u64 = 150;
@@ -57,7 +57,7 @@ pub type Advance<'a> = &'a dyn Fn(&Order) -> Vec<Stretch>;
 /// Lends `rounds` one chain for each of `homes`, which are positions in `regions`. `None` if the
 /// threads cannot be started.
 pub fn with_samplers<T>(
-    run: &Run,
+    cx: &Context,
     regions: &[Region],
     homes: &[usize],
     seed: u64,
@@ -69,9 +69,9 @@ pub fn with_samplers<T>(
         for thread in 0..threads {
             let ((order, orders), (reply, replies)) = (channel::<Order>(), channel());
             let work = move || {
-                let new = |number: usize| Sampler {
-                    density: Density {
-                        run,
+                let new = |number: usize| NutsChain {
+                    density: NoiseDensity {
+                        cx,
                         regions,
                         region: &regions[homes[number]],
                         is_first_call: true,
@@ -84,7 +84,7 @@ pub fn with_samplers<T>(
                 };
                 let mut samplers = Vec::from_iter((thread..homes.len()).step_by(threads).map(new));
                 for order in orders {
-                    let _ = reply.send(advance(run, &mut samplers, &order));
+                    let _ = reply.send(advance(cx, &mut samplers, &order));
                 }
             };
             let builder = std::thread::Builder::new().stack_size(STACK_BYTES);
@@ -106,12 +106,14 @@ pub fn with_samplers<T>(
 }
 
 /// The samplers alternate, so that all have come equally far if the run is halted.
-fn advance(run: &Run, samplers: &mut [Sampler], order: &Order) -> Vec<Stretch> {
-    let untuned = samplers.iter_mut().filter(|it| it.acceptance != order.acceptance);
+fn advance(cx: &Context, samplers: &mut [NutsChain], order: &Order) -> Vec<Stretch> {
+    let untuned = samplers
+        .iter_mut()
+        .filter(|it| it.acceptance != order.acceptance);
     untuned.for_each(|sampler| sampler.restart(order.acceptance));
     let mut stretches = vec![Stretch::default(); samplers.len()];
     let mut is_moving = true;
-    while std::mem::take(&mut is_moving) && run.halted().is_none() {
+    while std::mem::take(&mut is_moving) && cx.halted().is_none() {
         for (sampler, stretch) in samplers.iter_mut().zip(&mut stretches) {
             if stretch.points.len() < order.lengths[sampler.number] {
                 is_moving |= sampler.step(stretch, order.stride);
@@ -121,31 +123,39 @@ fn advance(run: &Run, samplers: &mut [Sampler], order: &Order) -> Vec<Stretch> {
     stretches
 }
 
-struct Sampler<'a> {
+struct NutsChain<'a> {
     number: usize,
-    density: Density<'a>,
+    density: NoiseDensity<'a>,
     rng: Rng,
     /// `None` before it starts, and once it has failed.
-    nuts: Option<<DiagNutsSettings as Settings>::Chain<CpuMath<Density<'a>>>>,
+    nuts: Option<<DiagNutsSettings as Settings>::Chain<CpuMath<NoiseDensity<'a>>>>,
     /// Where it is.
     noise: Option<Box<[f64]>>,
     acceptance: f64,
 }
 
-impl Sampler<'_> {
+impl NutsChain<'_> {
     fn restart(&mut self, acceptance: f64) {
-        let Density { run, region, .. } = self.density;
+        let NoiseDensity { cx, region, .. } = self.density;
         let mut settings = DiagNutsSettings::default();
-        (settings.num_tune, settings.adapt_options.step_size_window) = match region.has_transport() {
+        (settings.num_tune, settings.adapt_options.step_size_window) = match region.has_transport()
+        {
             true => (STEP_WARM_UP, 1.0),
             false => (WARM_UP, settings.adapt_options.step_size_window),
         };
         settings.adapt_options.step_size_settings.target_accept = acceptance;
-        let (math, mut rng) = (CpuMath::new(self.density), StdRng::seed_from_u64(self.rng.seed()));
+        let (math, mut rng) = (
+            CpuMath::new(self.density),
+            StdRng::seed_from_u64(self.rng.seed()),
+        );
         let nuts = settings.new_chain(self.number as u64, math, &mut rng).ok();
-        let fresh = (0..STARTS).map(|_| region.draw(run.dimension, &mut self.rng).into());
+        let fresh = (0..STARTS).map(|_| region.draw(cx.dimension, &mut self.rng).into());
         let mut starts = self.noise.take().into_iter().chain(fresh);
-        self.nuts = nuts.and_then(|mut nuts| starts.any(|start| nuts.set_position(&start).is_ok()).then_some(nuts));
+        self.nuts = nuts.and_then(|mut nuts| {
+            starts
+                .any(|start| nuts.set_position(&start).is_ok())
+                .then_some(nuts)
+        });
         self.acceptance = acceptance;
     }
 
@@ -155,7 +165,12 @@ impl Sampler<'_> {
             self.nuts = None;
             return false;
         };
-        let Density { run, regions, region, .. } = self.density;
+        let NoiseDensity {
+            cx,
+            regions,
+            region,
+            ..
+        } = self.density;
         if !progress.tuning {
             stretch.transitions += 1;
             stretch.divergences += usize::from(progress.diverging);
@@ -163,7 +178,9 @@ impl Sampler<'_> {
                 stretch.points.push(region.point(&noise));
             }
             if stretch.transitions.is_multiple_of(stride * RESIDUAL_STRIDE) {
-                stretch.residuals.push(region.residual(&run.target, regions, &noise));
+                stretch
+                    .residuals
+                    .push(region.residual(&cx.target, regions, &noise));
             }
         }
         self.noise = Some(noise);
@@ -172,8 +189,8 @@ impl Sampler<'_> {
 }
 
 #[derive(Clone, Copy)]
-struct Density<'a> {
-    run: &'a Run<'a>,
+struct NoiseDensity<'a> {
+    cx: &'a Context<'a>,
     regions: &'a [Region],
     region: &'a Region,
     is_first_call: bool,
@@ -190,23 +207,23 @@ impl LogpError for NoDensity {
     }
 }
 
-impl HasDims for Density<'_> {
+impl HasDims for NoiseDensity<'_> {
     fn dim_sizes(&self) -> HashMap<String, u64> {
         HashMap::from([("unconstrained_parameter".to_owned(), self.dim() as u64)])
     }
 }
 
-impl CpuLogpFunc for Density<'_> {
+impl CpuLogpFunc for NoiseDensity<'_> {
     type LogpError = NoDensity;
     type FlowParameters = ();
     type ExpandedVector = Vec<f64>;
 
     fn dim(&self) -> usize {
-        self.run.dimension
+        self.cx.dimension
     }
 
     fn logp(&mut self, noise: &[f64], gradient: &mut [f64]) -> Result<f64, NoDensity> {
-        let log_p = (self.region).log_density(&self.run.target, self.regions, noise, gradient);
+        let log_p = (self.region).log_density(&self.cx.target, self.regions, noise, gradient);
         if !log_p.is_finite() {
             return Err(NoDensity);
         }
@@ -215,7 +232,9 @@ impl CpuLogpFunc for Density<'_> {
             gradient.fill(1.0);
         }
         // It cannot start where a slope is exactly zero, as on a flat density.
-        gradient.iter_mut().for_each(|slope| *slope += f64::MIN_POSITIVE);
+        gradient
+            .iter_mut()
+            .for_each(|slope| *slope += f64::MIN_POSITIVE);
         Ok(log_p)
     }
 

@@ -82,7 +82,8 @@ impl Chain<'_> {
         let pattern = self.given.solver.pattern();
         let placed = self.conditional.place(pattern, noise.as_slice());
         let evaluation = self.given.at(&placed.locals)?;
-        let by_noise = (self.conditional).pull_back(pattern, noise.as_slice(), &evaluation.by_locals);
+        let by_noise =
+            (self.conditional).pull_back(pattern, noise.as_slice(), &evaluation.by_locals);
         Some(State {
             force: Vector::from_vec(by_noise) + &noise,
             log_density: evaluation.value + placed.log_jacobian,

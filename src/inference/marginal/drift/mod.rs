@@ -18,10 +18,10 @@ use rayon::prelude::*;
 
 use super::conditionals::Conditionals;
 use crate::inference::Mixture;
+use crate::inference::context::{Context, Stage};
 use crate::inference::diagnostics::Limits;
 use crate::inference::numerics::{Rng, Vector};
-use crate::inference::run::{Run, Stage};
-use pair::{Method, Pair};
+use pair::{Design, Pair};
 use sums::Sums;
 
 /// The drift from which a fit is rough, and poor. The draws' own noise adds about 0.04.
@@ -71,7 +71,7 @@ pub enum Purpose {
 
 /// The drift, and the globals' shift. `None` if the run was halted before there were enough chains.
 pub fn measure(
-    run: &Run,
+    cx: &Context,
     conditionals: &Conditionals,
     mixture: &Mixture,
     purpose: Purpose,
@@ -82,21 +82,21 @@ pub fn measure(
         &conditionals.interpolants[0].centre.mean,
         mixture.moments().1,
     );
-    let mut method = Method {
+    let mut design = Design {
         steps: STEPS.0,
         measures_slopes: false,
     };
     let (mut sums, mut found) = (Sums::new(centre, &sds), None);
     for batch in 0..2 * PAIRS.1 / BATCH {
-        if run.halted().is_some() {
+        if cx.halted().is_some() {
             return None;
         }
         let pair = |number| {
             Pair::run(
-                &run.target,
+                &cx.target,
                 conditionals,
                 mixture,
-                method,
+                design,
                 Rng::stream(seed, number),
             )
         };
@@ -106,8 +106,8 @@ pub fn measure(
             .collect();
         pairs.iter().for_each(|pair| sums.add(pair));
         let acceptance = sums.acceptance();
-        if acceptance < ACCEPTANCE && method.steps < STEPS.1 {
-            (method.steps, sums) = (2 * method.steps, Sums::new(centre, &sds));
+        if acceptance < ACCEPTANCE && design.steps < STEPS.1 {
+            (design.steps, sums) = (2 * design.steps, Sums::new(centre, &sds));
         } else if sums.count >= PAIRS.0 {
             let (drift, at_most) = sums.worst(structure, purpose == Purpose::Correction);
             // Chains that seldom move show only that share of the error.
@@ -129,18 +129,23 @@ pub fn measure(
                 size: size.max(doubt),
                 ..drift
             });
-            let most = match (purpose, method.measures_slopes) {
+            let most = match (purpose, design.measures_slopes) {
                 (Purpose::Screening, _) => PAIRS.0,
                 (_, true) => PAIRS_WITH_SLOPES,
                 (_, false) => PAIRS.1,
             };
-            run.report(Stage::Drift, Some(sums.count as f64 / most as f64));
-            crate::dbg_log!("drift {drift:?} at most {at_most} noise {} steps {} at {}", sums.noise_of_globals(), method.steps, run.target.gradient_count());
+            cx.report(Stage::Drift, Some(sums.count as f64 / most as f64));
+            crate::dbg_log!(
+                "drift {drift:?} at most {at_most} noise {} steps {} at {}",
+                sums.noise_of_globals(),
+                design.steps,
+                cx.target.gradient_count()
+            );
             if is_clear || sums.count >= most {
                 break;
             }
-            if !method.measures_slopes && sums.noise_of_globals() > MAX_NOISE {
-                (method.measures_slopes, sums) = (true, Sums::new(centre, &sds));
+            if !design.measures_slopes && sums.noise_of_globals() > MAX_NOISE {
+                (design.measures_slopes, sums) = (true, Sums::new(centre, &sds));
             }
         }
     }

@@ -2,12 +2,12 @@
 
 use super::chain::{Chain, End};
 use crate::inference::Mixture;
+use crate::inference::context::Evaluator;
 use crate::inference::marginal::conditionals::Conditionals;
 use crate::inference::marginal::inner::{Evaluation, Probes};
 use crate::inference::marginal::interpolant::Interpolant;
 use crate::inference::mixture::column;
 use crate::inference::numerics::{Rng, Vector};
-use crate::inference::run::Evaluator;
 
 /// An interpolant of a pair's own spans this share of the posterior's spread.
 const OWN_SPREAD: f64 = 0.2;
@@ -23,7 +23,7 @@ pub struct Pair {
 }
 
 #[derive(Clone, Copy)]
-pub struct Method {
+pub struct Design {
     /// Gradients in a trajectory.
     pub steps: usize,
     /// Whether each pair measures for itself how the locals follow the globals. That takes two
@@ -37,7 +37,7 @@ impl Pair {
         target: &Evaluator,
         conditionals: &Conditionals,
         mixture: &Mixture,
-        method: Method,
+        design: Design,
         mut rng: Rng,
     ) -> Option<Self> {
         let (solver, globals) = (&conditionals.solver, mixture.draw(&mut rng));
@@ -47,7 +47,7 @@ impl Pair {
         let chain = Chain {
             given,
             conditional,
-            steps: method.steps,
+            steps: design.steps,
         };
         let ends = [chain.run(rng.clone(), 1.0)?, chain.run(rng.clone(), -1.0)?];
         if conditionals.inner.variance < EXACT_VARIANCE {
@@ -68,11 +68,15 @@ impl Pair {
                 .scaled(OWN_SPREAD);
             Interpolant::new(target, solver, frame, &conditional.guess()).ok()
         };
-        let own = method.measures_slopes.then(own).flatten();
+        let own = design.measures_slopes.then(own).flatten();
         let slopes = own.as_ref().unwrap_or(nearest);
         // Letting the locals follow the globals adds a term of mean zero, and removes most of the noise.
         let bias = |End { state, .. }: &End| {
-            let Evaluation { by_globals, by_locals, .. } = &state.evaluation;
+            let Evaluation {
+                by_globals,
+                by_locals,
+                ..
+            } = &state.evaluation;
             let by_parameters =
                 conditional.gradient_by_parameters(solver.pattern(), &state.locals, by_locals);
             let direct = slopes

@@ -15,7 +15,7 @@ pub struct Sums<'a> {
     centre: &'a [f64],
     sds: &'a Vector,
     /// Of each global's shift, in its standard deviations.
-    globals: Vec<Moments>,
+    globals: Vec<PowerSums>,
     locals: Vec<Local>,
 }
 
@@ -23,18 +23,18 @@ pub struct Sums<'a> {
 /// off by `E d` and the variance by `2 Cov(a, d)`.
 #[derive(Clone, Default)]
 struct Local {
-    places: Moments,
-    differences: Moments,
-    products: Moments,
+    places: PowerSums,
+    differences: PowerSums,
+    products: PowerSums,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Moments {
+struct PowerSums {
     sum: f64,
     squares: f64,
 }
 
-impl Moments {
+impl PowerSums {
     fn add(&mut self, value: f64) {
         self.sum += value;
         self.squares += value * value;
@@ -57,7 +57,7 @@ impl<'a> Sums<'a> {
             accepted: 0,
             centre,
             sds,
-            globals: vec![Moments::default(); sds.len()],
+            globals: vec![PowerSums::default(); sds.len()],
             locals: vec![Local::default(); centre.len()],
         }
     }
@@ -101,9 +101,12 @@ impl<'a> Sums<'a> {
     /// globals are to be `shifted`, their error is only that of the shift.
     pub fn worst(&self, structure: &Structure, shifted: bool) -> (Drift, f64) {
         let count = self.count as f64;
-        let global = |sums: &Moments| {
+        let global = |sums: &PowerSums| {
             let (mean, variance) = sums.mean_and_variance(count);
-            (if shifted { 0.0 } else { mean.abs() }, (variance / count).sqrt())
+            (
+                if shifted { 0.0 } else { mean.abs() },
+                (variance / count).sqrt(),
+            )
         };
         let local = |sums: &Local| {
             let (place, spread) = sums.places.mean_and_variance(2.0 * count);

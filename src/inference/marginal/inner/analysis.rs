@@ -44,7 +44,9 @@ impl Analysis {
         let (mut pattern, mut children) = (Pattern::default(), vec![Vec::new(); size]);
         let (mut block, mut seen_by) = (size, vec![usize::MAX; size]);
         for j in 0..size {
-            let inherited = children[j].iter().flat_map(|&child| &pattern.rows(child)[1..]);
+            let inherited = children[j]
+                .iter()
+                .flat_map(|&child| &pattern.rows(child)[1..]);
             let all = (structure.later(j).iter().map(|&i| i as u32)).chain(inherited.copied());
             let is_new = |&i: &u32| std::mem::replace(&mut seen_by[i as usize], j) != j;
             let (mut rows, below) = (Vec::from_iter(all.filter(is_new)), size - j - 1);
@@ -70,34 +72,60 @@ impl Analysis {
                 by_rows[i as usize].push((k as u32, at as u32));
             }
         }
-        Some(Self { pattern, block, by_rows })
+        Some(Self {
+            pattern,
+            block,
+            by_rows,
+        })
     }
 
     /// The diagonal of `D` and the entries of `U`. They are of no use after a pivot of zero.
-    pub fn decompose(&self, structure: &Structure, entries: &[f64]) -> Option<(Vec<f64>, Vec<f64>)> {
+    pub fn decompose(
+        &self,
+        structure: &Structure,
+        entries: &[f64],
+    ) -> Option<(Vec<f64>, Vec<f64>)> {
         let (pattern, size) = (&self.pattern, self.pattern.size());
         let (mut pivots, mut lower) = (Vec::with_capacity(size), Vec::<f64>::new());
         lower.reserve_exact(pattern.entries(size - 1).end);
         let mut column = vec![0.0; size];
         for (j, earlier) in self.by_rows.iter().enumerate() {
-            structure.entries(j).for_each(|at| column[structure.rows[at]] = entries[at]);
+            structure
+                .entries(j)
+                .for_each(|at| column[structure.rows[at]] = entries[at]);
             for &(k, at) in earlier {
                 let (k, at) = (k as usize, at as usize);
                 let (own, multiple) = (pattern.entries(k), lower[at] * pivots[k]);
-                for (&i, u) in pattern.rows(k)[at - own.start..].iter().zip(&lower[at..own.end]) {
+                for (&i, u) in pattern.rows(k)[at - own.start..]
+                    .iter()
+                    .zip(&lower[at..own.end])
+                {
                     column[i as usize] -= multiple * u;
                 }
             }
             pivots.push(std::mem::take(&mut column[j]));
             let inverse = f64::recip(pivots[j]);
-            lower.extend(pattern.rows(j).iter().map(|&i| std::mem::take(&mut column[i as usize]) * inverse));
+            lower.extend(
+                pattern
+                    .rows(j)
+                    .iter()
+                    .map(|&i| std::mem::take(&mut column[i as usize]) * inverse),
+            );
         }
         if self.block < size {
             let mut block = self.dense_block(structure, entries, &pivots, &lower);
-            let needed = cholesky_in_place_scratch::<f64>(block.nrows(), Par::Seq, Default::default());
+            let needed =
+                cholesky_in_place_scratch::<f64>(block.nrows(), Par::Seq, Default::default());
             let mut memory = MemBuffer::try_new(needed).ok()?;
             let stack = MemStack::new(&mut memory);
-            cholesky_in_place(block.as_mut(), Default::default(), Par::Seq, stack, Default::default()).ok()?;
+            cholesky_in_place(
+                block.as_mut(),
+                Default::default(),
+                Par::Seq,
+                stack,
+                Default::default(),
+            )
+            .ok()?;
             for j in 0..block.ncols() {
                 pivots.push(block[(j, j)]);
                 lower.extend_from_slice(&block.col_as_slice(j)[j + 1..]);
@@ -107,29 +135,45 @@ impl Analysis {
     }
 
     /// The lower triangle of the last block, less what the earlier columns take from it.
-    fn dense_block(&self, structure: &Structure, entries: &[f64], pivots: &[f64], lower: &[f64]) -> Mat<f64> {
+    fn dense_block(
+        &self,
+        structure: &Structure,
+        entries: &[f64],
+        pivots: &[f64],
+        lower: &[f64],
+    ) -> Mat<f64> {
         let (pattern, first) = (&self.pattern, self.block);
         let size = pattern.size() - first;
         let mut block = Mat::zeros(size, size);
         for j in 0..size {
             let column = block.col_as_slice_mut(j);
-            structure.entries(first + j).for_each(|at| column[structure.rows[at] - first] = entries[at]);
+            structure
+                .entries(first + j)
+                .for_each(|at| column[structure.rows[at] - first] = entries[at]);
         }
         let within = |k: usize| {
             let before = pattern.rows(k).partition_point(|&i| (i as usize) < first);
-            (&pattern.rows(k)[before..], &lower[pattern.entries(k)][before..])
+            (
+                &pattern.rows(k)[before..],
+                &lower[pattern.entries(k)][before..],
+            )
         };
         let is_long = |&k: &usize| within(k).0.len() as f64 >= PANEL.0 * size as f64;
         let (long, short): (Vec<usize>, Vec<usize>) = (0..first).partition(is_long);
         for k in short {
             let (rows, values) = within(k);
             for (at, (&j, u)) in rows.iter().zip(values).enumerate() {
-                let (column, multiple) = (block.col_as_slice_mut(j as usize - first), u * pivots[k]);
-                (rows[at..].iter().zip(&values[at..])).for_each(|(&i, u)| column[i as usize - first] -= multiple * u);
+                let (column, multiple) =
+                    (block.col_as_slice_mut(j as usize - first), u * pivots[k]);
+                (rows[at..].iter().zip(&values[at..]))
+                    .for_each(|(&i, u)| column[i as usize - first] -= multiple * u);
             }
         }
         for columns in long.chunks(PANEL.1) {
-            let (mut panel, mut scaled) = (Mat::zeros(size, columns.len()), Mat::zeros(size, columns.len()));
+            let (mut panel, mut scaled) = (
+                Mat::zeros(size, columns.len()),
+                Mat::zeros(size, columns.len()),
+            );
             for (at, &k) in columns.iter().enumerate() {
                 let (plain, scaled) = (panel.col_as_slice_mut(at), scaled.col_as_slice_mut(at));
                 let (rows, values) = within(k);
@@ -138,7 +182,17 @@ impl Analysis {
                 }
             }
             let (triangle, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-            matmul(&mut block, triangle, Accum::Add, &panel, whole, scaled.transpose(), whole, -1.0, Par::Seq);
+            matmul(
+                &mut block,
+                triangle,
+                Accum::Add,
+                &panel,
+                whole,
+                scaled.transpose(),
+                whole,
+                -1.0,
+                Par::Seq,
+            );
         }
         block
     }

@@ -47,7 +47,11 @@ impl Basis {
     /// With no Hessian yet. Few locals take two products, to have numbers enough.
     pub fn new(form: &Form, reference: Factor) -> Self {
         let (size, rng) = (reference.scales.len(), &mut Rng::new(0));
-        let count = if size < NUMBERS_PER_HESSIAN * MAX_SIZE { 2 } else { 1 };
+        let count = if size < NUMBERS_PER_HESSIAN * MAX_SIZE {
+            2
+        } else {
+            1
+        };
         let length = f64::from(count).sqrt().recip();
         let direction = |_| {
             let signs = (0..size).map(|_| length * rng.sign());

@@ -37,8 +37,17 @@ pub struct Adjustment {
 
 impl Adjustment {
     /// `shift` is whitened, and from `top.point` with the leaves at their own means.
-    pub(super) fn new(pattern: &Pattern, top: &Maximum, leaves: &[Leaf], mut shift: Vec<f64>) -> Self {
-        add_scaled(&mut shift, -1.0, &top.factor.whiten_gradient(pattern, &top.centre.by_locals));
+    pub(super) fn new(
+        pattern: &Pattern,
+        top: &Maximum,
+        leaves: &[Leaf],
+        mut shift: Vec<f64>,
+    ) -> Self {
+        add_scaled(
+            &mut shift,
+            -1.0,
+            &top.factor.whiten_gradient(pattern, &top.centre.by_locals),
+        );
         (shift.iter_mut().zip(leaves)).for_each(|(shift, leaf)| *shift += leaf.mean);
         Self {
             log_widths: Vec::from_iter(leaves.iter().map(|leaf| leaf.sd.ln())),
@@ -50,7 +59,12 @@ impl Adjustment {
 
     /// One of the same sizes with these numbers, in the order of the fields.
     pub fn with_parameters(&self, mut parameters: &[f64]) -> Self {
-        let mut take = |like: &[f64]| parameters.split_off(..like.len()).unwrap_or_default().to_vec();
+        let mut take = |like: &[f64]| {
+            parameters
+                .split_off(..like.len())
+                .unwrap_or_default()
+                .to_vec()
+        };
         Self {
             shift: take(&self.shift),
             log_widths: take(&self.log_widths),
@@ -71,9 +85,14 @@ impl Conditional {
     pub(super) fn new(pattern: &Pattern, top: &Maximum, adjustment: Adjustment) -> Self {
         let mode = moved(&top.point, 1.0, &top.step);
         let mut scales = top.factor.scales.clone();
-        (scales.iter_mut().zip(&adjustment.log_widths)).for_each(|(scale, log)| *scale *= log.exp());
+        (scales.iter_mut().zip(&adjustment.log_widths))
+            .for_each(|(scale, log)| *scale *= log.exp());
         Self {
-            mean: moved(&mode, 1.0, &top.factor.unwhiten(pattern, adjustment.shift.clone())),
+            mean: moved(
+                &mode,
+                1.0,
+                &top.factor.unwhiten(pattern, adjustment.shift.clone()),
+            ),
             lower: top.factor.lower.clone(),
             scales,
             mode,
@@ -102,7 +121,10 @@ impl Conditional {
         let mut innovations = noise.to_vec();
         // Products of a few factors, since a logarithm costs more than all the rest.
         let mut log_jacobian = 0.0;
-        for (leaves, skews) in innovations.chunks_mut(16).zip(self.adjustment.skews.chunks(16)) {
+        for (leaves, skews) in innovations
+            .chunks_mut(16)
+            .zip(self.adjustment.skews.chunks(16))
+        {
             let slope = |(z, &skew): (&mut f64, &f64)| {
                 let leaf = skewed(*z, skew);
                 *z = leaf.value;
@@ -145,8 +167,9 @@ impl Conditional {
     /// `S^-1 U' (one - other)`: a difference in this distribution's standard deviations.
     fn whitened(&self, pattern: &Pattern, one: &[f64], other: &[f64]) -> Vec<f64> {
         let difference = moved(one, -1.0, other);
-        let whitened =
-            |j| (difference[j] + pattern.column_product(&self.lower, j, &difference)) / self.scales[j];
+        let whitened = |j| {
+            (difference[j] + pattern.column_product(&self.lower, j, &difference)) / self.scales[j]
+        };
         (0..one.len()).map(whitened).collect()
     }
 
@@ -168,9 +191,24 @@ impl Conditional {
     /// The fields in their order, with the scales as logarithms: the form in which to interpolate.
     pub fn to_parameters(&self) -> Vec<f64> {
         let log_scales: Vec<f64> = self.scales.iter().map(|scale| scale.ln()).collect();
-        let Adjustment { shift, log_widths, skews, log_ratio } = &self.adjustment;
+        let Adjustment {
+            shift,
+            log_widths,
+            skews,
+            log_ratio,
+        } = &self.adjustment;
         let (mean, lower, mode) = (&self.mean[..], &self.lower[..], &self.mode[..]);
-        [mean, &log_scales, lower, mode, shift, log_widths, skews, &[*log_ratio]].concat()
+        [
+            mean,
+            &log_scales,
+            lower,
+            mode,
+            shift,
+            log_widths,
+            skews,
+            &[*log_ratio],
+        ]
+        .concat()
     }
 
     /// Where the mode is among the parameters. The adjustment follows it.

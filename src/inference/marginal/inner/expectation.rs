@@ -94,20 +94,23 @@ impl Given<'_> {
         }
         let whitened = top.factor.whiten_gradient(pattern, &expected.by_locals);
         let shift = top.factor.unwhiten(pattern, whitened.clone());
-        expected.add(1.0 / SHIFT_STEP, &self.at_offset(&top.point, SHIFT_STEP, &shift)?);
+        expected.add(
+            1.0 / SHIFT_STEP,
+            &self.at_offset(&top.point, SHIFT_STEP, &shift)?,
+        );
         expected.add(-1.0 / SHIFT_STEP, centre);
         Some((expected.by_globals, whitened))
     }
 
     /// For the effects after the first `leaves`. The lowest heights hold most of them, and have half
-    /// of the probes to themselves. The others take turns.
+    /// of the probes to themselves. The others share the rest.
     fn probes(&self, top: &Maximum, leaves: usize, probes: Probes) -> Vec<Vec<f64>> {
         let (heights, mut rng) = (&self.solver.form.heights, Rng::new(probes.signs));
         let mut signs = vec![Vec::new(); probes.most];
         let alone = probes.most / 2;
         for j in leaves..heights.len() {
-            let turn = heights[j].saturating_sub(alone) % (probes.most - alone);
-            let own = &mut signs[heights[j].min(alone) + turn];
+            let shared = heights[j].saturating_sub(alone) % (probes.most - alone);
+            let own = &mut signs[heights[j].min(alone) + shared];
             own.resize(heights.len(), 0.0);
             own[j] = rng.sign();
         }

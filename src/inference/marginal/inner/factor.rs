@@ -22,7 +22,10 @@ pub struct Factor {
 
 impl Default for Pattern {
     fn default() -> Self {
-        Self { starts: vec![0], rows: Vec::new() }
+        Self {
+            starts: vec![0],
+            rows: Vec::new(),
+        }
     }
 }
 

@@ -4,10 +4,10 @@ use super::expectation::Probes;
 use super::leaves::Leaf;
 use super::newton::{MISFIT, Maximum};
 use super::{Adjustment, Conditional, Failure, Guess, Solution, Solver, moved};
+use crate::inference::api::OwnedDraw;
+use crate::inference::context::Evaluator;
 use crate::inference::marginal::scaling::Scaling;
 use crate::inference::numerics::{Rng, add_scaled};
-use crate::inference::run::Evaluator;
-use crate::inference::api::OwnedDraw;
 
 /// A solve for draws ends within this squared distance of the mode, in standard deviations.
 const DRAWS_TOLERANCE: f64 = 0.1;
@@ -52,7 +52,11 @@ impl<'a> Given<'a> {
         Ok(Self {
             scaling: scaling.ok_or(Failure::Outside)?,
             misfit: MISFIT,
-            leaves: if solver.quadrature { solver.structure().leaves() } else { 0 },
+            leaves: if solver.quadrature {
+                solver.structure().leaves()
+            } else {
+                0
+            },
             target,
             solver,
             globals,
@@ -81,7 +85,11 @@ impl<'a> Given<'a> {
     /// For finding the way alone: any precision that leads to the mode will do, and no quadrature.
     pub fn roughly(self) -> Self {
         let misfit = MISFIT * self.solver.pattern().size() as f64;
-        Self { misfit, leaves: 0, ..self }
+        Self {
+            misfit,
+            leaves: 0,
+            ..self
+        }
     }
 
     /// The target's point with these effects.
@@ -126,26 +134,44 @@ impl<'a> Given<'a> {
         let (gradient, shift) = (self.expectations(top, &leaves, probes)).ok_or(Failure::NoMode)?;
         Ok(Solution {
             log_density: log_integral(top, &leaves),
-            conditional: Conditional::new(self.solver.pattern(), top, Adjustment::new(self.solver.pattern(), top, &leaves, shift)),
+            conditional: Conditional::new(
+                self.solver.pattern(),
+                top,
+                Adjustment::new(self.solver.pattern(), top, &leaves, shift),
+            ),
             gradient,
         })
     }
 
     /// The conditional and the marginal's log density, as cheaply as draws allow. What Laplace's
     /// approximation lacks changes slowly, so the caller's `adjustment` stands in for it.
-    pub fn conditional(&self, start: &Guess, adjustment: Adjustment) -> Result<(Conditional, f64), Failure> {
+    pub fn conditional(
+        &self,
+        start: &Guess,
+        adjustment: Adjustment,
+    ) -> Result<(Conditional, f64), Failure> {
         let top = self.maximise(start, DRAWS_TOLERANCE * self.misfit / MISFIT)?;
         let log_density = top.log_laplace() + adjustment.log_ratio;
-        Ok((Conditional::new(self.solver.pattern(), &top, adjustment), log_density))
+        Ok((
+            Conditional::new(self.solver.pattern(), &top, adjustment),
+            log_density,
+        ))
     }
 
     /// What quadrature adds to the marginal's log density, and the largest skewness of a leaf.
     pub fn quadrature_effect(&self, top: &Maximum) -> (f64, f64) {
         let leaves = self.leaves(top).unwrap_or_default();
-        let skewness = leaves.iter().fold(0.0, |most, leaf| leaf.skewness.abs().max(most));
+        let skewness = leaves
+            .iter()
+            .fold(0.0, |most, leaf| leaf.skewness.abs().max(most));
         // Quadrature also mends the basis's error in the leaves' curvatures, which is no reason for it.
-        let log_curvatures = self.leaf_curvatures(top).unwrap_or_default().into_iter().map(f64::ln);
-        let effect = log_integral(top, &leaves) - top.log_laplace() + 0.5 * log_curvatures.sum::<f64>();
+        let log_curvatures = self
+            .leaf_curvatures(top)
+            .unwrap_or_default()
+            .into_iter()
+            .map(f64::ln);
+        let effect =
+            log_integral(top, &leaves) - top.log_laplace() + 0.5 * log_curvatures.sum::<f64>();
         (effect, skewness)
     }
 
@@ -184,7 +210,12 @@ impl<'a> Given<'a> {
     pub fn along_effect(&self, conditional: &Conditional, j: usize) -> (f64, f64) {
         let covariances = conditional.covariances(self.solver.pattern(), j);
         let deviation = covariances[j].sqrt();
-        let at = |side: f64| Some(self.at_offset(&conditional.mode, side / deviation, &covariances)?.value);
+        let at = |side: f64| {
+            Some(
+                self.at_offset(&conditional.mode, side / deviation, &covariances)?
+                    .value,
+            )
+        };
         let difference = at(2.0).zip(at(-2.0)).map(|(above, below)| above - below);
         (deviation, 0.375 * difference.unwrap_or(f64::INFINITY))
     }

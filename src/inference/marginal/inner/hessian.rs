@@ -8,8 +8,8 @@ use rayon::prelude::*;
 
 use super::factor::Factor;
 use super::{Evaluation, Given};
-use crate::inference::numerics::{Rng, add_scaled, dot};
 use crate::inference::marginal::structure::Colouring;
+use crate::inference::numerics::{Rng, add_scaled, dot};
 
 /// The step for a colour, in standard deviations. It is short, since the precision of a weakly
 /// determined effect is a small difference of large entries.
@@ -66,8 +66,17 @@ impl Given<'_> {
 
     /// The squared error of `factor` at `point` in one product with whitened random signs `u`, for
     /// which `A' Q A u` should be `u`. It estimates the sum of squares of the whitened errors.
-    pub(super) fn misfit_of(&self, factor: &Factor, point: &[f64], centre: &Evaluation, rng: &mut Rng) -> Option<f64> {
-        let (pattern, signs) = (self.solver.pattern(), Vec::from_iter(point.iter().map(|_| rng.sign())));
+    pub(super) fn misfit_of(
+        &self,
+        factor: &Factor,
+        point: &[f64],
+        centre: &Evaluation,
+        rng: &mut Rng,
+    ) -> Option<f64> {
+        let (pattern, signs) = (
+            self.solver.pattern(),
+            Vec::from_iter(point.iter().map(|_| rng.sign())),
+        );
         let product = self.product(point, centre, &factor.unwhiten(pattern, signs.clone()))?;
         let mut error = factor.whiten_gradient(pattern, &product);
         add_scaled(&mut error, -1.0, &signs);
@@ -77,7 +86,12 @@ impl Given<'_> {
     /// The pivots of the precision's Cholesky factorisation at `point`, each with its diagonal entry.
     pub fn pivots(&self, point: &[f64]) -> Option<Vec<(f64, f64)>> {
         let entries = self.measure_precision(point, &self.at(point)?, &vec![1.0; point.len()])?;
-        let pivots = self.solver.form.analysis.decompose(self.solver.structure(), &entries)?.0;
+        let pivots = self
+            .solver
+            .form
+            .analysis
+            .decompose(self.solver.structure(), &entries)?
+            .0;
         let diagonal = self.solver.structure().starts.iter().map(|&at| entries[at]);
         Some(pivots.into_iter().zip(diagonal).collect())
     }

@@ -61,7 +61,9 @@ impl Given<'_> {
     pub(super) fn leaf_curvatures(&self, top: &Maximum) -> Option<Vec<f64>> {
         let moved = self.with_leaves_at(top, |_| CURVATURE_STEP)?.by_locals;
         let change = |j: usize| (top.centre.by_locals[j] - moved[j]) * top.factor.scales[j];
-        Some(Vec::from_iter((0..self.leaves).map(|j| change(j) / CURVATURE_STEP)))
+        Some(Vec::from_iter(
+            (0..self.leaves).map(|j| change(j) / CURVATURE_STEP),
+        ))
     }
 
     /// The target with each leaf `j` at `t = distance(j)`, and the other locals at their mode.
@@ -71,10 +73,7 @@ impl Given<'_> {
         distance: impl Fn(usize) -> f64,
     ) -> Option<super::Evaluation> {
         let mut point = top.point.clone();
-        let leaves = point
-            .iter_mut()
-            .zip(&top.factor.scales)
-            .take(self.leaves);
+        let leaves = point.iter_mut().zip(&top.factor.scales).take(self.leaves);
         leaves
             .enumerate()
             .for_each(|(j, (x, scale))| *x += scale * distance(j));

@@ -32,8 +32,8 @@ use std::sync::Arc;
 use super::scaling::Effects;
 use super::structure::{Colouring, Structure};
 use crate::inference::numerics::add_scaled;
-use basis::Basis;
 use analysis::Analysis;
+use basis::Basis;
 
 /// Why there is no solution at some value of the globals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -61,10 +61,10 @@ impl Maximum {
 
 struct Precision {
     factor: Factor,
-    source: Source,
+    origin: Origin,
 }
 
-enum Source {
+enum Origin {
     Basis(Combination),
     Colours(Vec<f64>),
     /// It was not positive definite, and had its diagonal raised (Marquardt, 1963).
@@ -90,21 +90,26 @@ impl Given<'_> {
         for _ in 0..MAX_STEPS {
             let whitened = precision.factor.whiten_gradient(pattern, &centre.by_locals);
             let squared = dot(&whitened, &whitened);
-            let is_damped = matches!(precision.source, Source::Damped);
+            let is_damped = matches!(precision.origin, Origin::Damped);
             // An old factor aims nearer, so that the new one seldom disagrees.
             let is_near = squared < tolerance * if is_fresh { 1.0 } else { 0.5 };
             // What a whole step leaves of the squared distance is the square of the precision's change.
             let change = squared / last_squared * point.len() as f64;
-            let still_holds = is_near && match precision.source {
-                Source::Basis(_) => change * (point.len() as f64) < SAME_DETERMINANT,
-                Source::Colours(_) => change < 0.25 * self.misfit,
-                Source::Damped => false,
-            };
-            if !is_fresh && !still_holds && (is_near || is_damped || squared > SLOW * last_squared) {
+            let still_holds = is_near
+                && match precision.origin {
+                    Origin::Basis(_) => change * (point.len() as f64) < SAME_DETERMINANT,
+                    Origin::Colours(_) => change < 0.25 * self.misfit,
+                    Origin::Damped => false,
+                };
+            if !is_fresh && !still_holds && (is_near || is_damped || squared > SLOW * last_squared)
+            {
                 let scales = precision.factor.scales.clone();
                 precision = self.precision(&point, &centre, &scales, Some(precision))?;
-                measured += usize::from(!matches!(precision.source, Source::Basis(_)));
-                if self.solver.top.is_finite() && measured * self.solver.form.colours() > MAX_COLOURS && measured > FEW_HESSIANS {
+                measured += usize::from(!matches!(precision.origin, Origin::Basis(_)));
+                if self.solver.top.is_finite()
+                    && measured * self.solver.form.colours() > MAX_COLOURS
+                    && measured > FEW_HESSIANS
+                {
                     return None;
                 }
                 is_fresh = true;
@@ -117,18 +122,20 @@ impl Given<'_> {
             let allowed = self.allowed_misfit(height + precision.factor.log_volume());
             if is_near
                 && self.solver.basis_size() > PLAIN_BASIS
-                && let Source::Basis(fit) = &mut precision.source
+                && let Origin::Basis(fit) = &mut precision.origin
                 && fit.misfit <= allowed
             {
-                fit.misfit = self.misfit_of(&precision.factor, &point, &centre, &mut Rng::new(1))?;
+                fit.misfit =
+                    self.misfit_of(&precision.factor, &point, &centre, &mut Rng::new(1))?;
             }
-            let is_inexact = |most| matches!(&precision.source, Source::Basis(fit) if fit.misfit > most);
+            let is_inexact =
+                |most| matches!(&precision.origin, Origin::Basis(fit) if fit.misfit > most);
             if is_near && !is_inexact(allowed) {
-                let measured = match precision.source {
-                    Source::Basis(_) => None,
-                    Source::Colours(entries) => Some(entries),
+                let measured = match precision.origin {
+                    Origin::Basis(_) => None,
+                    Origin::Colours(entries) => Some(entries),
                     // This is a saddle.
-                    Source::Damped => return None,
+                    Origin::Damped => return None,
                 };
                 return Some(Maximum {
                     factor: precision.factor,
@@ -200,12 +207,14 @@ impl Given<'_> {
             if fit.misfit > self.rough_misfit() {
                 return None;
             }
-            let factor = match old.map(|old| (old.source, old.factor)) {
-                Some((Source::Basis(before), factor)) if is_same(&before, &fit, point.len()) => factor,
+            let factor = match old.map(|old| (old.origin, old.factor)) {
+                Some((Origin::Basis(before), factor)) if is_same(&before, &fit, point.len()) => {
+                    factor
+                }
                 _ => self.solver.form.factor(&basis.entries(self, &fit))?,
             };
-            let source = Source::Basis(fit);
-            Some(Precision { factor, source })
+            let origin = Origin::Basis(fit);
+            Some(Precision { factor, origin })
         };
         from_basis().or_else(|| self.by_colours(point, centre, scales))
     }
@@ -214,16 +223,16 @@ impl Given<'_> {
         let (starts, form) = (&self.solver.structure().starts, &self.solver.form);
         let mut entries = self.measure_precision(point, centre, scales)?;
         if let Some(factor) = form.factor(&entries) {
-            let source = Source::Colours(entries);
-            return Some(Precision { factor, source });
+            let origin = Origin::Colours(entries);
+            return Some(Precision { factor, origin });
         }
         let diagonal = Vec::from_iter((0..point.len()).map(|j| entries[starts[j]].abs()));
         [0.01, 0.3, 3.0, 100.0].into_iter().find_map(|damping| {
             for (j, (size, scale)) in diagonal.iter().zip(scales).enumerate() {
                 entries[starts[j]] = size + damping * size.max(0.1 / (scale * scale));
             }
-            let (factor, source) = (form.factor(&entries)?, Source::Damped);
-            Some(Precision { factor, source })
+            let (factor, origin) = (form.factor(&entries)?, Origin::Damped);
+            Some(Precision { factor, origin })
         })
     }
 }

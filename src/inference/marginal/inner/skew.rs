@@ -35,7 +35,8 @@ pub struct Skewed {
 }
 
 pub fn skewed(z: f64, asymmetry: f64) -> Skewed {
-    let ([mean, variance, _], asymmetry) = (*MOMENTS, asymmetry.clamp(-MAX_ASYMMETRY, MAX_ASYMMETRY));
+    let ([mean, variance, _], asymmetry) =
+        (*MOMENTS, asymmetry.clamp(-MAX_ASYMMETRY, MAX_ASYMMETRY));
     let (r, scale) = (
         (WIDTH_SQUARED + z * z).sqrt(),
         (1.0 + asymmetry * asymmetry * variance).sqrt().recip(),

@@ -1,9 +1,9 @@
 //! Finds, among a target's transformed quantities, those that make up `r = D(g) z`.
 
 use super::{Effects, Entry, Group, Row};
+use crate::inference::context::Evaluator;
 use crate::inference::marginal::structure::{Structure, find_inputs};
 use crate::inference::numerics::{ROUNDING, Rng};
-use crate::inference::run::Evaluator;
 
 /// The globals are moved by up to this much, to see which entries they change.
 const MOVE: f64 = 0.1;
@@ -40,7 +40,11 @@ impl Effects {
             let (offset, output) = (*offsets.get(row.output)?, *outputs.get(row.output)?);
             let magnitude = offset.abs() + terms().map(f64::abs).sum::<f64>();
             let is_linear = (offset + terms().sum::<f64>() - output).abs() <= ROUNDING * magnitude;
-            let changed = || row.entries.clone().filter(|&at| differ(here[at], there[at]));
+            let changed = || {
+                row.entries
+                    .clone()
+                    .filter(|&at| differ(here[at], there[at]))
+            };
             if is_linear && changed().next().is_some() {
                 changed().for_each(|at| is_scaled[all.columns[at]] = true);
                 linear.push(row);
@@ -89,15 +93,24 @@ impl Effects {
             for Row { entries, .. } in &self.rows {
                 let row = self.columns[entries.end - 1] as u32;
                 let own = entries.clone().filter(|&at| differ(values[at], moved[at]));
-                changed.extend(own.map(|at| Entry { at: at as u32, row, column: self.columns[at] as u32 }));
+                changed.extend(own.map(|at| Entry {
+                    at: at as u32,
+                    row,
+                    column: self.columns[at] as u32,
+                }));
             }
             if changed.is_empty() {
                 continue;
             }
-            let is_free = |(_, taken): &(Group, Vec<bool>)| changed.iter().all(|it| !taken[it.at as usize]);
+            let is_free =
+                |(_, taken): &(Group, Vec<bool>)| changed.iter().all(|it| !taken[it.at as usize]);
             let at = groups.iter().position(is_free).unwrap_or(groups.len());
-            groups.resize_with(groups.len().max(at + 1), || (Vec::new(), vec![false; values.len()]));
-            changed.iter().for_each(|it| groups[at].1[it.at as usize] = true);
+            groups.resize_with(groups.len().max(at + 1), || {
+                (Vec::new(), vec![false; values.len()])
+            });
+            changed
+                .iter()
+                .for_each(|it| groups[at].1[it.at as usize] = true);
             groups[at].0.push((k, changed));
         }
         Some(groups.into_iter().map(|(group, _)| group).collect())
@@ -117,7 +130,11 @@ fn triangular(
 ) -> Vec<(usize, Vec<usize>)> {
     candidates.sort_by_key(|(output, columns)| (columns.len(), *output));
     let has_blocks = candidates.last().is_some_and(|last| last.1.len() > 1);
-    let graph = if has_blocks { structure.graph() } else { Vec::new() };
+    let graph = if has_blocks {
+        structure.graph()
+    } else {
+        Vec::new()
+    };
     let mut chosen: Vec<(usize, Vec<usize>)> = Vec::new();
     let mut row_of = vec![None::<usize>; structure.locals.len()];
     for (output, mut columns) in candidates {

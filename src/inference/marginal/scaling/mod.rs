@@ -17,7 +17,7 @@ mod find;
 use std::ops::Range;
 
 use super::structure::{Colouring, Structure};
-use crate::inference::run::Evaluator;
+use crate::inference::context::Evaluator;
 
 /// The step in a global for the derivatives of `D`.
 const STEP: f64 = 1e-6;
@@ -159,7 +159,12 @@ impl Scaling<'_> {
             let (columns, last) = (&self.effects.columns, entries.end - 1);
             let before = entries.start..last;
             let (local, diagonal) = (columns[last], self.values[last]);
-            (local, diagonal, &columns[before.clone()], &self.values[before])
+            (
+                local,
+                diagonal,
+                &columns[before.clone()],
+                &self.values[before],
+            )
         })
     }
 
@@ -237,8 +242,11 @@ impl Scaling<'_> {
             let slope = |it: &Entry| (changed[it.at as usize] - self.values[it.at as usize]) / STEP;
             for (_, entries) in group {
                 let diagonal = entries.iter().filter(|it| it.row == it.column);
-                let trace = diagonal.map(|it| slope(it) / self.values[it.at as usize]).sum();
-                self.slopes.push((entries.iter().map(slope).collect(), trace));
+                let trace = diagonal
+                    .map(|it| slope(it) / self.values[it.at as usize])
+                    .sum();
+                self.slopes
+                    .push((entries.iter().map(slope).collect(), trace));
             }
         }
         Some(())
@@ -247,7 +255,9 @@ impl Scaling<'_> {
     /// Turns the gradient by the globals at fixed `z` into that of the effects' density at fixed `r`.
     /// With `D'` the derivative by one global, that takes off `grad_r . D' z + trace(D^-1 D')`.
     pub fn hold_effects(&self, by_globals: &mut [f64], by_effects: &[f64], standardised: &[f64]) {
-        for ((k, entries), (slopes, trace)) in self.effects.groups.iter().flatten().zip(&self.slopes) {
+        for ((k, entries), (slopes, trace)) in
+            self.effects.groups.iter().flatten().zip(&self.slopes)
+        {
             let term = |(it, slope): (&Entry, &f64)| {
                 slope * by_effects[it.row as usize] * standardised[it.column as usize]
             };

@@ -7,8 +7,8 @@
 
 use rayon::prelude::*;
 
+use crate::inference::context::{Context, Evaluator};
 use crate::inference::numerics::Rng;
-use crate::inference::run::{Evaluator, Run};
 
 /// The neighbours of each coordinate, ascending.
 pub type Graph = Vec<Vec<usize>>;
@@ -38,14 +38,14 @@ const ROUNDING: f64 = 1e-12;
 /// The Hessian's pattern among `candidates` at `point`, which should be generic, since products
 /// vanish at zero. `None` if it is too dense, or the target refuses the points nearby.
 pub fn find_pattern(
-    run: &Run,
+    cx: &Context,
     point: &[f64],
     candidates: &[usize],
     rng: &mut Rng,
 ) -> Option<Graph> {
-    let gradient = |point: &[f64]| match run.halted() {
+    let gradient = |point: &[f64]| match cx.halted() {
         Some(_) => None,
-        None => Some(run.target.evaluate(point)?.1),
+        None => Some(cx.target.evaluate(point)?.1),
     };
     let probe = Probe::new(&gradient, point, rng)?;
     let mut graph = vec![Vec::new(); point.len()];

@@ -354,7 +354,9 @@ impl<'a> Writer<'a> {
         let (id, declared) = self.dependence.declaration(variable)?;
         // stanli refuses complex numbers and tuples anyway.
         let is_real = !declared.keyword.starts_with("complex") && declared.keyword != "tuple";
-        (is_real && self.dependence.may_go_stale(id)).then_some(())?;
+        if !(is_real && self.dependence.may_go_stale(id)) {
+            return None;
+        }
         self.is_changed = true;
         let (name, copy) = (
             self.spell(&[*variable]),

@@ -1,12 +1,12 @@
 //! What the parts of one fit share: the target, the clock and the record of rounds.
 
+mod effort;
 mod evaluator;
 mod init;
-mod settings;
 
+pub use effort::{Costs, Effort};
 pub use evaluator::{Evaluations, Evaluator};
 pub use init::{is_valid, valid_point};
-pub use settings::{Costs, Settings};
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -31,14 +31,14 @@ pub enum Stage {
 pub type OnStage<'a> = &'a (dyn Fn(Stage, Option<f64>, u64) + Sync);
 
 /// One fit in progress. Shared by all threads.
-pub struct Run<'a> {
+pub struct Context<'a> {
     pub target: Evaluator<'a>,
     pub dimension: usize,
     pub family: Family,
-    pub settings: Settings,
+    pub effort: Effort,
     pub on_stage: OnStage<'a>,
     /// The run whose target this one's calls, if it is a marginal's.
-    outer: Option<&'a Run<'a>>,
+    outer: Option<&'a Context<'a>>,
     started: Instant,
     max_time: Option<Duration>,
     interrupt: Option<&'a AtomicBool>,
@@ -50,11 +50,11 @@ pub struct Run<'a> {
 const FLOPS_PER_COORDINATE: u64 = 200;
 const FEWEST_COORDINATES: u64 = 1000;
 
-impl<'a> Run<'a> {
+impl<'a> Context<'a> {
     pub fn new(target: &'a dyn Target, family: Family, options: &'a Options) -> Self {
         Self {
             family,
-            settings: Settings::of(family),
+            effort: Effort::of(family),
             max_time: options.max_time,
             interrupt: options.interrupt.as_deref(),
             ..Self::unlimited(target)
@@ -67,7 +67,7 @@ impl<'a> Run<'a> {
             target: Evaluator::new(target),
             dimension: target.dimension(),
             family: Family::Dense,
-            settings: Settings::of(Family::Dense),
+            effort: Effort::of(Family::Dense),
             on_stage: &|_, _, _| {},
             outer: None,
             started: Instant::now(),
@@ -78,12 +78,12 @@ impl<'a> Run<'a> {
     }
 
     /// The same run on a marginal of its target, with counts of its own.
-    pub fn on(&'a self, marginal: &'a dyn Target, settings: Settings) -> Self {
+    pub fn on(&'a self, marginal: &'a dyn Target, effort: Effort) -> Self {
         Self {
             target: Evaluator::new(marginal),
             dimension: marginal.dimension(),
             family: Family::Dense,
-            settings,
+            effort,
             outer: Some(self),
             flops: AtomicU64::new(0),
             ..*self
@@ -159,14 +159,14 @@ impl<'a> Progress<'a> {
         }
     }
 
-    pub fn report(&mut self, run: &Run, mixture: &Mixture, assessment: &Assessment) {
+    pub fn report(&mut self, cx: &Context, mixture: &Mixture, assessment: &Assessment) {
         let round = Round {
             number: self.rounds.len() + 1,
             elbo: assessment.diagnostics.elbo,
             elbo_se: assessment.diagnostics.elbo_se,
             weights: mixture.weights(),
-            gradients: run.gradients(),
-            elapsed: run.started.elapsed(),
+            gradients: cx.gradients(),
+            elapsed: cx.started.elapsed(),
         };
         (self.on_round)(&round, mixture);
         self.rounds.push(round);

@@ -1,6 +1,6 @@
 //! Finds a point at which the target can be evaluated.
 
-use super::Run;
+use super::Context;
 use crate::inference::numerics::{Rng, Vector};
 use crate::inference::{FitError, Init};
 
@@ -12,17 +12,17 @@ const RADIUS_FACTORS: [f64; 10] = [1.0, 0.5, 0.15, 0.05, 1e-2, 1e-3, 1e-5, 3.0, 
 const TRIES_PER_RADIUS: usize = 100;
 
 /// Whether the density and its gradient are finite at `point`.
-pub fn is_valid(run: &Run, point: &Vector) -> bool {
-    let mut gradient = vec![0.0; run.dimension];
-    run.target
+pub fn is_valid(cx: &Context, point: &Vector) -> bool {
+    let mut gradient = vec![0.0; cx.dimension];
+    cx.target
         .gradient(point.as_slice(), &mut gradient)
         .is_finite()
 }
 
 /// A point that [`is_valid`].
-pub fn valid_point(run: &Run, init: &Init, rng: &mut Rng) -> Result<Vector, FitError> {
-    let dimension = run.dimension;
-    let usable = |point: &Vector| is_valid(run, point);
+pub fn valid_point(cx: &Context, init: &Init, rng: &mut Rng) -> Result<Vector, FitError> {
+    let dimension = cx.dimension;
+    let usable = |point: &Vector| is_valid(cx, point);
     let found = match init {
         Init::Point(point) => Some(Vector::from_column_slice(point)).filter(usable),
         Init::Radius(radius) => {
@@ -35,6 +35,6 @@ pub fn valid_point(run: &Run, init: &Init, rng: &mut Rng) -> Result<Vector, FitE
         }
     };
     found.ok_or_else(|| FitError::NoValidStart {
-        last_message: run.target.counts().rejection_message,
+        last_message: cx.target.counts().rejection_message,
     })
 }

@@ -1,13 +1,10 @@
 //! From unconstrained draws to rows of output, a batch at a time and on all threads.
 
-mod sample;
-
 use rayon::prelude::*;
 
 use super::approximation::Source;
 use crate::stan::{Model, StanError};
 use crate::{FitError, Target};
-pub use sample::{Sample, Sampler};
 
 /// The columns before the model's own.
 pub const LEADING_COLUMNS: [&str; 3] = ["lp__", "log_p__", "log_g__"];

@@ -3,7 +3,7 @@
 use crate::inference::mixture::Family;
 
 #[derive(Clone, Copy)]
-pub struct Settings {
+pub struct Effort {
     /// The work that boosting may do, in gradients. More fits harder posteriors before giving up.
     pub work: u64,
     /// The same for the search for modes.
@@ -66,7 +66,7 @@ impl Costs {
     };
 }
 
-impl Settings {
+impl Effort {
     const DENSE: Self = Self {
         work: 500_000,
         search_work: 250_000,

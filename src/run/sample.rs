@@ -1,8 +1,8 @@
 //! A bounded part of the rows, for the summary and the report.
 
-use super::{LEADING, Shape};
+use super::Run;
+use super::rows::{LEADING, Shape};
 use crate::output::columns::{Column, leaders, spread, variable};
-use crate::run::Run;
 
 const MOST_ROWS: usize = 4000;
 /// The most lines in the summary's table. A variable with more elements is long.
