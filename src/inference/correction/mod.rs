@@ -34,6 +34,10 @@ const MANY_LOCALS: usize = 400;
 /// Below this variance, the inner weights cost less than a shift, and need no gradients in chains.
 const EVEN_VARIANCE: f64 = 1.0;
 
+/// The share of the draws that look into the locals' tails is this multiple of the inner weights'
+/// variance for each coordinate, and at most the second number.
+const DEFENSIVE: (f64, f64) = (15.0, 0.35);
+
 /// A first-order correction does not serve for a larger shift than this, in standard deviations.
 const MAX_SHIFT: f64 = 0.6;
 
@@ -233,10 +237,11 @@ impl Task<'_> {
     /// even their weights are, since a solve costs more than a density.
     fn by_multilevel_weights(&self, conditionals: &Conditionals) -> Option<Correction> {
         let pairs = (0.5 * conditionals.inner.variance).exp().round() as usize;
+        let defensive = (DEFENSIVE.0 * conditionals.inner.variance / self.cx.dimension as f64).min(DEFENSIVE.1);
         let cluster = |globals: &[f64], rng: &mut Rng| match conditionals
             .loosely_at(&self.cx.target, globals)
         {
-            Ok(located) => located.given.pairs(&located.conditional, pairs, rng),
+            Ok(located) => located.given.pairs(&located.conditional, pairs, defensive, rng),
             Err(_) => Vec::new(),
         };
         self.weighted(

@@ -28,7 +28,7 @@ const STAGES: (usize, f64) = (200, 0.6);
 /// take so many calls of the target for each row. One stage is too little to tell, since the
 /// next may mend what a single heavy draw shows.
 const LEAST_EFFICIENCY: f64 = 0.06;
-const MAX_CALLS: f64 = 40.0;
+const MAX_CALLS: f64 = 70.0;
 
 /// Above this Pareto k the weights' tail is unexplored. That matters if they are also uneven: if
 /// fewer than the second share of the clusters count.
@@ -122,7 +122,7 @@ pub fn resample(
         cx.report(Stage::Weights, Some(share.min(1.0)));
         let calls = (cx.target.calls() - began) as f64 / share;
         let is_poor = efficiency < LEAST_EFFICIENCY || calls > MAX_CALLS * wanted / EFFECTIVE.0;
-        if std::mem::replace(&mut was_poor, is_poor) && is_poor && clusters > 3 * STAGES.0 {
+        if std::mem::replace(&mut was_poor, is_poor) && is_poor && clusters > 2 * STAGES.0 {
             return None;
         }
         if share < 1.0 {

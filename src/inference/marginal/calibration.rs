@@ -23,6 +23,9 @@ const WIDENING: f64 = 1.3;
 const QUADRATURE_CHANGE: f64 = 0.07;
 const QUADRATURE_SKEWNESS: f64 = 0.4;
 
+/// Leaves with less skewness than this are Gaussian, and quadrature would add only its rounding.
+const GAUSSIAN_SKEWNESS: f64 = 0.005;
+
 /// The probes double until the whitened gradient's noise has less variance than this, for each
 /// global and for each unit of its squared length.
 const GRADIENT_VARIANCE: f64 = 0.1;
@@ -77,7 +80,7 @@ pub fn calibrate(
         }
     }
     let change = mean_and_variance(&corrections).1.sqrt();
-    solver.quadrature = skewness >= QUADRATURE_SKEWNESS || change > QUADRATURE_CHANGE;
+    solver.quadrature = skewness >= QUADRATURE_SKEWNESS || (change > QUADRATURE_CHANGE && skewness > GAUSSIAN_SKEWNESS);
     let given = Given::new(target, solver, &record.anchor)?.with_slopes()?;
     solver.probes = probes(
         &given,

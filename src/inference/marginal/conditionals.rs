@@ -158,7 +158,7 @@ impl Conditionals {
         trial.errors[0] = error(&guess);
         trial.errors[1] = (given.recentred(guess)).map_or(f64::INFINITY, |guess| error(&guess));
         trial.log_weight = log_marginal - mixture.log_density(globals.as_slice());
-        let draws = given.pairs(&exact, WEIGHTS / 2, &mut rng);
+        let draws = given.pairs(&exact, WEIGHTS / 2, 0.0, &mut rng);
         trial.inner = Vec::from_iter(draws.iter().map(|it| it.log_p - it.log_q - log_marginal));
         trial
     }

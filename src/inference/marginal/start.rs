@@ -11,7 +11,7 @@ use super::record::Record;
 use super::scaling::Effects;
 use super::split::Split;
 use crate::inference::climb::{Surface, laplace};
-use crate::inference::context::Context;
+use crate::inference::context::{Context, Stage};
 use crate::inference::mixture::{Family, Gaussian, MAX_AUTO_DENSE_DIMENSION, column};
 use crate::inference::numerics::{
     AscentLimits, MAX_PASSES, Rng, SignAscent, Vector, mean_and_variance,
@@ -318,6 +318,7 @@ impl MarginalClimb<'_> {
         let hessian = given.new_hessian(&mut top);
         self.solver.probes = most;
         let gain = found.log_density - self.height;
+        self.cx.report(Stage::Start, None);
         if is_top || (gain > 0.0 && hessian.is_some()) {
             self.solver.refer_to(&top, hessian);
         }

@@ -67,14 +67,15 @@ impl LocalTransport {
         Ok(Vec::from_iter(
             modes
                 .iter()
-                .map(|mode| Self::new(&cx.target, &solver, nearest(mode))),
+                .map(|mode| Self::new(cx, &solver, nearest(mode))),
         ))
     }
 
-    fn new(target: &Evaluator, solver: &Solver, interpolant: &Interpolant) -> Self {
+    fn new(cx: &Context, solver: &Solver, interpolant: &Interpolant) -> Self {
+        let target = &cx.target;
         let centre = interpolant.centre.unskewed();
         let (size, parameters) = (centre.mean.len(), centre.to_parameters());
-        let mut terms = cross_terms(target, solver, interpolant);
+        let mut terms = cross_terms(cx, solver, interpolant);
         for (i, [linear, square]) in interpolant.terms.iter().enumerate() {
             let (mean, spread) = (0..size, size..centre.mode_parameters().start);
             for (monomial, all, part) in [
@@ -208,12 +209,12 @@ impl MapTerm {
 
 /// The mean's products of two globals. Standardised effects are a location over a scale, and
 /// without that product they would all be off together.
-fn cross_terms(target: &Evaluator, solver: &Solver, interpolant: &Interpolant) -> Vec<MapTerm> {
+fn cross_terms(cx: &Context, solver: &Solver, interpolant: &Interpolant) -> Vec<MapTerm> {
     let size = interpolant.frame.dimension();
     let term = |(i, j): (usize, usize)| {
         let u = Vec::from_iter((0..size).map(|axis| f64::from(axis == i || axis == j)));
         let (predicted, globals) = (interpolant.at(&u), interpolant.frame.point(&u));
-        let solved = Interpolant::solve(target, solver, globals.as_slice(), &predicted.guess());
+        let solved = Interpolant::solve(&cx.target, solver, globals.as_slice(), &predicted.guess());
         let mut coefficients = solved.ok()?.mean;
         add_scaled(&mut coefficients, -1.0, &predicted.mean);
         Some(MapTerm {
@@ -224,7 +225,7 @@ fn cross_terms(target: &Evaluator, solver: &Solver, interpolant: &Interpolant) -
     };
     let pairs = (0..size).flat_map(|i| (0..i).map(move |j| (i, j)));
     let pairs = Vec::from_iter(pairs.filter(|_| size <= MAX_CROSSED));
-    pairs.into_par_iter().filter_map(term).collect()
+    pairs.into_par_iter().filter(|_| cx.halted().is_none()).filter_map(term).collect()
 }
 
 fn bounded(u: &[f64]) -> Vec<f64> {

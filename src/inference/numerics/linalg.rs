@@ -59,11 +59,23 @@ fn view_mut(matrix: &mut Matrix) -> MatMut<'_, f64> {
 
 /// `L batch`, for a lower triangular `L`.
 pub fn lower_product(lower: &Matrix, batch: &Matrix) -> Matrix {
+    // For one point, faer would spend longer on copying the triangle.
+    if batch.ncols() == 1 && !batch.is_empty() {
+        let mut product = Matrix::zeros(batch.nrows(), 1);
+        for (j, (column, &x)) in columns(lower).zip(batch).enumerate() {
+            add_scaled(&mut product.as_mut_slice()[j..], x, &column[j..]);
+        }
+        return product;
+    }
     triangular_product(view(lower), BlockStructure::TriangularLower, batch)
 }
 
 /// `L' batch`, for a lower triangular `L`.
 pub fn lower_transposed_product(lower: &Matrix, batch: &Matrix) -> Matrix {
+    if batch.ncols() == 1 && !batch.is_empty() {
+        let entry = |(j, column): (usize, &[f64])| dot(&column[j..], &batch.as_slice()[j..]);
+        return Matrix::from_iterator(batch.nrows(), 1, columns(lower).enumerate().map(entry));
+    }
     triangular_product(
         view(lower).transpose(),
         BlockStructure::TriangularUpper,

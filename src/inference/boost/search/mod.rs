@@ -14,7 +14,7 @@ pub use peaks::SAME_PEAK;
 use rayon::prelude::*;
 
 use crate::inference::climb::Guide;
-use crate::inference::context::Context;
+use crate::inference::context::{Context, Stage};
 use crate::inference::mixture::{Gaussian, MATERIAL_MASS};
 use crate::inference::numerics::{MAX_PASSES, Rng};
 use ascent::{Outcome, ascend, restart};
@@ -88,6 +88,7 @@ pub fn explore(
                 cx.gradients()
             );
         }
+        cx.report(Stage::Search, None);
         tally.record(&outcomes, modes.top());
         weigh(cx, modes, new_peaks(outcomes), Candidates::Peaks, rng);
     }

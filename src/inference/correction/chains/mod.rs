@@ -67,6 +67,9 @@ pub fn sample(
     seed: u64,
     on_round: &dyn Fn(&Mixing),
 ) -> Result<Option<Sampled>, FitError> {
+    if cx.halted().is_some() {
+        return Ok(None);
+    }
     cx.report(Stage::Chains, None);
     let regions = Region::all(cx, mixture, locals, count)?;
     let (mut homes, mut lengths) = (Vec::new(), Vec::new());
