@@ -26,9 +26,3 @@ pub use driver::{fit, fit_multilevel, fit_with_progress};
 pub use marginal::{Drift, Locals};
 pub use mixture::{Component, Covariance, Mixture, MixtureError};
 pub use sampling::Resampling;
-
-pub static T0: std::sync::LazyLock<std::time::Instant> =
-    std::sync::LazyLock::new(std::time::Instant::now);
-#[macro_export]
-#[doc(hidden)]
-macro_rules! dbg_log { ($($t:tt)*) => { if std::env::var_os("DBG").is_some() { eprintln!("{} @{:.2}", format!($($t)*), $crate::inference::T0.elapsed().as_secs_f64()); } } }

@@ -166,13 +166,6 @@ impl StoppingRule {
         let cost = |efficiency: f64| chains.min(costs.weights / efficiency);
         let efficiency = diagnostics.effective_sample_size / diagnostics.draws as f64;
         let saving = cost(efficiency) - cost(efficiency.powf(self.decay));
-        crate::dbg_log!(
-            "round: K {} gap {:.3} shift {:.3} eff {efficiency:.2} decay {:.2} next {next_round} saving {saving:.0}",
-            self.best.mixture.len(),
-            robust.gap,
-            diagnostics.moment_shift,
-            self.decay
-        );
         to_good >= cost(efficiency) && saving < next_round
     }
 }

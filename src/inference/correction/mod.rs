@@ -237,11 +237,14 @@ impl Task<'_> {
     /// even their weights are, since a solve costs more than a density.
     fn by_multilevel_weights(&self, conditionals: &Conditionals) -> Option<Correction> {
         let pairs = (0.5 * conditionals.inner.variance).exp().round() as usize;
-        let defensive = (DEFENSIVE.0 * conditionals.inner.variance / self.cx.dimension as f64).min(DEFENSIVE.1);
+        let defensive =
+            (DEFENSIVE.0 * conditionals.inner.variance / self.cx.dimension as f64).min(DEFENSIVE.1);
         let cluster = |globals: &[f64], rng: &mut Rng| match conditionals
             .loosely_at(&self.cx.target, globals)
         {
-            Ok(located) => located.given.pairs(&located.conditional, pairs, defensive, rng),
+            Ok(located) => located
+                .given
+                .pairs(&located.conditional, pairs, defensive, rng),
             Err(_) => Vec::new(),
         };
         self.weighted(
@@ -260,7 +263,6 @@ impl Task<'_> {
         let (left, shift) =
             drift::measure(cx, conditionals, self.mixture, Purpose::Correction, seed)?;
         let size = shift.component_div(&self.mixture.moments().1).amax();
-        crate::dbg_log!("shift {size} left {left:?}");
         if drift::LIMITS.grade(left.size) > Verdict::Good || size > MAX_SHIFT {
             return None;
         }

@@ -114,11 +114,6 @@ pub fn resample(
         // Rows that share their globals still differ, if their locals are yet to be drawn.
         let are_rows = completion.dimension == cx.dimension;
         let share = (effective_size / wanted).min(if are_rows { of_draws } else { f64::INFINITY });
-        crate::dbg_log!(
-            "pool {clusters} x {} efficiency {efficiency:.3} k {pareto_k:.2} share {share:.2} at {}",
-            completion.size,
-            cx.target.gradient_count()
-        );
         cx.report(Stage::Weights, Some(share.min(1.0)));
         let calls = (cx.target.calls() - began) as f64 / share;
         let is_poor = efficiency < LEAST_EFFICIENCY || calls > MAX_CALLS * wanted / EFFECTIVE.0;

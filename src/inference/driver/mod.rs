@@ -125,7 +125,6 @@ pub fn drive(
         }
 
         // 2. Boost.
-        crate::dbg_log!("studied at {}", cx.gradients());
         boost::grow(boosted, study, &mut rng, &mut progress)
     };
     let ending = approximate();
@@ -159,13 +158,6 @@ pub fn drive(
     // 4. Correct, if need be.
     let approximation = (&found.fit.mixture, found.locals.as_ref());
     let finish = request.finish(&cx, approximation, &found.fit.findings)?;
-    crate::dbg_log!(
-        "TOTAL fit {} all {}+{} {:.2?}",
-        found.fit.evaluations.gradients,
-        cx.target.counts().gradients,
-        cx.target.counts().densities,
-        cx.elapsed()
-    );
     Ok((found, finish))
 }
 

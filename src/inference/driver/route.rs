@@ -59,11 +59,6 @@ pub fn choose(
         Some(named) => Split::named(cx, named, &point, rng),
         None => Split::find(cx, &point, rng),
     };
-    crate::dbg_log!(
-        "split {:?} at {}",
-        split.as_ref().map(|it| &it.form.structure.globals),
-        cx.target.gradient_count()
-    );
     let mut route = Route::default();
     if let Some(split) = split {
         cx.report(Stage::Start, None);

@@ -28,7 +28,7 @@ const GAUSSIAN_SKEWNESS: f64 = 0.005;
 
 /// The probes double until the whitened gradient's noise has less variance than this, for each
 /// global and for each unit of its squared length.
-const GRADIENT_VARIANCE: f64 = 0.1;
+const GRADIENT_VARIANCE: f64 = 0.04;
 
 /// Boosting averages the noise over its draws, and so needs no more probes than this.
 const MAX_PROBES: usize = 16;
@@ -80,7 +80,8 @@ pub fn calibrate(
         }
     }
     let change = mean_and_variance(&corrections).1.sqrt();
-    solver.quadrature = skewness >= QUADRATURE_SKEWNESS || (change > QUADRATURE_CHANGE && skewness > GAUSSIAN_SKEWNESS);
+    solver.quadrature = skewness >= QUADRATURE_SKEWNESS
+        || (change > QUADRATURE_CHANGE && skewness > GAUSSIAN_SKEWNESS);
     let given = Given::new(target, solver, &record.anchor)?.with_slopes()?;
     solver.probes = probes(
         &given,
@@ -88,13 +89,6 @@ pub fn calibrate(
         mixture.gaussian(0),
         2..MAX_PROBES,
     )?;
-    crate::dbg_log!(
-        "calibrated: basis {} skew {skewness:.2} change {change:.3} probes {} of {} at {}",
-        solver.basis_size(),
-        solver.probes,
-        solver.exact_probes(),
-        cx.target.gradient_count()
-    );
     Ok(top)
 }
 

@@ -113,12 +113,6 @@ impl Conditionals {
         built.typical_log_weight =
             median(&mut Vec::from_iter(trials.iter().map(|it| it.log_weight)));
         built.inner = InnerWeights::of(&trials);
-        crate::dbg_log!(
-            "conditionals: reach {:?} variance {:.3} at {}",
-            built.loose_reach,
-            built.inner.variance,
-            cx.target.gradient_count()
-        );
         built
     }
 

@@ -120,9 +120,6 @@ pub fn prepare(
                     return false;
                 }
                 let (deviation, skewness) = given.along_effect(&conditional, j);
-                if shift > 0.3 * deviation || skewness.abs() > 0.2 {
-                    crate::dbg_log!("fixed {at} shift {} skew {skewness}", shift / deviation);
-                }
                 shift > MAX_SHIFT * deviation || skewness.abs() > MAX_SKEWNESS
             })
         };
@@ -131,12 +128,6 @@ pub fn prepare(
             (_, true) => split.without_doubtful(cx),
             (_, false) => split.without_fixed(cx, is_shifted),
         };
-        crate::dbg_log!(
-            "peak: globals {} scaled {} rival {has_rival_mode} better {}",
-            globals.len(),
-            given.scaling.diagonal().count(),
-            better.is_some()
-        );
         if let Some(better) = better {
             split = better;
             continue;
@@ -385,14 +376,6 @@ impl Surface for MarginalClimb<'_> {
         let distance = frame.shape.whiten_gradients(column(&self.gradient)).norm();
         let is_near = distance < 0.5 * (frame.dimension() as f64).sqrt();
         let is_settled = (gain < 0.1 || is_near) && change < 1.0;
-        crate::dbg_log!(
-            "pass: height {:.2} distance {distance:.2} change {change:.2} probes {} basis {} at {} {:.2?}",
-            self.height,
-            self.solver.probes,
-            self.solver.basis_size(),
-            self.cx.target.gradient_count(),
-            frame.mean.as_slice()
-        );
         self.has_mode = is_settled && distance < MAX_DISTANCE;
         is_settled || self.has_failed || self.lacks_entries
     }
@@ -427,9 +410,5 @@ fn is_far_from_gaussian(given: &Given, conditional: &Conditional, rng: &mut Rng)
     };
     let mut residuals: Vec<f64> = (0..32).map(residual).collect();
     crate::inference::numerics::raise_low_outliers(&mut residuals);
-    crate::dbg_log!(
-        "inner variance {} of {size}",
-        mean_and_variance(&residuals).1
-    );
     mean_and_variance(&residuals).1 > MAX_VARIANCE * size as f64
 }

@@ -253,7 +253,7 @@ fn the_marginals_gradient_matches_its_differences() {
                 .solution(&top, Probes::fixed(2 * solver.exact_probes()))
                 .unwrap()
                 .gradient;
-            for k in 0..2 {
+            for (k, slope) in gradient.into_iter().enumerate() {
                 let at = |step| {
                     let moved = Vec::from_iter(
                         (0..2).map(|i| globals[i] + if i == k { step } else { 0.0 }),
@@ -264,9 +264,8 @@ fn the_marginals_gradient_matches_its_differences() {
                 let tolerance = 4.0 * model.y.len() as f64 * STEP * STEP / 6.0;
                 let difference = (at(STEP) - at(-STEP)) / (2.0 * STEP);
                 assert!(
-                    (gradient[k] - difference).abs() < tolerance,
-                    "{} for {difference}",
-                    gradient[k]
+                    (slope - difference).abs() < tolerance,
+                    "{slope} for {difference}"
                 );
             }
         });

@@ -117,7 +117,6 @@ impl LocalTransport {
             map.terms
                 .extract_if(.., |it| !matches!(it.monomial, Monomial::Linear(_))),
         );
-        crate::dbg_log!("transport {misfit} linear {}", map.misfit(target));
         if misfit < map.misfit(target) {
             map.terms.extend(curved);
         }
@@ -225,7 +224,11 @@ fn cross_terms(cx: &Context, solver: &Solver, interpolant: &Interpolant) -> Vec<
     };
     let pairs = (0..size).flat_map(|i| (0..i).map(move |j| (i, j)));
     let pairs = Vec::from_iter(pairs.filter(|_| size <= MAX_CROSSED));
-    pairs.into_par_iter().filter(|_| cx.halted().is_none()).filter_map(term).collect()
+    pairs
+        .into_par_iter()
+        .filter(|_| cx.halted().is_none())
+        .filter_map(term)
+        .collect()
 }
 
 fn bounded(u: &[f64]) -> Vec<f64> {

@@ -73,21 +73,6 @@ pub fn explore(
             .with_max_len(1)
             .map(one)
             .collect();
-        if cx.effort.enough_hits.is_some() {
-            crate::dbg_log!(
-                "search: {:?} solves {} at {}",
-                outcomes
-                    .iter()
-                    .map(|it| match it {
-                        Outcome::Known => 0.0,
-                        Outcome::Failed => 1.0,
-                        Outcome::Peak(h, _) => h - modes.top(),
-                    })
-                    .collect::<Vec<_>>(),
-                cx.work(),
-                cx.gradients()
-            );
-        }
         cx.report(Stage::Search, None);
         tally.record(&outcomes, modes.top());
         weigh(cx, modes, new_peaks(outcomes), Candidates::Peaks, rng);

@@ -131,7 +131,6 @@ pub fn sample(
             has_fitted_weights: false,
         };
         on_round(&mixing);
-        crate::dbg_log!("chains {mixing:?} at {}", cx.target.gradient_count());
         let wanted =
             if 2 * round <= MAX_ROUNDS { 2.0 } else { 1.0 } * EFFECTIVE_SHARE * count as f64;
         if transitions >= count && effective_size.0 >= wanted && mixing.verdict() == Verdict::Good {

@@ -158,10 +158,6 @@ impl Chains<'_> {
                 has_fitted_weights: false,
             };
             on_round(&mixing);
-            crate::dbg_log!(
-                "chains {mixing:?} level {level} at {}",
-                cx.target.gradient_count()
-            );
             let [r_hat, size, diverging] = mixing.grades();
             // States from before the last change of step size may be at most half of all.
             let is_enough = r_hat.max(size) == Verdict::Good

@@ -135,12 +135,6 @@ pub fn measure(
                 (_, false) => PAIRS.1,
             };
             cx.report(Stage::Drift, Some(sums.count as f64 / most as f64));
-            crate::dbg_log!(
-                "drift {drift:?} at most {at_most} noise {} steps {} at {}",
-                sums.noise_of_globals(),
-                design.steps,
-                cx.target.gradient_count()
-            );
             if is_clear || sums.count >= most {
                 break;
             }

@@ -191,18 +191,32 @@ impl<'a> Given<'a> {
 
     /// So many pairs of draws, each from a noise and its negative. In the `defensive` share of them one
     /// element of the noise is stretched, which bounds the weights where an effect has a long tail.
-    pub fn pairs(&self, conditional: &Conditional, count: usize, defensive: f64, rng: &mut Rng) -> Vec<OwnedDraw> {
+    pub fn pairs(
+        &self,
+        conditional: &Conditional,
+        count: usize,
+        defensive: f64,
+        rng: &mut Rng,
+    ) -> Vec<OwnedDraw> {
         let size = conditional.mean.len();
         let pair = |_| {
             let (mut noise, mut ratio) = (rng.normal_vector(size), 1.0);
             if defensive > 0.0 {
-                noise[rng.below(size)] *= if rng.uniform() < defensive { STRETCH } else { 1.0 };
-                let stretched = noise.map(|z| (0.5 * z * z * (1.0 - STRETCH.powi(-2))).exp() / STRETCH);
+                noise[rng.below(size)] *= if rng.uniform() < defensive {
+                    STRETCH
+                } else {
+                    1.0
+                };
+                let stretched =
+                    noise.map(|z| (0.5 * z * z * (1.0 - STRETCH.powi(-2))).exp() / STRETCH);
                 ratio += defensive * (stretched.mean() - 1.0);
             }
             [-&noise, noise].map(|noise| {
                 let draw = self.draw(conditional, noise.as_slice());
-                OwnedDraw { log_q: draw.log_q + f64::ln(ratio), ..draw }
+                OwnedDraw {
+                    log_q: draw.log_q + f64::ln(ratio),
+                    ..draw
+                }
             })
         };
         (0..count).flat_map(pair).collect()

@@ -131,7 +131,6 @@ impl Given<'_> {
             let is_inexact =
                 |most| matches!(&precision.origin, Origin::Basis(fit) if fit.misfit > most);
             if is_near && !is_inexact(allowed) {
-                if std::env::var_os("SOLVES").is_some() { crate::dbg_log!("solve {:?} true {:?} sq {squared} h {height} {:.3?}", match &precision.origin { Origin::Basis(f) => f.misfit, _ => -1.0 }, self.misfit_of(&precision.factor, &point, &centre, &mut Rng::new(1)), self.globals); }
                 let measured = match precision.origin {
                     Origin::Basis(_) => None,
                     Origin::Colours(entries) => Some(entries),
