@@ -58,6 +58,9 @@ pub struct SavedAssessment {
     /// The name and the grade of each of those.
     #[serde(default)]
     findings: Option<Vec<[String; 2]>>,
+    /// Whether a particular approximation was asked for, so that its draws are not corrected.
+    #[serde(default)]
+    pub shaped: bool,
     pub stop_reason: String,
     pub elbo: Real,
     pub elbo_se: Real,
@@ -112,7 +115,7 @@ impl NamedDrift {
 }
 
 impl SavedAssessment {
-    pub fn new(found: &MultilevelFit, model: &Model) -> Self {
+    pub fn new(found: &MultilevelFit, model: &Model, shaped: bool) -> Self {
         let (fit, diagnostics) = (&found.fit, &found.fit.diagnostics);
         let drift = found.drift.map(|drift| NamedDrift {
             parameter: model.unconstrained_names()[drift.coordinate].clone(),
@@ -136,6 +139,7 @@ impl SavedAssessment {
             log_marginal_likelihood_se: Some(Real(diagnostics.log_marginal_likelihood_se)),
             log_marginal_likelihood_reliable: diagnostics.has_reliable_evidence
                 && fit.verdict == Verdict::Good,
+            shaped,
             verdict: fit.verdict.to_string(),
             concerns: fit.concerns.iter().map(worded).collect(),
             stop_reason: stop_reason.map_or("other", |known| known.1).to_owned(),
@@ -207,8 +211,9 @@ impl SavedAssessment {
         ["time_limit", "interrupted"].contains(&self.stop_reason.as_str())
     }
 
-    /// The evidence on integrating out, for the summary and the report.
-    fn integration_facts(&self) -> Vec<(&'static str, String)> {
+    /// The evidence on integrating out, for the summary and the report. The last fact, on failed
+    /// solves, holds for corrected draws too.
+    pub fn integration_facts(&self) -> Vec<(&'static str, String)> {
         let Some(IntegrationEvidence {
             solves,
             failed_solves,

@@ -64,7 +64,7 @@ impl Run {
             })
         });
         let (found, finish) = outcome.map_err(|error| loaded.explain(error))?;
-        let assessment = SavedAssessment::new(&found, model);
+        let assessment = SavedAssessment::new(&found, model, loaded.is_shaped());
         let MultilevelFit { fit, locals, .. } = found;
         let history = History {
             advice: advise(&fit, &loaded.settings, loaded.remedy()),
@@ -90,8 +90,9 @@ impl Run {
     ) -> Result<Self, RunError> {
         let loaded = load(source, settings, Some(&saved), observe)?;
         let (start, fitted) = (Instant::now(), saved.fitted);
+        let is_shaped = fitted.assessment.as_ref().is_some_and(|fit| fit.shaped);
         let remedy = match loaded.remedy() {
-            Remedy::Cheapest if fitted.algorithm == "paper" => Remedy::None,
+            Remedy::Cheapest if is_shaped || fitted.algorithm == "paper" => Remedy::None,
             remedy => remedy,
         };
         let findings =

@@ -46,14 +46,20 @@ impl Loaded {
         })
     }
 
-    /// A caller who shapes the approximation gets it as it is.
+    /// Whether the caller asked for a particular approximation, and so gets it as it is.
+    pub fn is_shaped(&self) -> bool {
+        let settings = &self.settings;
+        settings.algorithm != Algorithm::Boost
+            || settings.covariance != CovarianceKind::Auto
+            || settings.max_components.is_some()
+    }
+
     pub fn remedy(&self) -> Remedy {
         let settings = &self.settings;
-        let is_shaped = settings.resample
-            || settings.algorithm != Algorithm::Boost
-            || settings.covariance != CovarianceKind::Auto
-            || settings.max_components.is_some();
-        match (settings.polish, settings.correct && !is_shaped) {
+        match (
+            settings.polish,
+            settings.correct && !settings.resample && !self.is_shaped(),
+        ) {
             (true, _) => Remedy::Chains,
             (_, true) => Remedy::Cheapest,
             (_, false) => Remedy::None,

@@ -126,17 +126,16 @@ fn variables(names: &[String]) -> impl Iterator<Item = (usize, &[String])> {
 }
 
 /// All columns, if they are few. Otherwise the scalars and short vectors of every block, and in any
-/// room that they leave, the first elements of the other parameters. Integrated ones have no place.
+/// room that they leave, the first elements of the other parameters that are not integrated out.
 fn leading(names: &[String], parameter_count: usize, integrated: &[&str]) -> Vec<usize> {
     if names.len() <= SUMMARY_COLUMNS {
         return (0..names.len()).collect();
     }
     let (mut short, mut others) = (Vec::new(), Vec::new());
-    for (first, own) in variables(names).filter(|(_, own)| !integrated.contains(&variable(&own[0])))
-    {
+    for (first, own) in variables(names) {
         if own.len() <= SUMMARY_COLUMNS && own[0].matches('.').count() <= 1 {
             short.extend(first..first + own.len());
-        } else if first < parameter_count {
+        } else if first < parameter_count && !integrated.contains(&variable(&own[0])) {
             others.extend(first..first + own.len());
         }
     }

@@ -56,9 +56,11 @@ impl Run {
     /// The figures behind the verdict, for the summary and the report.
     pub(super) fn facts(&self) -> Vec<(&'static str, String)> {
         match (self.correction(), &self.fitted.assessment) {
-            (Some(correction), _) => {
-                let evidence = self.evidence().map(|evidence| evidence.fact());
-                correction.facts().into_iter().chain(evidence).collect()
+            (Some(correction), fit) => {
+                let mut facts = correction.facts();
+                facts.extend(self.evidence().map(|evidence| evidence.fact()));
+                facts.extend(fit.iter().filter_map(|fit| fit.integration_facts().pop()));
+                facts
             }
             (None, fit) => fit.iter().flat_map(|fit| fit.facts()).collect(),
         }

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::fs;
 use std::path::Path;
+use std::sync::OnceLock;
 
 use bridgestan::BridgeStanError;
 
@@ -25,7 +26,7 @@ pub struct Model {
     /// `None` for a library that the user built.
     pub(super) program: Option<Program>,
     pub(super) has_generated: bool,
-    constants: Constants,
+    constants: OnceLock<Constants>,
     doubt: Option<String>,
     name: String,
     column_names: Vec<String>,
@@ -210,12 +211,8 @@ impl Model {
         if gated.is_some() {
             column_names.remove(instance.param_num(false, false));
         }
-        let constants = match &origin {
-            Origin::Stanli(stanli) => stanli.constants(&instance),
-            Origin::Compiled(_) => Constants::Offset(0.0),
-        };
         Self {
-            constants,
+            constants: OnceLock::new(),
             doubt: None,
             program: program.cloned(),
             column_names,
@@ -268,7 +265,7 @@ impl Model {
     /// Whether the log density lacks what `~`, `_lupdf` and `_lupmf` drop. That is so only on
     /// stanli, where what they drop depends on the parameters or cannot be computed.
     pub fn drops_constants(&self) -> bool {
-        matches!(self.constants, Constants::Dropped)
+        matches!(self.constants(), Constants::Dropped)
     }
 
     /// Why the engine may give wrong values for this program, with the line. That is so only on
@@ -277,9 +274,17 @@ impl Model {
         self.doubt.as_deref()
     }
 
+    /// Found on first use, so that loading a model never evaluates its density.
+    fn constants(&self) -> &Constants {
+        self.constants.get_or_init(|| match &self.origin {
+            Origin::Stanli(stanli) => stanli.constants(&self.instance),
+            Origin::Compiled(_) => Constants::Offset(0.0),
+        })
+    }
+
     /// The instance that gives the log density, and what is added to that.
     fn density(&self) -> (&Instance, f64) {
-        match &self.constants {
+        match self.constants() {
             Constants::Offset(offset) => (&self.instance, *offset),
             Constants::Evaluated(instance) => (instance, 0.0),
             Constants::Dropped => (&self.instance, 0.0),

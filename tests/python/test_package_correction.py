@@ -12,7 +12,12 @@ from outputs import bvi_stan as command
 from outputs import columns, keys
 
 # No small mixture of Gaussians comes near so many skewed parameters. The evidence is 1.
-SKEWED = "parameters { vector<lower=0>[30] x; } model { target += exponential_lpdf(x | 1); }"
+SKEWED = "parameters { vector<lower=0>[80] x; } model { target += exponential_lpdf(x | 1); }"
+SCHOOLS = """
+transformed data { vector[8] y = linspaced_vector(8, -1, 1); }
+parameters { real<lower=0> tau; vector[8] x; }
+model { tau ~ std_normal(); x ~ normal(0, tau); y ~ normal(x, 1); }
+"""
 CORRELATED = "parameters { real x, y; } model { x ~ std_normal(); y ~ normal(x, 1.5); }"
 # One dense block of locals, whose Hessian is measured on many threads.
 RIDGE = """
@@ -34,7 +39,7 @@ def test_a_fit_is_corrected_by_default_as_by_the_command(
     skewed: bvi_stan.Fit, tmp_path: Path
 ) -> None:
     assert skewed.verdict == "good" and skewed.correction != "none"
-    # Four standard errors of the mean of 30 parameters, at an ESS of 400.
+    # Four standard errors of the mean of 80 parameters, at an ESS of 400.
     assert skewed.stan_variable("x").mean() == pytest.approx(1, abs=4 / (30 * 400) ** 0.5)
     assert abs(skewed.log_marginal_likelihood) < 4 * skewed.log_marginal_likelihood_se < 0.5
     np.testing.assert_array_equal(skewed.draw(seed=1).draws(), skewed.draws())
@@ -67,8 +72,8 @@ def test_a_corrected_fit_writes_the_same_csv_after_pickling(
 
     with pytest.warns(bvi_stan.VerdictWarning):
         starved = bvi_stan.fit(code=CORRELATED, covariance="diagonal", max_components=1, seed=1)
-    fits = [starved, starved.draw(seed=1), skewed]
-    assert [fit.correction for fit in fits] == ["none", "weights", "chains"]
+    fits = [starved, starved.draw(seed=1), bvi_stan.fit(code=SCHOOLS, seed=1), skewed]
+    assert [fit.correction for fit in fits] == ["none", "none", "weights", "chains"]
     for fit in fits:
         assert written(pickle.loads(pickle.dumps(fit))) == written(fit)
 

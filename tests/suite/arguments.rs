@@ -95,7 +95,7 @@ fn no_polish_gives_the_approximation_alone_in_every_command() {
 fn every_command_corrects_a_fit_by_default_and_alike() {
     // No small mixture of Gaussians comes near so many skewed parameters.
     let folder =
-        Folder::with_model("parameters { vector<lower=0>[30] x; } model { x ~ exponential(1); }");
+        Folder::with_model("parameters { vector<lower=0>[80] x; } model { x ~ exponential(1); }");
     let [fit, drawn, launched] = [
         "--model m.stan --seed 1 --save-fit f.json",
         "draw --model m.stan --seed 1 --fit f.json",

@@ -1,7 +1,7 @@
 //! Correction by default: which means is taken, what it gives, and how the flags go together.
 
 use crate::common::{Csv, Folder};
-use crate::multilevel::exact::{BIAS, BINARY, Binary};
+use crate::multilevel::exact::{BIAS, BINARY, Binary, Moments, grid};
 
 const FIT: &str = "--model m.stan --seed 1 --draws 4000";
 
@@ -24,9 +24,7 @@ fn assert_evidence(csv: &Csv, exact: f64) {
 #[test]
 fn a_fit_that_is_not_good_is_corrected_unless_it_is_asked_for_alone() {
     let folder = Folder::with_model(&skewed(20));
-    folder
-        .run(FIT)
-        .exits(0, &["Verdict: good", "The draws are"]);
+    folder.run(FIT).exits(0, &["Verdict: good", "corrected by"]);
     let csv = folder.csv("output.csv");
     assert!(csv.key("bvi_correction") != "none" && csv.key("bvi_fit_verdict") != "good");
     assert_eq!(csv.column("log_p__"), csv.column("log_g__"));
@@ -70,36 +68,39 @@ fn the_evidence_of_a_binary_model_matches_quadrature_however_it_is_corrected() {
     }
 }
 
-/// Each count is Poisson with a gamma rate, and so negative binomial. Laplace's approximation is biased
-/// for the parents, which get no quadrature.
+/// Only the children are leaves, so the parents get no quadrature. Laplace's approximation then puts
+/// `log_tau` a quarter of a standard deviation off.
 #[test]
 fn the_drift_of_thousands_of_locals_corrects_the_globals() {
-    let counts = Vec::from_iter((0..1500).map(|at| [3, 9, 5, 14, 7, 1][at % 6]));
+    let counts = [3, 9, 5, 17, 8, 2];
     let folder = Folder::with_model(
         "data { array[1500] int y; }
-         parameters { real mu; vector[1500] parent; vector[3000] child; }
+         parameters { real log_tau; vector[1500] parent; vector[3000] child; }
          model {
-           mu ~ std_normal();
-           target += 8 * sum(parent - mu - exp(parent - mu));
-           y ~ poisson_log(parent);
+           log_tau ~ std_normal();
+           parent ~ normal(0, exp(log_tau));
+           y ~ poisson_log(2 + parent);
            child ~ normal(append_row(parent, parent), 1);
          }",
     );
-    folder.write("d.json", format!(r#"{{"y": {counts:?}}}"#));
-    let mut exact = crate::multilevel::exact::Moments::default();
-    let log_p = |mu: f64| {
-        let each = |y: &i32| f64::from(*y) * mu - f64::from(y + 8) * (8.0 + mu.exp()).ln();
-        counts.iter().map(each).sum::<f64>() - 0.5 * mu * mu
+    folder.write("d.json", format!(r#"{{"y": {:?}}}"#, counts.repeat(250)));
+    let log_p = |log_tau: f64| {
+        let each = |y: &i32| {
+            let terms = grid(-7.0, 7.0, 140).map(|z| (z, 2.0 + log_tau.exp() * z));
+            let terms =
+                terms.map(|(z, log_rate)| f64::from(*y) * log_rate - log_rate.exp() - 0.5 * z * z);
+            terms.map(f64::exp).sum::<f64>().ln()
+        };
+        250.0 * counts.iter().map(each).sum::<f64>() - 0.5 * log_tau * log_tau
     };
-    for mu in crate::multilevel::exact::grid(1.7, 2.05, 200) {
-        exact.add((log_p(mu) - log_p(1.87)).exp(), mu, 0.0);
-    }
-    let fit = "--model m.stan --data d.json --seed 1 --draws 1000 --integrate-out parent,child";
+    let mut exact = Moments::default();
+    grid(-0.9, -0.3, 120).for_each(|at| exact.add((log_p(at) - log_p(-0.6)).exp(), at, 0.0));
+    let fit = "--model m.stan --data d.json --seed 1 --draws 4000 --integrate-out parent,child";
     folder
         .run(fit)
         .exits(0, &["Verdict: good", "corrected by the drift"]);
     let csv = folder.csv("output.csv");
-    csv.assert_moments("mu", exact.mean(), exact.sd(), BIAS);
+    csv.assert_moments("log_tau", exact.mean(), exact.sd(), BIAS);
     assert_eq!(csv.key("bvi_log_marginal_likelihood_reliable"), "0");
 }
 

@@ -97,7 +97,7 @@ fn a_default_run_reports_its_progress_and_its_result() {
         "ELBO",
         "beta.6",
         "Verdict: ",
-        "constants",
+        "log marginal likelihood",
         "Pareto k",
         "Stopped",
     ];

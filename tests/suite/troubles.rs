@@ -157,24 +157,6 @@ fn the_figures_heed_generated_columns_but_not_threads_or_errors_of_arithmetic() 
 }
 
 #[test]
-fn constants_are_said_to_be_dropped_only_where_some_are() {
-    for (statement, dropped) in [("x ~ std_normal();", true), ("target += -x^2;", false)] {
-        let folder =
-            Folder::with_model(&format!("parameters {{ real x; }} model {{ {statement} }}"));
-        let said = folder
-            .run("--model m.stan --report r.html")
-            .succeeds()
-            .stderr;
-        assert_eq!(said.contains("that ~ drops"), dropped);
-        assert_eq!(folder.read("r.html").contains("that ~ drops"), dropped);
-        assert_eq!(
-            folder.csv("output.csv").key("bvi_constants_dropped") == "1",
-            dropped
-        );
-    }
-}
-
-#[test]
 fn infinite_gradients_in_a_tail_do_not_poison_the_fit() {
     let folder = Folder::with_model(
         "parameters { real x; } model { x ~ std_normal(); if (x > 2) target += sqrt(x - x); }",

@@ -97,11 +97,11 @@ test_that("a fit that is not good warns, with its concerns and advice", {
 
 test_that("a fit and its later draws are corrected by default, unless `polish` is FALSE", {
   # No small mixture of Gaussians comes near so many skewed parameters.
-  code <- "parameters { vector<lower=0>[30] x; } model { x ~ exponential(1); }"
+  code <- "parameters { vector<lower=0>[80] x; } model { x ~ exponential(1); }"
   saved <- withr::local_tempfile(fileext = ".json")
   expect_silent(fit <- bvi(code = code, seed = 1, save_fit = saved, quiet = TRUE))
   expect_output(print(fit), "verdict: good\nCorrection: exact chains")
-  # Four standard errors of the mean of 30 parameters, at an ESS of 400.
+  # Four standard errors of the mean of 80 parameters, at an ESS of 400.
   expect_lt(abs(mean(summary(fit)$mean) - 1), 4 / sqrt(30 * 400))
 
   draw <- function(...) bvi_draw(saved, code = code, seed = 1, quiet = TRUE, ...)

@@ -1,18 +1,19 @@
 //! The density that importance sampling draws from. It begins as the fit with wider tails, and grows
 //! a component wherever the weights show it to be too thin (Raftery and Bao, 2010).
 //!
-//! The draws are made in stages, `n[s]` of them from `q[s]`. All are then weighted as draws of
+//! The draws are made in stages, `n[s]` of them from each part `q[s]`. All are then weighted as draws of
 //!
 //! ```text
 //! q = sum of n[s] q[s] / sum of n[s]
 //! ```
 //!
-//! so that a later stage lowers the weight of the early draw that prompted it (Owen and Zhou, 2000).
+//! (Owen and Zhou, 2000). The weight of a draw leaves out any component that was placed at that very
+//! draw. Otherwise every heavy draw would be cancelled by its own component, and the tails would shrink.
 
 use super::profiles::Profiles;
 use crate::inference::Mixture;
 use crate::inference::mixture::{Gaussian, column};
-use crate::inference::numerics::{Matrix, Rng, Vector, log_add};
+use crate::inference::numerics::{Matrix, Rng, Vector};
 use crate::inference::sampling::systematic;
 
 /// The share of the mixture that is spread more widely than the fit (Hesterberg, 1995).
@@ -30,7 +31,7 @@ const HEAVY: f64 = 3.0;
 
 /// A stage has at most this many new components, with a share of its draws between the other two.
 const NEW_COMPONENTS: usize = 12;
-const NEW_SHARE: (f64, f64) = (0.15, 0.5);
+const NEW_SHARE: (f64, f64) = (0.08, 0.3);
 
 /// A new component is moved only along the axes on which its draw is this many deviations out. In
 /// many dimensions, the rest of the draw's offset is noise that would waste the component.
@@ -43,37 +44,36 @@ pub struct Proposal {
     profiles: Option<Profiles>,
 }
 
-/// A density to draw from.
-pub enum StageDensity<'a> {
+/// One of the densities that a stage draws from.
+pub struct Part<'a> {
+    /// Its share of the stage, or its number of draws.
+    pub size: f64,
+    density: PartDensity<'a>,
+    /// The draw at which it was placed, if it was.
+    pub prompt: Option<usize>,
+}
+
+enum PartDensity<'a> {
     Mixture(Mixture),
     Profiles(&'a Profiles),
 }
 
-impl StageDensity<'_> {
+impl Part<'_> {
     pub fn draw(&self, rng: &mut Rng) -> Vector {
-        match self {
-            Self::Mixture(mixture) => mixture.draw(rng),
-            Self::Profiles(profiles) => profiles.draw(rng),
+        match &self.density {
+            PartDensity::Mixture(mixture) => mixture.draw(rng),
+            PartDensity::Profiles(profiles) => profiles.draw(rng),
         }
     }
 
-    /// Adds the density of each of `stages`, times its number, to each of `log_totals`.
-    pub fn add_all(stages: &[(f64, Self)], points: &Matrix, log_totals: &mut [f64]) {
-        for (number, stage) in stages {
-            let log_densities = match stage {
-                Self::Mixture(mixture) => mixture.log_densities(points),
-                Self::Profiles(profiles) => profiles.log_densities(points),
-            };
-            let terms = log_totals.iter_mut().zip(log_densities);
-            terms.for_each(|(total, log_q)| *total = log_add(*total, number.ln() + log_q));
-        }
-    }
-
-    /// The same sum at one point.
-    pub fn log_sum(stages: &[(f64, Self)], point: &Vector) -> f64 {
-        let mut total = [f64::NEG_INFINITY];
-        Self::add_all(stages, &column(point.as_slice()), &mut total);
-        total[0]
+    /// The logarithm of its size times its density, at each of `points`.
+    pub fn log_terms(&self, points: &Matrix) -> impl Iterator<Item = f64> {
+        let log_densities = match &self.density {
+            PartDensity::Mixture(mixture) => mixture.log_densities(points),
+            PartDensity::Profiles(profiles) => profiles.log_densities(points),
+        };
+        let log_size = self.size.ln();
+        log_densities.into_iter().map(move |log_q| log_q + log_size)
     }
 }
 
@@ -110,33 +110,35 @@ impl Proposal {
         }
     }
 
-    /// The next densities with their shares, after draws at `points` with these normalised `weights`.
-    pub fn stages(
-        &self,
-        points: &[Vector],
-        weights: &[f64],
-        rng: &mut Rng,
-    ) -> Vec<(f64, StageDensity<'_>)> {
-        let mixture = StageDensity::Mixture(self.grown(points, weights, rng));
-        match &self.profiles {
-            Some(profiles) => vec![(0.5, mixture), (0.5, StageDensity::Profiles(profiles))],
-            None => vec![(1.0, mixture)],
-        }
-    }
-
-    fn grown(&self, points: &[Vector], weights: &[f64], rng: &mut Rng) -> Mixture {
+    /// The parts of the next stage, after draws at `points` with these normalised `weights`.
+    pub fn stage(&self, points: &[Vector], weights: &[f64], rng: &mut Rng) -> Vec<Part<'_>> {
         let excess = |weight: &f64| (weight - HEAVY / weights.len() as f64).max(0.0);
         let total: f64 = weights.iter().map(excess).sum();
-        if total <= 0.0 {
-            return self.first.clone();
+        let (mut parts, mut left) = (Vec::new(), 1.0);
+        if total > 0.0 {
+            let shares = Vec::from_iter(weights.iter().map(|weight| excess(weight) / total));
+            let chosen = systematic(&shares, NEW_COMPONENTS, rng.uniform());
+            let share = (2.0 * total).clamp(NEW_SHARE.0, NEW_SHARE.1);
+            parts.extend(chosen.chunk_by(|a, b| a == b).map(|same| Part {
+                size: share * same.len() as f64 / NEW_COMPONENTS as f64,
+                density: PartDensity::Mixture(Mixture::single(self.towards(&points[same[0]]))),
+                prompt: Some(same[0]),
+            }));
+            left -= share;
         }
-        let shares = Vec::from_iter(weights.iter().map(|weight| excess(weight) / total));
-        let chosen = systematic(&shares, NEW_COMPONENTS, rng.uniform());
-        let share = (3.0 * total).clamp(NEW_SHARE.0, NEW_SHARE.1);
-        let each = share / (1.0 - share) / NEW_COMPONENTS as f64;
-        let new = |same: &[usize]| (each * same.len() as f64, self.towards(&points[same[0]]));
-        let new = chosen.chunk_by(|a, b| a == b).map(new);
-        Mixture::from_parts(self.first.to_parts().into_iter().chain(new))
+        let size = if self.profiles.is_some() {
+            0.5 * left
+        } else {
+            left
+        };
+        let lasting = self.profiles.iter().map(PartDensity::Profiles);
+        let lasting = lasting.chain([PartDensity::Mixture(self.first.clone())]);
+        parts.extend(lasting.map(|density| Part {
+            size,
+            density,
+            prompt: None,
+        }));
+        parts
     }
 
     fn towards(&self, point: &Vector) -> Gaussian {

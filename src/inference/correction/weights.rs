@@ -5,13 +5,15 @@
 //! cluster. With `W` the total normalised weight of a cluster, the pool is worth `1 / sum of W^2`
 //! independent draws.
 
+use std::iter::repeat_n;
+
 use rayon::prelude::*;
 
-use super::proposal::{Proposal, StageDensity};
+use super::proposal::{Part, Proposal};
 use crate::inference::api::OwnedDraw;
 use crate::inference::context::{Context, Stage};
 use crate::inference::diagnostics::smooth;
-use crate::inference::numerics::{Matrix, Rng, Vector, dot, log_sum_exp};
+use crate::inference::numerics::{Matrix, Rng, Vector, dot, log_add, log_sum_exp};
 use crate::inference::sampling::systematic;
 
 /// The clusters must be worth this share of the rows, and no fewer draws than the second number.
@@ -60,8 +62,8 @@ pub struct Weighting {
 
 #[derive(Default)]
 struct Pool<'a> {
-    /// Each stage's density, with its number of clusters.
-    stages: Vec<(f64, StageDensity<'a>)>,
+    /// Of all the stages.
+    parts: Vec<Part<'a>>,
     /// Of each cluster: its draw of the mixture's coordinates, and `log(sum of n[s] q[s])` there.
     points: Vec<Vector>,
     log_totals: Vec<f64>,
@@ -87,15 +89,11 @@ pub fn resample(
         if (pool.points.len() + more) * completion.size * completion.dimension > MAX_NUMBERS {
             return None;
         }
-        for (share, stage) in proposal.stages(&pool.points, &totals, rng) {
-            pool.extend(
-                cx,
-                completion,
-                stage,
-                (share * more as f64).ceil() as usize,
-                rng.seed(),
-            )?;
-        }
+        let mut stage = proposal.stage(&pool.points, &totals, rng);
+        stage
+            .iter_mut()
+            .for_each(|part| part.size = (part.size * more as f64).ceil());
+        pool.extend(cx, completion, stage, rng.seed())?;
         let clusters = pool.points.len();
         let log_weights = pool.log_weights(completion.size);
         let log_total = log_sum_exp(&log_weights);
@@ -142,21 +140,25 @@ pub fn resample(
 }
 
 impl<'a> Pool<'a> {
-    /// Adds `count` clusters from `stage`. One that cannot be had has no weight.
+    /// Adds the clusters of a `stage`. One that cannot be had has no weight.
     fn extend(
         &mut self,
         cx: &Context,
         completion: &Completion,
-        stage: StageDensity<'a>,
-        count: usize,
+        stage: Vec<Part<'a>>,
         seed: u64,
     ) -> Option<()> {
-        let cluster = |number: usize| {
+        let sources = Vec::from_iter(
+            stage
+                .iter()
+                .flat_map(|part| repeat_n(part, part.size as usize)),
+        );
+        let cluster = |(number, source): (usize, &Part)| {
             if cx.halted().is_some() {
                 return None;
             }
             let rng = &mut Rng::stream(seed, number);
-            let point = stage.draw(rng);
+            let point = source.draw(rng);
             let mut draws = (completion.cluster)(point.as_slice(), rng);
             draws.resize_with(completion.size, || OwnedDraw {
                 point: Vec::new(),
@@ -165,21 +167,22 @@ impl<'a> Pool<'a> {
             });
             Some((point, draws))
         };
-        let clusters = (0..count).into_par_iter().with_max_len(8).map(cluster);
+        let clusters = sources
+            .into_par_iter()
+            .enumerate()
+            .with_max_len(8)
+            .map(cluster);
         let old = self.points.len();
         for (point, draws) in clusters.collect::<Option<Vec<_>>>()? {
             self.points.push(point);
             self.draws.extend(draws);
         }
         self.log_totals.resize(self.points.len(), f64::NEG_INFINITY);
-        self.stages.push((count as f64, stage));
-        add_stages(
-            &self.stages[self.stages.len() - 1..],
-            &self.points[..old],
-            &mut self.log_totals[..old],
-        );
-        add_stages(
-            &self.stages,
+        add_parts(&stage, 0, &self.points[..old], &mut self.log_totals[..old]);
+        self.parts.extend(stage);
+        add_parts(
+            &self.parts,
+            old,
             &self.points[old..],
             &mut self.log_totals[old..],
         );
@@ -193,12 +196,19 @@ impl<'a> Pool<'a> {
     }
 }
 
-fn add_stages(stages: &[(f64, StageDensity)], points: &[Vector], log_totals: &mut [f64]) {
-    const BLOCK: usize = 64;
-    (points
+/// The `points` are those from number `first` on.
+fn add_parts(parts: &[Part], first: usize, points: &[Vector], log_totals: &mut [f64]) {
+    const BLOCK: usize = 128;
+    let blocks = points
         .par_chunks(BLOCK)
-        .zip(log_totals.par_chunks_mut(BLOCK)))
-    .for_each(|(points, totals)| {
-        StageDensity::add_all(stages, &Matrix::from_columns(points), totals);
+        .zip(log_totals.par_chunks_mut(BLOCK));
+    blocks.enumerate().for_each(|(block, (points, totals))| {
+        let points = Matrix::from_columns(points);
+        for part in parts {
+            let terms =
+                (first + block * BLOCK..).zip(totals.iter_mut().zip(part.log_terms(&points)));
+            let others = terms.filter(|(number, _)| part.prompt != Some(*number));
+            others.for_each(|(_, (total, term))| *total = log_add(*total, term));
+        }
     });
 }

@@ -6,10 +6,8 @@ mod route;
 
 pub use entry::{fit, fit_multilevel, fit_with_progress};
 
-use std::sync::OnceLock;
-
 use super::climb::Guide;
-use super::context::{Context, Costs, Effort, OnStage, Progress};
+use super::context::{Context, Costs, OnStage, Progress, Stage};
 use super::correction::{self, Correction, chains::Mixing};
 use super::marginal::Marginal;
 use super::mixture::Family;
@@ -18,7 +16,6 @@ use super::{
     Algorithm, Finding, FitError, IntegrateOut, Locals, Mixture, MultilevelFit, Options, Round,
     Target, boost, paper,
 };
-use route::Route;
 
 /// What to do about a fit that is not good.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,85 +68,63 @@ pub fn drive(
     integrate_out: &IntegrateOut,
     on_round: OnRound,
 ) -> Result<(MultilevelFit, Finish), FitError> {
-    let Request {
-        target, options, ..
-    } = *request;
+    let (target, options) = (request.target, request.options);
     options.check(target.dimension())?;
-    let mut cx = Context::new(
-        target,
-        Family::chosen(options, target.dimension())?,
-        options,
+    let family = Family::chosen(options, target.dimension())?;
+    let (mut cx, rng) = (
+        Context::new(target, family, options),
+        &mut Rng::new(options.seed),
     );
     cx.on_stage = request.observers.on_stage;
     cx.effort.correction = request.costs(Costs::JOINT);
 
-    // 1. Study the target. Its structure decides which density is boosted.
-    let mut rng = Rng::new(options.seed);
-    let Route { first, prepared } = route::choose(&cx, options, integrate_out, &mut rng)?;
-    let moved = OnceLock::new();
-    let marginal = (prepared.as_ref()).map(|it| Marginal::new(&cx.target, &it.solver, &it.starts));
+    // 1. Study the target: its structure, which decides the density to boost, and then its modes.
+    let (route, first) = route::choose(&cx, options, integrate_out, rng)?;
+    let marginal = route.marginal(&cx);
+    let effort = route.effort(request.costs(Costs::MARGINAL));
     let on_marginal = marginal
         .as_ref()
-        .zip(prepared.as_ref())
-        .map(|(marginal, prepared)| {
-            let effort = Effort {
-                correction: request.costs(Costs::MARGINAL),
-                ..Effort::marginal(marginal.dimension(), prepared.is_linear)
-            };
-            cx.on(marginal, effort)
-        });
+        .zip(effort)
+        .map(|(it, effort)| cx.on(it, effort));
     let boosted = on_marginal.as_ref().unwrap_or(&cx);
-    let locals = || moved.get().or(prepared.as_ref()).map(|it| &it.locals);
     let mut report = |round: &Round, mixture: &Mixture| {
-        on_round(
-            round,
-            mixture,
-            locals().map(|it| it.under(mixture)).as_ref(),
-        );
+        let locals = route.locals().map(|it| it.under(mixture));
+        on_round(round, mixture, locals.as_ref());
     };
     let mut progress = Progress::new(&mut report);
-    let approximate = || {
-        if options.algorithm == Algorithm::Paper {
-            return paper::fit(&cx, options, &mut rng, &mut progress);
-        }
-        let first = first_fit(boosted, options, (first, locals()), &mut rng)?;
-        let guide = marginal
-            .as_ref()
-            .map_or(&cx as &dyn Guide, |marginal| marginal);
-        let study = boost::study(boosted, options, first, guide, &mut rng, &mut progress)?;
-        if let (Some(marginal), Some(prepared), Some(modes)) = (&marginal, &prepared, &study.found)
-            && let Some(around) = prepared.around(&cx, modes.clone(), &mut rng)
-        {
-            let around = moved.get_or_init(|| around);
-            marginal.move_to(&around.solver, &around.starts);
-        }
+    let ending = match options.algorithm {
+        Algorithm::Paper => paper::fit(&cx, options, rng, &mut progress),
+        Algorithm::Boost => {
+            first_fit(boosted, options, (first, route.locals()), rng).and_then(|first| {
+                let guide = marginal.as_ref().map_or(&cx as &dyn Guide, |it| it);
+                let study = boost::study(boosted, options, first, guide, rng, &mut progress)?;
+                if let (Some(marginal), Some(modes)) = (&marginal, &study.found) {
+                    route.move_to(&cx, marginal, modes, rng);
+                }
 
-        // 2. Boost.
-        boost::grow(boosted, study, &mut rng, &mut progress)
+                // 2. Boost.
+                boost::grow(boosted, study, rng, &mut progress)
+            })
+        }
     };
-    let ending = approximate();
     cx.target.health()?;
-    let ending = ending.map_err(|error| match (error, locals()) {
-        (FitError::Improper { coordinate }, Some(locals)) => FitError::Improper {
-            coordinate: locals.globals()[coordinate],
-        },
-        (error, _) => error,
-    })?;
+    let ending = ending.map_err(|error| route.in_target(error))?;
 
     // 3. Judge.
-    let support = ending.assessment.support;
+    let failures = (
+        marginal.as_ref().map_or(0, Marginal::failures),
+        ending.assessment.support,
+    );
     let mut found = judge::mixture(boosted, ending, progress.rounds);
-    let failed_solves = marginal.as_ref().map_or(0, Marginal::failures);
     drop(on_marginal);
     drop(marginal);
-    if let Some(prepared) = moved.into_inner().or(prepared) {
-        let remedy = request.remedy;
+    if let Some(prepared) = route.into_prepared() {
         judge::integration(
             &cx,
             &mut found,
             prepared,
-            (failed_solves, support),
-            remedy,
+            failures,
+            request.remedy,
             rng.seed(),
         )?;
     }
@@ -168,7 +143,7 @@ fn first_fit(
     (first, locals): (Option<boost::Refined>, Option<&Locals>),
     rng: &mut Rng,
 ) -> Result<boost::Refined, FitError> {
-    cx.report(super::Stage::Start, None);
+    cx.report(Stage::Start, None);
     Ok(match (first, locals, &options.resume) {
         (_, Some(locals), _) => boost::start::from_laplace(cx, locals.mixture(), rng),
         (Some(first), ..) => first,

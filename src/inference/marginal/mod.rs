@@ -8,7 +8,7 @@
 //! | `structure`, `split` | Which coordinates interact, and which are local |
 //! | `scaling` | The effects that the locals stand for |
 //! | `inner` | One solve: Laplace's approximation at one `g` |
-//! | `start`, `calibration` | The top of the marginal, and the cheapest solve that is accurate there |
+//! | `top`, `start`, `calibration` | The top of the marginal, and the cheapest solve that is accurate there |
 //! | `density` | The marginal as a target |
 //! | `interpolant`, `conditionals`, `draws` | Draws of the locals, with few solves |
 //! | `drift` | How wrong `q(x | g)` is |
@@ -29,6 +29,7 @@ mod start;
 mod structure;
 #[cfg(test)]
 mod tests;
+mod top;
 mod transport;
 
 pub use conditionals::Conditionals;

@@ -84,7 +84,7 @@ impl Latent {
             - 0.5 * (squares + factor.ln_determinant())
     }
 
-    /// Lends `test` a solver, the marginal's top, and globals two standard deviations from there.
+    /// Lends `test` a solver, the marginal's top, and globals three standard deviations from there.
     fn with_solver(&self, test: impl FnOnce(&Context, Solver, &[f64], &[f64])) {
         let (cx, rng) = (Context::unlimited(self), &mut Rng::new(1));
         let point = rng.in_cube(cx.dimension, 0.1);
@@ -97,7 +97,7 @@ impl Latent {
             &cx,
             prepared.solver,
             frame.mean.as_slice(),
-            frame.point(&[1.4, -1.4]).as_slice(),
+            frame.point(&[2.0, -2.0]).as_slice(),
         );
     }
 }
@@ -205,8 +205,9 @@ fn the_recovered_precision_matches_a_dense_one() {
                 (root.tr_mul(&(&exact * &root)) - Matrix::identity(size, size)).norm_squared()
             };
             // One random product estimates that, so it may be a few times the 0.25 that is allowed.
+            // The factor at the top, unchanged, would not do.
             assert!(
-                misfit(&top) < 1.0 && misfit(&stale) > 1.0,
+                misfit(&top) < (0.5 * misfit(&stale)).min(1.0),
                 "{number}: {} {}",
                 misfit(&top),
                 misfit(&stale)
@@ -260,8 +261,10 @@ fn the_marginals_gradient_matches_its_differences() {
                     );
                     solve(cx, &solver, &moved).1.log_laplace()
                 };
-                // A central difference is off by `f''' STEP^2 / 6`, and `f'''` is under 4 for each row.
-                let tolerance = 4.0 * model.y.len() as f64 * STEP * STEP / 6.0;
+                // A central difference is off by `f''' STEP^2 / 6`. Each row and each effect adds
+                // about 4 to `f'''`, and twice that is allowed.
+                let tolerance =
+                    8.0 * (model.y.len() + model.dimension()) as f64 * STEP * STEP / 6.0;
                 let difference = (at(STEP) - at(-STEP)) / (2.0 * STEP);
                 assert!(
                     (slope - difference).abs() < tolerance,

@@ -22,7 +22,7 @@ fn assert_posterior(csv: &Csv, data: &Binary, bias: f64) {
 fn a_binary_random_intercept_matches_quadrature_and_says_its_route() {
     let data = Binary::simulate(100, 4, 1.5);
     let folder = folder_of(&data);
-    let route = "integrating out 100 of 102 parameters: z";
+    let route = "integrating out 101 of 102 parameters: mu, z";
     let run = folder
         .run(&format!("{FIT} --report page.html"))
         .exits(0, &[route, "Verdict: good", "failed solves"]);
@@ -30,7 +30,9 @@ fn a_binary_random_intercept_matches_quadrature_and_says_its_route() {
     assert_eq!(csv.key("bvi_route"), route);
     assert_posterior(&csv, &data, BIAS);
     assert!(
-        run.stderr.contains("\ntwice ") && !run.stderr.contains("\nz.1 "),
+        run.stderr.contains("\nmu ")
+            && run.stderr.contains("\ntwice ")
+            && !run.stderr.contains("\nz.1 "),
         "{}",
         run.stderr
     );

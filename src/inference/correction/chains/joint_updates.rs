@@ -18,9 +18,10 @@ use super::strata::{Stratum, rows};
 use super::{CHAINS, EFFECTIVE_SHARE, FEWEST_STATES, Mixing, Sampled};
 use crate::inference::api::OwnedDraw;
 use crate::inference::context::Context;
-use crate::inference::correction::proposal::{Proposal, StageDensity};
+use crate::inference::correction::proposal::{Part, Proposal};
 use crate::inference::diagnostics::smooth;
 use crate::inference::marginal::Conditionals;
+use crate::inference::mixture::column;
 use crate::inference::numerics::{Rng, Vector, log_sum_exp, mean_and_variance};
 use crate::inference::{StopReason, Verdict};
 
@@ -57,7 +58,7 @@ struct Kernel<'a> {
     cx: &'a Context<'a>,
     conditionals: &'a Conditionals,
     proposal: &'a Proposal,
-    densities: Vec<(f64, StageDensity<'a>)>,
+    parts: Vec<Part<'a>>,
 }
 
 /// `count` draws. `None` if the chains mix too slowly, or the run is halted.
@@ -68,12 +69,12 @@ pub fn sample(
     seed: u64,
     on_round: &dyn Fn(&Mixing),
 ) -> Option<Sampled> {
-    let densities = proposal.stages(&[], &[], &mut Rng::new(seed));
+    let parts = proposal.stage(&[], &[], &mut Rng::new(seed));
     let mut kernel = Kernel {
         cx,
         conditionals,
         proposal,
-        densities,
+        parts,
     };
     let new = |number| Walker {
         rng: Rng::stream(seed, number),
@@ -99,13 +100,11 @@ pub fn sample(
             .flat_map(|it| it.proposed.drain(..))
             .unzip();
         if round <= ADAPTED_ROUNDS {
-            let stages =
-                proposal.stages(&points, &smooth(&latest).0, &mut Rng::stream(!seed, round));
-            kernel.densities.extend(
-                stages
-                    .into_iter()
-                    .map(|(share, stage)| (share * round as f64, stage)),
-            );
+            let mut stage =
+                proposal.stage(&points, &smooth(&latest).0, &mut Rng::stream(!seed, round));
+            // The parts that last are there already.
+            stage.retain(|part| part.prompt.is_some());
+            kernel.parts.extend(stage);
         }
         log_weights.extend(latest);
         let points = Vec::from_iter(walkers.iter().flat_map(|it| &it.kept).map(Vec::as_slice));
@@ -176,18 +175,24 @@ impl Kernel<'_> {
         .into()
     }
 
+    /// Up to the logarithm of the sum of the parts' sizes.
+    fn log_proposal(&self, globals: &Vector) -> f64 {
+        let point = column(globals.as_slice());
+        log_sum_exp(&Vec::from_iter(
+            self.parts.iter().flat_map(|part| part.log_terms(&point)),
+        ))
+    }
+
     /// `None` if the run is halted, or the chain has found no start.
     fn transition(&self, walker: &mut Walker, steps: bool, is_kept: bool) -> Option<()> {
         let Walker { rng, state, .. } = walker;
         let log_w = |state: &JointState| state.draw.log_p - state.draw.log_q;
         let log_weight = |state: &Option<JointState>| {
-            let over_q = |state: &JointState| {
-                log_w(state) - StageDensity::log_sum(&self.densities, &state.globals)
-            };
+            let over_q = |state: &JointState| log_w(state) - self.log_proposal(&state.globals);
             state.as_ref().map_or(f64::NEG_INFINITY, over_q)
         };
-        let shares = Vec::from_iter(self.densities.iter().map(|it| it.0));
-        let globals = self.densities[rng.pick(&shares)].1.draw(rng);
+        let shares = Vec::from_iter(self.parts.iter().map(|part| part.size));
+        let globals = self.parts[rng.pick(&shares)].draw(rng);
         let fresh = self.state(
             globals.clone(),
             rng.normal_vector(self.conditionals.solver.pattern().size()),

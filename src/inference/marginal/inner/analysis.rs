@@ -1,4 +1,4 @@
-//! The sparse factorisation `Q = U D U'`, a column at a time (Davis, 2006, chapter 4):
+//! The sparse factorisation `Q = U D U'`, a column at a time:
 //!
 //! ```text
 //! D[j] U[i, j] = Q[i, j] - sum over k < j of U[i, k] D[k] U[j, k]

@@ -7,8 +7,9 @@
 //! log p(g) = f(m) - log det(Q / 2 pi) / 2          r | g ~ N(m, Q^-1)
 //! ```
 //!
-//! `newton` finds `m`, with `Q` from `basis` or `hessian`. `leaves` corrects the integral where
-//! groups are small, and `expectation` gives its gradient and the effects' mean.
+//! `newton` finds `m`, with `Q` from `basis` or `hessian`, and factored by `analysis`. `leaves`
+//! corrects the integral where groups are small, and `expectation` gives its gradient and the
+//! effects' mean.
 
 mod analysis;
 mod basis;
