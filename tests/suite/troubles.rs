@@ -288,3 +288,22 @@ fn included_files_are_found_on_the_include_path() {
         .succeeds();
     folder.csv("output.csv").assert_moments("x", 3.0, 2.0, 0.0);
 }
+
+#[test]
+fn constants_are_said_to_be_dropped_only_where_some_are() {
+    let varying = "if (x > 0) x ~ normal(0, 1); else x ~ normal(0, 2);";
+    for (statement, dropped) in [(varying, true), ("x ~ std_normal();", false)] {
+        let folder =
+            Folder::with_model(&format!("parameters {{ real x; }} model {{ {statement} }}"));
+        let said = folder
+            .run("--model m.stan --seed 1 --report r.html")
+            .succeeds()
+            .stderr;
+        assert_eq!(said.contains("that ~ drops"), dropped);
+        assert_eq!(folder.read("r.html").contains("that ~ drops"), dropped);
+        assert_eq!(
+            folder.csv("output.csv").key("bvi_constants_dropped") == "1",
+            dropped
+        );
+    }
+}

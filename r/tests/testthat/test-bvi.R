@@ -102,7 +102,7 @@ test_that("a fit and its later draws are corrected by default, unless `polish` i
   expect_silent(fit <- bvi(code = code, seed = 1, save_fit = saved, quiet = TRUE))
   expect_output(print(fit), "verdict: good\nCorrection: exact chains")
   # Four standard errors of the mean of 80 parameters, at an ESS of 400.
-  expect_lt(abs(mean(summary(fit)$mean) - 1), 4 / sqrt(30 * 400))
+  expect_lt(abs(mean(summary(fit)$mean) - 1), 4 / sqrt(80 * 400))
 
   draw <- function(...) bvi_draw(saved, code = code, seed = 1, quiet = TRUE, ...)
   expect_equal(draw()$draws, fit$draws)

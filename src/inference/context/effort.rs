@@ -120,7 +120,7 @@ impl Effort {
             max_iterations: 6,
             lone_pairs: (2 * dimension).max(12),
             pairs: (2 * dimension).max(10),
-            enough_hits: Some(if is_linear { 4 } else { 12 }),
+            enough_hits: Some(if is_linear { 4 } else { 16 }),
             ..Self::LARGE
         }
     }

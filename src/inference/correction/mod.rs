@@ -16,7 +16,7 @@ mod weights;
 pub use weights::Weighting;
 
 use super::api::OwnedDraw;
-use super::context::{Context, Stage};
+use super::context::{Context, Evaluator, Stage};
 use super::marginal::Conditionals;
 use super::marginal::drift::{self, Purpose};
 use super::numerics::{Rng, Vector};
@@ -40,6 +40,12 @@ const DEFENSIVE: (f64, f64) = (15.0, 0.35);
 
 /// A first-order correction does not serve for a larger shift than this, in standard deviations.
 const MAX_SHIFT: f64 = 0.6;
+
+/// Where a solve fails, a draw has only an interpolated conditional. Weights cannot make up for many such.
+const MANY_SOLVES_FAILED: Finding = Finding {
+    concern: Concern::SolvesFailed,
+    grade: Verdict::Poor,
+};
 
 /// Keeps these random numbers apart from those of a fit with the same seed.
 const SEED_OFFSET: u64 = 0x636f_7272_6563;
@@ -114,9 +120,8 @@ impl Task<'_> {
         }
         let began = self.cx.target.gradient_count();
         let found = match self.locals {
-            None => self.weighted_on(&|point| self.cx.target.density(point)),
-            // Weights cannot bring back the part of the posterior in which solves fail.
-            Some(_) if self.has(Concern::SolvesFailed) => None,
+            None => self.weighted_on(&self.cx.target),
+            Some(_) if self.findings.contains(&MANY_SOLVES_FAILED) => None,
             Some(locals) => {
                 let conditionals = locals.conditionals(self.cx)?;
                 let are_many = locals.dimension() >= MANY_LOCALS;
@@ -143,7 +148,9 @@ impl Task<'_> {
     pub fn by_chains(&self) -> Result<Option<Correction>, FitError> {
         let (cx, began) = (self.cx, self.cx.target.gradient_count());
         cx.report(Stage::Chains, None);
-        let locals = self.locals.filter(|_| !self.has(Concern::SolvesFailed));
+        let locals = self
+            .locals
+            .filter(|_| !self.findings.contains(&MANY_SOLVES_FAILED));
         let conditionals = locals.map(|it| it.conditionals(cx)).transpose()?;
         let jointly = conditionals
             .filter(|it| it.inner.variance < EVEN_VARIANCE)
@@ -199,9 +206,8 @@ impl Task<'_> {
 
     /// For the globals.
     fn proposal(&self, conditionals: &Conditionals) -> Proposal {
-        Proposal::new(self.mixture, &|globals| {
-            conditionals.log_marginal(&self.cx.target, globals)
-        })
+        let marginal = conditionals.marginal(&self.cx.target);
+        Proposal::new(self.mixture, &Evaluator::new(&marginal))
     }
 
     fn weighted(&self, proposal: &Proposal, completion: Completion) -> Option<Correction> {
@@ -213,10 +219,10 @@ impl Task<'_> {
         })
     }
 
-    /// Weights on the mixture's own coordinates, in which the target is `log_density`.
-    fn weighted_on(&self, log_density: &(dyn Fn(&[f64]) -> f64 + Sync)) -> Option<Correction> {
+    /// Weights on the mixture's own coordinates, which are those of `target`.
+    fn weighted_on(&self, target: &Evaluator) -> Option<Correction> {
         let cluster = |point: &[f64], _: &mut Rng| {
-            let (log_p, point) = (log_density(point), point.to_vec());
+            let (log_p, point) = (target.density(point), point.to_vec());
             vec![OwnedDraw {
                 point,
                 log_p,
@@ -224,7 +230,7 @@ impl Task<'_> {
             }]
         };
         self.weighted(
-            &Proposal::new(self.mixture, log_density),
+            &Proposal::new(self.mixture, target),
             Completion {
                 cluster: &cluster,
                 size: 1,
@@ -259,6 +265,9 @@ impl Task<'_> {
 
     /// The globals are weighted by their approximate marginal first, unless the mixture matches that.
     fn by_shift(&self, conditionals: &Conditionals) -> Option<Correction> {
+        if self.has(Concern::SolvesFailed) {
+            return None;
+        }
         let (cx, seed) = (self.cx, self.seed(2));
         let (left, shift) =
             drift::measure(cx, conditionals, self.mixture, Purpose::Correction, seed)?;
@@ -272,8 +281,8 @@ impl Task<'_> {
             Concern::MomentsShift,
         ];
         let globals: Vec<Vector> = if misfits.into_iter().any(|concern| self.has(concern)) {
-            let log_density = |globals: &[f64]| conditionals.log_marginal(&cx.target, globals);
-            let draws = self.weighted_on(&log_density)?.draws;
+            let marginal = conditionals.marginal(&cx.target);
+            let draws = self.weighted_on(&Evaluator::new(&marginal))?.draws;
             draws.into_iter().map(|draw| draw.point.into()).collect()
         } else {
             let mut rng = Rng::new(self.seed(3));

@@ -10,8 +10,11 @@
 
 use rayon::prelude::*;
 
-use crate::inference::mixture::Gaussian;
-use crate::inference::numerics::{Matrix, Rng, Vector, columns};
+use crate::inference::context::Evaluator;
+use crate::inference::mixture::{Gaussian, column};
+use crate::inference::numerics::{
+    Matrix, Rng, Vector, columns, mean_and_variance, raise_low_outliers,
+};
 
 /// Each profile is measured at these distances to either side, until it has fallen by [`FALL`].
 const KNOTS: [f64; 4] = [1.0, 2.2, 4.0, 7.0];
@@ -23,24 +26,59 @@ const CELLS: (usize, f64) = (192, 0.125);
 /// `t`. A slice through the top is narrower than a marginal.
 const TEMPERING: f64 = 0.85;
 
+/// More axes than this are rotated to where the target is skewed, each by up to the second number of
+/// iterations. Among fewer, the mixture follows what the profiles miss.
+const FEW_AXES: usize = 8;
+const ITERATIONS: usize = 4;
+
+/// The rotation is kept if it gives the higher ELBO on this many draws.
+const TRIALS: usize = 96;
+
 pub struct Profiles {
     frame: Gaussian,
+    /// Orthonormal columns, in the coordinates that `frame` whitens.
+    axes: Matrix,
     /// For each axis, the probability of each cell.
     tables: Vec<Vec<f64>>,
 }
 
 impl Profiles {
     /// `None` if there is no density at the centre.
-    pub fn new(frame: &Gaussian, log_density: &(dyn Fn(&[f64]) -> f64 + Sync)) -> Option<Self> {
-        let (size, top) = (frame.dimension(), log_density(frame.mean.as_slice()));
+    pub fn new(frame: &Gaussian, target: &Evaluator) -> Option<Self> {
+        let size = frame.dimension();
+        let plain = Self::along(Matrix::identity(size, size), frame, target)?;
+        let axes = (size > FEW_AXES)
+            .then(|| skewed_axes(frame, target))
+            .flatten();
+        let rotated = axes.and_then(|axes| Self::along(axes, frame, target));
+        Some(
+            rotated
+                .filter(|it| it.elbo(target) > plain.elbo(target))
+                .unwrap_or(plain),
+        )
+    }
+
+    fn elbo(&self, target: &Evaluator) -> f64 {
+        let rng = &mut Rng::new(0);
+        let points = Matrix::from_columns(&Vec::from_iter((0..TRIALS).map(|_| self.draw(rng))));
+        let pairs = target
+            .densities(&points)
+            .into_iter()
+            .zip(self.log_densities(&points));
+        let mut residuals = Vec::from_iter(pairs.map(|(log_p, log_q)| log_p - log_q));
+        raise_low_outliers(&mut residuals);
+        mean_and_variance(&residuals).0
+    }
+
+    fn along(axes: Matrix, frame: &Gaussian, target: &Evaluator) -> Option<Self> {
+        let (size, top) = (frame.dimension(), target.density(frame.mean.as_slice()));
         let table = |axis: usize| {
             let mut knots = vec![(0.0, 0.0)];
             for side in [-1.0, 1.0] {
                 for distance in KNOTS {
-                    let u =
-                        Vector::from_fn(size, |i, _| if i == axis { side * distance } else { 0.0 });
-                    let height = log_density(frame.point(u.as_slice()).as_slice()) - top;
-                    knots.push((u[axis], height.clamp(-2.0 * FALL, FALL)));
+                    let u = axes.column(axis) * (side * distance);
+                    let height = target.density(frame.point(u.as_slice()).as_slice()) - top;
+                    knots.push((side * distance, height.clamp(-2.0 * FALL, FALL)));
                     if height < -FALL {
                         break;
                     }
@@ -55,13 +93,14 @@ impl Profiles {
         top.is_finite().then(|| Self {
             tables: (0..size).into_par_iter().map(table).collect(),
             frame: frame.clone(),
+            axes: axes.clone(),
         })
     }
 
     pub fn draw(&self, rng: &mut Rng) -> Vector {
         let along = |table: &Vec<f64>| position(rng.pick(table) as f64 + rng.uniform());
-        self.frame
-            .point(&Vec::from_iter(self.tables.iter().map(along)))
+        let u = Vector::from_vec(self.tables.iter().map(along).collect());
+        self.frame.point((&self.axes * u).as_slice())
     }
 
     pub fn log_densities(&self, points: &Matrix) -> Vec<f64> {
@@ -73,8 +112,46 @@ impl Profiles {
             (chance.unwrap_or(&0.0) / CELLS.1).ln()
         };
         let whole = |u: &[f64]| log_jacobian + u.iter().zip(&self.tables).map(along).sum::<f64>();
-        columns(&self.frame.whitened(points)).map(whole).collect()
+        columns(&self.axes.tr_mul(&self.frame.whitened(points)))
+            .map(whole)
+            .collect()
     }
+}
+
+/// The directions of greatest skewness, one after another. A simplex has them between the whitened
+/// axes. With `T` the third derivatives, the gradients at `v` and `-v` add up to `T[v, v]` more than
+/// twice the central one, and repeating `v = T[v, v]` finds them (Anandkumar and others, 2014).
+fn skewed_axes(frame: &Gaussian, target: &Evaluator) -> Option<Matrix> {
+    let at = |u: &Vector| {
+        let (value, gradient) = target.evaluate(frame.point(u.as_slice()).as_slice())?;
+        Some((value, frame.shape.whiten_gradients(column(&gradient))))
+    };
+    let size = frame.dimension();
+    let (mut axes, centre) = (Matrix::identity(size, size), at(&Vector::zeros(size))?.1);
+    for first in 0..size - 1 {
+        // `v` is in terms of the axes that are left.
+        let left = axes.columns(first, size - first).into_owned();
+        let unit = Vector::from_fn(size - first, |at, _| f64::from(at == 0));
+        let (mut v, mut best) = (unit.clone(), (0.0, unit.clone()));
+        for _ in 0..ITERATIONS {
+            let u = &left * &v * 1.5;
+            let (Some(above), Some(below)) = rayon::join(|| at(&u), || at(&-&u)) else {
+                break;
+            };
+            let skewness = (above.0 - below.0 - 2.0 * centre.dot(&u)).abs();
+            if skewness < 1.02 * best.0 {
+                break;
+            }
+            let next = left.tr_mul(&(above.1 + below.1 - &centre * 2.0));
+            best = (skewness, v);
+            v = next.column(0).try_normalize(0.0).unwrap_or(unit.clone());
+        }
+        // Householder's reflection takes the first axis to that direction, up to its sign.
+        let normal = (&best.1 + unit * best.1[0].signum()).normalize();
+        let reflected = &left - &left * &normal * normal.transpose() * 2.0;
+        axes.columns_mut(first, size - first).copy_from(&reflected);
+    }
+    Some(axes)
 }
 
 fn position(cell: f64) -> f64 {
@@ -104,14 +181,15 @@ fn interpolate(knots: &[(f64, f64)], u: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::inference::boost::testing::gaussian;
-    use crate::inference::numerics::mean_and_variance;
+    use crate::inference::boost::testing::{Density, gaussian};
 
     /// Two independent logarithms of exponential variables, whose density is normalised.
     #[test]
     fn skewed_coordinates_get_even_weights_of_mean_one() {
         let log_p = |x: &[f64]| x.iter().map(|x| x - x.exp()).sum::<f64>();
-        let profiles = Profiles::new(&gaussian(&[-0.5; 2], &[1.0, 0.0, 0.0, 0.8]), &log_p).unwrap();
+        let target = Density(2, |x: &[f64], _: &mut [f64]| log_p(x));
+        let frame = gaussian(&[-0.5; 2], &[1.0, 0.0, 0.0, 0.8]);
+        let profiles = Profiles::new(&frame, &Evaluator::new(&target)).unwrap();
         let rng = &mut Rng::new(1);
         let points = Matrix::from_columns(&Vec::from_iter((0..4000).map(|_| profiles.draw(rng))));
         let weights = columns(&points).zip(profiles.log_densities(&points));

@@ -12,6 +12,7 @@
 
 use super::profiles::Profiles;
 use crate::inference::Mixture;
+use crate::inference::context::Evaluator;
 use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::{Matrix, Rng, Vector};
 use crate::inference::sampling::systematic;
@@ -31,7 +32,7 @@ const HEAVY: f64 = 3.0;
 
 /// A stage has at most this many new components, with a share of its draws between the other two.
 const NEW_COMPONENTS: usize = 12;
-const NEW_SHARE: (f64, f64) = (0.08, 0.3);
+const NEW_SHARE: (f64, f64) = (0.15, 0.3);
 
 /// A new component is moved only along the axes on which its draw is this many deviations out. In
 /// many dimensions, the rest of the draw's offset is noise that would waste the component.
@@ -80,7 +81,7 @@ impl Part<'_> {
 impl Proposal {
     /// Each mode gets Gaussians that are wider all round, and others that are long in one coordinate
     /// each, since the logarithm of a scale has an exponential tail.
-    pub fn new(fit: &Mixture, log_density: &(dyn Fn(&[f64]) -> f64 + Sync)) -> Self {
+    pub fn new(fit: &Mixture, target: &Evaluator) -> Self {
         let (weights, size) = (fit.weights(), fit.dimension());
         let (mut parts, mut modes) = (fit.to_parts(), Vec::new());
         for members in fit.clusters() {
@@ -101,7 +102,7 @@ impl Proposal {
         let first = Mixture::from_parts(parts);
         let has_profiles = modes.len() == 1 && size <= 2 * STRETCHED.0;
         let profiles = has_profiles
-            .then(|| Profiles::new(&modes[0], log_density))
+            .then(|| Profiles::new(&modes[0], target))
             .flatten();
         Self {
             modes,

@@ -22,6 +22,13 @@ const EFFECTIVE: (f64, f64) = (0.4, 400.0);
 /// The single draws must be worth this share of the rows, so that few rows repeat.
 const EFFECTIVE_DRAWS: f64 = 0.6;
 
+/// No cluster gets more of the rows than this many effective draws would. One heavy draw far out in
+/// a tail would otherwise decide the extreme quantiles.
+const LARGEST_WEIGHT: f64 = 3.0;
+
+/// While some cluster has half of that, the pool grows to this multiple of the effective size.
+const PATIENCE: f64 = 4.0;
+
 /// The first stage has this many clusters. Each later one adds at most the second share of the pool,
 /// so that the proposal has several stages in which to follow a tail.
 const STAGES: (usize, f64) = (200, 0.6);
@@ -122,10 +129,20 @@ pub fn resample(
             more = (clusters as f64 * (1.05 / share - 1.0).min(STAGES.1)) as usize;
             continue;
         }
+        // Heavy draws mark a tail that is still being followed, which is worth a little more.
+        let is_heavy = |weight: &f64| weight * wanted > LARGEST_WEIGHT * 0.5;
+        if totals.iter().any(is_heavy) && (clusters as f64) < PATIENCE * wanted {
+            more = (0.5 * STAGES.1 * clusters as f64) as usize;
+            continue;
+        }
         if pareto_k > HEAVY_TAIL.0 && efficiency < HEAVY_TAIL.1 {
             return None;
         }
-        let chosen = systematic(&weights, rows, rng.uniform());
+        let chosen = systematic(
+            &truncated(weights, completion.size, LARGEST_WEIGHT / wanted),
+            rows,
+            rng.uniform(),
+        );
         let standard_error = ((1.0 / efficiency - 1.0).max(0.0) / clusters as f64).sqrt();
         let weighting = Weighting {
             pool: pool.draws.len(),
@@ -137,6 +154,16 @@ pub fn resample(
         let row = |at: usize| OwnedDraw::exact(pool.draws[at].point.clone(), pool.draws[at].log_p);
         return Some((chosen.into_iter().map(row).collect(), weighting));
     }
+}
+
+/// Scales down each cluster whose weights add up to more than `most` (Ionides, 2008).
+fn truncated(mut weights: Vec<f64>, size: usize, most: f64) -> Vec<f64> {
+    for own in weights.chunks_mut(size) {
+        let factor = (most / own.iter().sum::<f64>()).min(1.0);
+        own.iter_mut().for_each(|weight| *weight *= factor);
+    }
+    let total: f64 = weights.iter().sum();
+    weights.into_iter().map(|weight| weight / total).collect()
 }
 
 impl<'a> Pool<'a> {

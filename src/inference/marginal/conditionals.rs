@@ -12,9 +12,9 @@ use rayon::prelude::*;
 use super::density::Marginal;
 use super::inner::{Conditional, Failure, Given, Solver};
 use super::interpolant::Interpolant;
+use crate::inference::Mixture;
 use crate::inference::context::{Context, Evaluator};
 use crate::inference::numerics::{Rng, log_sum_exp, mean_and_variance, median, raise_low_outliers};
-use crate::inference::{Mixture, Target};
 
 /// Interpolation is tried on this many draws, and judged on this many of like distance at a time.
 const TRIALS: usize = 32;
@@ -178,10 +178,8 @@ impl Conditionals {
         found.or_else(|_| self.roughly_at(target, globals))
     }
 
-    /// The approximate marginal's log density, or minus infinity where there is no solution.
-    pub fn log_marginal(&self, target: &Evaluator, globals: &[f64]) -> f64 {
-        let marginal = Marginal::new(target, &self.solver, &self.interpolants);
-        marginal.log_density(globals).unwrap_or(f64::NEG_INFINITY)
+    pub fn marginal<'a>(&'a self, target: &'a Evaluator<'a>) -> Marginal<'a> {
+        Marginal::new(target, &self.solver, &self.interpolants)
     }
 
     fn locate<'a>(&self, given: Given<'a>, reach: [f64; 2]) -> Result<Located<'a>, Failure> {

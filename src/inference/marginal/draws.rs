@@ -5,7 +5,6 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 use super::conditionals::{Conditionals, Located};
-use super::density::Marginal;
 use super::inner::Failure;
 use super::locals::Locals;
 use crate::inference::api::OwnedDraw;
@@ -64,12 +63,7 @@ impl<'a> LocalDraws<'a> {
 
     /// Resamples the globals by their marginal's weights.
     pub fn resample(&mut self) -> Result<(), FitError> {
-        let Conditionals {
-            solver,
-            interpolants,
-            ..
-        } = self.conditionals;
-        let marginal = Marginal::new(&self.target, solver, interpolants);
+        let marginal = self.conditionals.marginal(&self.target);
         let mut draws = JointDraws::new(&marginal, self.locals.mixture(), self.count, self.seed);
         draws.resample()?;
         let mut globals = Vec::new();

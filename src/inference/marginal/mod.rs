@@ -8,7 +8,7 @@
 //! | `structure`, `split` | Which coordinates interact, and which are local |
 //! | `scaling` | The effects that the locals stand for |
 //! | `inner` | One solve: Laplace's approximation at one `g` |
-//! | `top`, `start`, `calibration` | The top of the marginal, and the cheapest solve that is accurate there |
+//! | `top`, `start`, `rivals`, `calibration` | The top of the marginal, the checks there, and the cheapest solve that is accurate there |
 //! | `density` | The marginal as a target |
 //! | `interpolant`, `conditionals`, `draws` | Draws of the locals, with few solves |
 //! | `drift` | How wrong `q(x | g)` is |
@@ -23,6 +23,7 @@ mod inner;
 mod interpolant;
 mod locals;
 mod record;
+mod rivals;
 mod scaling;
 mod split;
 mod start;

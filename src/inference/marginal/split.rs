@@ -119,16 +119,17 @@ impl Split {
         let mut split = Self::new(cx, graph, candidates, locals, false)?;
         loop {
             split.test_concavity(cx, point, rng);
-            let short = Vec::from_iter(
-                split
-                    .doubtful
-                    .iter()
-                    .filter(|own| own.len() < MANY)
-                    .cloned(),
-            );
-            if short.is_empty() {
+            let is_short = |own: &&Range<usize>| own.len() < MANY;
+            if !split.doubtful.iter().any(|own| is_short(&own)) {
                 break;
             }
+            // The coefficients of a nonlinear formula may have modes in which several change together.
+            let is_fixed = |own: &&Range<usize>| !variables.is_empty() && own.len() < SEVERAL;
+            let promoted = split
+                .locals
+                .iter()
+                .filter(|own| is_fixed(own) || (is_short(own) && split.doubtful.contains(own)));
+            let short = Vec::from_iter(promoted.cloned());
             split = split.without(cx, &short)?;
         }
         let has_groups =
@@ -272,13 +273,13 @@ impl Split {
         }
         self.is_concave = !is_negative.contains(&true);
         self.is_linear &= self.is_concave;
-        let lowest = match cx.target.variables().is_empty() {
-            true => &structure.locals[..structure.leaves()],
-            false => &structure.locals[..1],
-        };
-        lowest.iter().for_each(|&at| is_negative[at] = false);
+        if cx.target.variables().is_empty() {
+            let leaves = &structure.locals[..structure.leaves()];
+            leaves.iter().for_each(|&at| is_negative[at] = false);
+        }
         let is_doubtful = |own: &&Range<usize>| {
-            is_negative[own.start..own.end].contains(&true) && !own.contains(&lowest[0])
+            let is_lowest = own.contains(&structure.locals[0]) && own.len() >= MANY;
+            is_negative[own.start..own.end].contains(&true) && !is_lowest
         };
         self.doubtful = self.locals.iter().filter(is_doubtful).cloned().collect();
     }

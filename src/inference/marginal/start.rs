@@ -5,21 +5,18 @@ use super::inner::{Conditional, Failure, Given, Guess, Solver};
 use super::interpolant::Interpolant;
 use super::locals::Locals;
 use super::record::Record;
+use super::rivals::has_rival_mode;
 use super::split::Split;
 use super::top::climb;
 use crate::inference::context::Context;
 use crate::inference::mixture::MAX_AUTO_DENSE_DIMENSION;
-use crate::inference::numerics::{MAX_PASSES, Rng, Vector, mean_and_variance, raise_low_outliers};
+use crate::inference::numerics::{MAX_PASSES, Rng, mean_and_variance, raise_low_outliers};
 use crate::inference::{FitError, Mixture};
 
 /// A fixed effect whose mean is this many standard deviations from the mode is better off global,
 /// and so is one with this skewness.
 const MAX_SHIFT: f64 = 1.0;
 const MAX_SKEWNESS: f64 = 0.3;
-
-/// Another mode of the locals matters if it is within this much log density of the first, for
-/// each local that differs.
-const RIVAL_DROP: f64 = 4.0;
 
 /// Locals whose log weights have this variance, for each of them, are too far from Gaussian to gain
 /// from being integrated out.
@@ -79,8 +76,9 @@ pub fn prepare(
                 .ok_or(Unprepared::Unsuitable)?;
             continue;
         }
-        let has_rival_mode =
-            !is_halted && !split.is_concave && has_rival_mode(&given, &conditional, rng);
+        let has_rival_mode = !is_halted
+            && !split.is_concave
+            && has_rival_mode(target, &given, &conditional, &frame, rng);
         let better = match (is_halted, has_rival_mode) {
             (true, _) => None,
             (_, true) => split.without_doubtful(cx),
@@ -124,7 +122,9 @@ pub fn resume(cx: &Context, locals: &Locals, rng: &mut Rng) -> Result<Prepared, 
     let (solver, starts) = locals.calibrated(cx)?;
     let given = Given::new(&cx.target, &solver, starts[0].frame.mean.as_slice());
     Ok(Prepared {
-        has_rival_mode: given.is_ok_and(|given| has_rival_mode(&given, &starts[0].centre, rng)),
+        has_rival_mode: given.is_ok_and(|given| {
+            has_rival_mode(&cx.target, &given, &starts[0].centre, &starts[0].frame, rng)
+        }),
         locals: locals.clone(),
         is_linear: false,
         solver,
@@ -158,27 +158,6 @@ fn is_skewed(given: &Given, conditional: &Conditional, at: usize) -> bool {
         let (deviation, skewness) = given.along_effect(conditional, j);
         let shift = (conditional.mean[j] - conditional.mode[j]).abs();
         shift > MAX_SHIFT * deviation || skewness.abs() > MAX_SKEWNESS
-    })
-}
-
-/// Whether Newton's method finds a second mode of the effects, from their mirror image or from
-/// scattered starts.
-fn has_rival_mode(given: &Given, known: &Conditional, rng: &mut Rng) -> bool {
-    let Some(height) = given.at(&known.mode).map(|centre| centre.value) else {
-        return false;
-    };
-    let (mode, scales) = (Vector::from_column_slice(&known.mode), &known.scales[..]);
-    let scatter = rng.in_cube(mode.len(), mode.amax().max(2.0));
-    [-&mode, -&scatter, scatter].into_iter().any(|start| {
-        let found = given.mode(&Guess {
-            mode: start.data.into(),
-            scales,
-        });
-        found.is_ok_and(|rival| {
-            let differs = |&j: &usize| (rival.point[j] - mode[j]).abs() > 3.0 * scales[j];
-            let differing = (0..mode.len()).filter(differs).count();
-            differing > 0 && height - rival.height < RIVAL_DROP * differing as f64
-        })
     })
 }
 

@@ -211,3 +211,27 @@ fn both_signs_of_a_loading_are_found_with_the_scores_integrated_out() {
             < 10
     );
 }
+
+/// The centres are unconstrained and have scales of their own, as group effects do.
+#[test]
+fn the_centres_of_a_mixture_keep_all_their_labellings() {
+    let folder = Folder::with_model(
+        "transformed data {
+           vector[80] y;
+           for (n in 1:80) y[n] = 4 * (n % 4) - 6 + 0.5 * inv_Phi((n - 0.5) / 80);
+         }
+         parameters { simplex[4] share; vector[4] centre; vector<lower=0>[4] spread; }
+         model {
+           centre ~ normal(0, 5);
+           spread ~ lognormal(-0.7, 0.3);
+           for (n in 1:80) target += log_sum_exp(log(share ./ spread) - 0.5 * square((y[n] - centre) ./ spread));
+         }",
+    );
+    folder
+        .run("--model m.stan --seed 1 --draws 4000")
+        .exits(0, &["Verdict: good"]);
+    let centres = folder.csv("output.csv").column("centre.1");
+    let lowest = centres.iter().filter(|&&centre| centre < -4.0).count() as f64 / 4000.0;
+    // Four binomial standard errors of 1,600 draws.
+    assert!((lowest - 0.25).abs() < 0.044, "{lowest}");
+}

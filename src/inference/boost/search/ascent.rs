@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use super::mode::negligible_drop;
 use super::modes::Modes;
-use super::starts::Range;
+use super::starts::{Range, StartKind};
 use crate::inference::climb::{Guide, PASS, climb, curvature};
 use crate::inference::context::Context;
 use crate::inference::mixture::{Gaussian, column};
@@ -51,15 +51,27 @@ pub fn restart(
     range: &Range,
     rng: &mut Rng,
 ) -> Outcome {
-    let (mode, kind) = (modes.pick(rng), range.kind(rng));
-    let mut start = mode.centred_at(range.draw(kind, mode, rng));
-    let has_arrived = Cell::new(false);
-    let work = guide.approach(&mut start.mean, &|point, height, gradient| {
+    let (mode, mut kind) = (modes.pick(rng), range.kind(rng));
+    // Few climbs are best spent far from the known modes.
+    if cx.effort.enough_hits.is_some() && rng.uniform() < 0.5 {
+        kind = StartKind::Cube;
+    }
+    let (mut start, has_arrived) = (mode.clone(), Cell::new(false));
+    let arrives = |point: &[f64], height, gradient: &[f64]| {
         let axes = Vec::from_iter(0..point.len());
         has_arrived
             .set(modes.is_in_main_mode(point, height) || modes.explains(point, gradient, &axes));
         has_arrived.get() || cx.halted().is_some()
-    });
+    };
+    // An approach that has arrived where it began has shown little, so it is made again from afar.
+    let mut work = 0;
+    for (tries, kind) in (1..).zip([kind, StartKind::Cube, StartKind::Cube]) {
+        start.mean = range.draw(kind, mode, rng);
+        work += guide.approach(&mut start.mean, &arrives);
+        if work != tries {
+            break;
+        }
+    }
     cx.count_work(work);
     if has_arrived.get() {
         return Outcome::Known;

@@ -37,7 +37,7 @@ pub fn explore(
     allowance: u64,
     rng: &mut Rng,
 ) -> bool {
-    let mut began = cx.work();
+    let (mut began, before) = (cx.work(), cx.gradients());
     modes.find_symmetries(cx);
     let mut tally = Tally::new(modes, first_gap, allowance, cx.effort.enough_hits);
     let range = Range::suited_to(guide, modes, rng);
@@ -56,7 +56,10 @@ pub fn explore(
         // The share of the mass that the later half of the search has added.
         let growth = modes.log_mass() - log_masses[(log_masses.len() - 1) / 2];
         let (is_settled, spent) = (growth < MATERIAL_MASS, cx.work() - began);
-        if log_masses.len() > 1 && is_settled && tally.is_enough(modes, spent, scanned) {
+        if log_masses.len() > 1
+            && is_settled
+            && tally.is_enough(modes, (spent, cx.gradients() - before), scanned)
+        {
             return scanned != Some(false);
         }
         if cx.is_past_half_time() {

@@ -30,6 +30,10 @@ const MAX_HITS: usize = 64;
 /// The climbs that run side by side on a costly density.
 const COSTLY_BATCH: usize = 4;
 
+/// If it needs more hits than one such batch, it goes on to [`MAX_HITS`] while the caller's own
+/// target has given fewer gradients than this.
+const CHEAP_GRADIENTS: u64 = 8000;
+
 pub struct Tally {
     /// The work of one part.
     part: f64,
@@ -94,8 +98,14 @@ impl Tally {
         self.enough_hits.is_none() || self.maxima.len() > 2
     }
 
-    /// Whether `spent` work is enough. `scanned` says whether scans were conclusive, if there were any.
-    pub fn is_enough(&self, modes: &Modes, spent: u64, scanned: Option<bool>) -> bool {
+    /// Whether `spent` work, which took these `gradients` of the caller's target, is enough.
+    /// `scanned` says whether scans were conclusive, if there were any.
+    pub fn is_enough(
+        &self,
+        modes: &Modes,
+        (spent, gradients): (u64, u64),
+        scanned: Option<bool>,
+    ) -> bool {
         let (count, spent) = (modes.count(), spent as f64);
         if scanned == Some(true) {
             return spent >= self.part;
@@ -106,8 +116,15 @@ impl Tally {
             true => (count as f64).min(2.0 * (count as f64).sqrt()),
             false => NON_GAUSSIAN_PARTS * self.first_gap.min(1.0).powi(2),
         };
-        if self.enough_hits.is_some() {
-            return self.hits >= self.hits_wanted() + if is_multimodal { BATCH * count } else { 0 };
+        if let Some(least) = self.enough_hits {
+            let wanted = self.hits_wanted() + if is_multimodal { BATCH * count } else { 0 };
+            let is_cheap = least > COSTLY_BATCH && gradients < CHEAP_GRADIENTS;
+            return self.hits
+                >= if is_cheap {
+                    wanted.max(MAX_HITS)
+                } else {
+                    wanted
+                };
         }
         // A model with labels or signs has poor local optima too, such as two clusters merged.
         let hits = match modes.group().len() {
