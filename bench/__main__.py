@@ -13,7 +13,18 @@ import sys
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from . import accuracy, calibration, estimates, gallery, large_data, multilevel, peers, pictures, scale, speed
+from . import (
+    accuracy,
+    calibration,
+    estimates,
+    gallery,
+    large_data,
+    multilevel,
+    peers,
+    pictures,
+    scale,
+    speed,
+)
 from .binary import Binary
 from .session import Session
 from .suites import HELD_OUT, SUITES, sensors

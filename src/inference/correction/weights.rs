@@ -26,18 +26,20 @@ const EFFECTIVE_DRAWS: f64 = 0.6;
 /// a tail would otherwise decide the extreme quantiles.
 const LARGEST_WEIGHT: f64 = 3.0;
 
-/// While some cluster has half of that, the pool grows to this multiple of the effective size.
-const PATIENCE: f64 = 4.0;
+/// While some cluster has twice that, and fewer than this share of the clusters count, the pool grows
+/// up to the second multiple of the effective size.
+const PATIENCE: (f64, f64) = (0.58, 4.0);
 
 /// The first stage has this many clusters. Each later one adds at most the second share of the pool,
 /// so that the proposal has several stages in which to follow a tail.
 const STAGES: (usize, f64) = (200, 0.6);
 
-/// Chains are safer once fewer than this share of the clusters count, and cheaper if the pool would
-/// take so many calls of the target for each row. One stage is too little to tell, since the
-/// next may mend what a single heavy draw shows.
-const LEAST_EFFICIENCY: f64 = 0.06;
-const MAX_CALLS: f64 = 70.0;
+/// Chains are safer once fewer than this share of the clusters count. They are cheaper if the pool
+/// would take so many calls of the target for each row, or the lesser number if the weights have a
+/// heavy tail and so will grow less even. One stage is too little to tell, since the next may mend
+/// what a single heavy draw shows.
+const LEAST_EFFICIENCY: f64 = 0.07;
+const MAX_CALLS: (f64, f64) = (100.0, 35.0);
 
 /// Above this Pareto k the weights' tail is unexplored. That matters if they are also uneven: if
 /// fewer than the second share of the clusters count.
@@ -121,7 +123,12 @@ pub fn resample(
         let share = (effective_size / wanted).min(if are_rows { of_draws } else { f64::INFINITY });
         cx.report(Stage::Weights, Some(share.min(1.0)));
         let calls = (cx.target.calls() - began) as f64 / share;
-        let is_poor = efficiency < LEAST_EFFICIENCY || calls > MAX_CALLS * wanted / EFFECTIVE.0;
+        let most = if pareto_k < HEAVY_TAIL.0 {
+            MAX_CALLS.0
+        } else {
+            MAX_CALLS.1
+        };
+        let is_poor = efficiency < LEAST_EFFICIENCY || calls > most * wanted / EFFECTIVE.0;
         if std::mem::replace(&mut was_poor, is_poor) && is_poor && clusters > 2 * STAGES.0 {
             return None;
         }
@@ -130,8 +137,9 @@ pub fn resample(
             continue;
         }
         // Heavy draws mark a tail that is still being followed, which is worth a little more.
-        let is_heavy = |weight: &f64| weight * wanted > LARGEST_WEIGHT * 0.5;
-        if totals.iter().any(is_heavy) && (clusters as f64) < PATIENCE * wanted {
+        let is_heavy = |weight: &f64| weight * wanted > 2.0 * LARGEST_WEIGHT;
+        let is_uneven = efficiency < PATIENCE.0 && totals.iter().any(is_heavy);
+        if is_uneven && (clusters as f64) < PATIENCE.1 * wanted {
             more = (0.5 * STAGES.1 * clusters as f64) as usize;
             continue;
         }

@@ -119,17 +119,10 @@ impl Split {
         let mut split = Self::new(cx, graph, candidates, locals, false)?;
         loop {
             split.test_concavity(cx, point, rng);
-            let is_short = |own: &&Range<usize>| own.len() < MANY;
-            if !split.doubtful.iter().any(|own| is_short(&own)) {
+            let short = split.nonlinear(!variables.is_empty());
+            if short.is_empty() {
                 break;
             }
-            // The coefficients of a nonlinear formula may have modes in which several change together.
-            let is_fixed = |own: &&Range<usize>| !variables.is_empty() && own.len() < SEVERAL;
-            let promoted = split
-                .locals
-                .iter()
-                .filter(|own| is_fixed(own) || (is_short(own) && split.doubtful.contains(own)));
-            let short = Vec::from_iter(promoted.cloned());
             split = split.without(cx, &short)?;
         }
         let has_groups =
@@ -230,6 +223,19 @@ impl Split {
         let is_dense =
             self.form.colours() > MAX_PROMOTED_GLOBALS && self.form.colours() > 2 * colours;
         (self.is_named || !is_dense).then_some(self)
+    }
+
+    /// The short variables that should be global. The coefficients of a nonlinear formula may have
+    /// modes in which several change together, and a negative pivot does not say which is at fault.
+    /// So all of them go, unless a dense vector such as a spline is nearly collinear with them.
+    fn nonlinear(&self, has_variables: bool) -> Vec<Range<usize>> {
+        let (short, long): (Vec<_>, Vec<_>) = self.locals.iter().partition(|own| own.len() < MANY);
+        let all_go =
+            has_variables && !self.is_concave && long.iter().all(|own| self.holds_groups(own));
+        let goes = |own: &&Range<usize>| {
+            self.doubtful.contains(own) || (all_go && !is_sparse(&self.graph, own))
+        };
+        short.into_iter().filter(goes).cloned().collect()
     }
 
     fn holds_groups(&self, variable: &Range<usize>) -> bool {

@@ -20,7 +20,7 @@ use crate::inference::numerics::{MAX_PASSES, Rng};
 use ascent::{Outcome, ascend, restart};
 use peaks::{Candidates, weigh};
 use scan::Scan;
-use starts::Range;
+use starts::{Range, swapped};
 use tally::Tally;
 
 /// Climbs that run side by side. More use more threads, and climb to the same new mode more often.
@@ -41,6 +41,13 @@ pub fn explore(
     modes.find_symmetries(cx);
     let mut tally = Tally::new(modes, first_gap, allowance, cx.effort.enough_hits);
     let range = Range::suited_to(guide, modes, rng);
+    if tally.wants_swaps() {
+        let mode = modes.heaviest().gaussian.clone();
+        let starts = swapped(guide, &mode);
+        let climb = |start: &Gaussian| ascend(cx, modes, start, &mode);
+        let peaks = new_peaks(starts.par_iter().map(climb).collect());
+        weigh(cx, modes, peaks, Candidates::Peaks, rng);
+    }
     let (mut log_masses, mut scanned, mut has_scanned) = (Vec::new(), None, false);
     loop {
         if !has_scanned && tally.wants_scans() {

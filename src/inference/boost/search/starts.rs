@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::BATCH;
 use super::modes::Modes;
 use crate::inference::climb::Guide;
-use crate::inference::mixture::Gaussian;
+use crate::inference::mixture::{Gaussian, column};
 use crate::inference::numerics::{Rng, Vector};
 
 pub struct Range {
@@ -141,4 +141,21 @@ impl Range {
             }
         }
     }
+}
+
+/// `mode` with two coordinates swapped, for the two pairs where the density is furthest above the
+/// Gaussian's. Two rates in a sum of exponentials can trade places, though priors make that no symmetry.
+pub fn swapped(guide: &dyn Guide, mode: &Gaussian) -> Vec<Gaussian> {
+    let (size, top) = (mode.dimension(), guide.outline(mode.mean.as_slice()));
+    let pairs = (0..size).flat_map(|i| (0..i).map(move |j| (i, j)));
+    let share_of_drop = |(i, j): (usize, usize)| {
+        let mut point = mode.mean.clone();
+        point.swap_rows(i, j);
+        let squared = mode.whitened(&column(point.as_slice())).norm_squared();
+        let drop = (top - guide.outline(point.as_slice())).max(1.0);
+        (drop / squared, mode.centred_at(point))
+    };
+    let mut starts = Vec::from_iter(pairs.filter(|_| size <= 2 * BATCH).map(share_of_drop));
+    starts.sort_by(|a, b| a.0.total_cmp(&b.0));
+    starts.into_iter().take(2).map(|start| start.1).collect()
 }

@@ -93,6 +93,11 @@ impl Tally {
         self.enough_hits.map_or(BATCH, |_| COSTLY_BATCH)
     }
 
+    /// Whether it is a costly search of a nonlinear model, which has too few climbs to rely on chance.
+    pub fn wants_swaps(&self) -> bool {
+        self.enough_hits.is_some_and(|hits| hits > COSTLY_BATCH)
+    }
+
     /// A costly density is scanned only once it has shown several lesser maxima.
     pub fn wants_scans(&self) -> bool {
         self.enough_hits.is_none() || self.maxima.len() > 2
@@ -116,9 +121,9 @@ impl Tally {
             true => (count as f64).min(2.0 * (count as f64).sqrt()),
             false => NON_GAUSSIAN_PARTS * self.first_gap.min(1.0).powi(2),
         };
-        if let Some(least) = self.enough_hits {
+        if self.enough_hits.is_some() {
             let wanted = self.hits_wanted() + if is_multimodal { BATCH * count } else { 0 };
-            let is_cheap = least > COSTLY_BATCH && gradients < CHEAP_GRADIENTS;
+            let is_cheap = self.wants_swaps() && gradients < CHEAP_GRADIENTS;
             return self.hits
                 >= if is_cheap {
                     wanted.max(MAX_HITS)
