@@ -97,7 +97,10 @@ def polish_checks(races: Sequence[Race]) -> list[Check]:
     lead = median(entry.speedup("nuts-rs") for entry in races)
     least = median(entry.speedup(*NUTS_RS) for entry in races)
     note = f"({cell(least)} against its faster setting)"
-    return [_all_right(races), at_least("Polished, times faster than nuts-rs, median", lead, 2, note)]
+    return [
+        _all_right(races),
+        at_least("Polished, times faster than nuts-rs, median", lead, 2, note),
+    ]
 
 
 def _table(races: Sequence[Race]) -> str:

@@ -84,7 +84,9 @@ def _time_ratio(entry: Race) -> float:
 
 def checks(races: Sequence[Race]) -> list[Check]:
     lacking = [r.case.name for r in races if not accuracy.is_good(r.runs[OURS])]
-    found = [at_most("Models that are not `good` on every seed", len(lacking), 0, " ".join(lacking))]
+    found = [
+        at_most("Models that are not `good` on every seed", len(lacking), 0, " ".join(lacking))
+    ]
 
     def largest(what: str, values: list[tuple[float, str]], limit: float) -> Check:
         known = [pair for pair in values if not math.isnan(pair[0])]
