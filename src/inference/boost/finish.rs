@@ -9,6 +9,9 @@ use crate::inference::diagnostics::{Assessment, SHIFT, assess};
 use crate::inference::numerics::Rng;
 use crate::inference::{FitError, Mixture, StopReason};
 
+/// A shift above this is too near the verdict's limit to be passed on few draws.
+const DOUBTFUL_SHIFT: f64 = 0.6 * SHIFT.rough;
+
 pub fn finish(
     cx: &Context,
     budget: &Budget,
@@ -46,6 +49,12 @@ pub fn finish(
     if is_changed || !is_cut_short {
         *assessment = reassess(cx, mixture, assessment, rng)?;
     }
+    if !is_cut_short
+        && cx.effort.is_correction_free()
+        && assessment.diagnostics.moment_shift > DOUBTFUL_SHIFT
+    {
+        *stop_reason = StopReason::CorrectionCheaper;
+    }
     if is_changed {
         progress.report(cx, mixture, assessment);
     }
@@ -65,7 +74,8 @@ fn reassess(
         false => effort.assessment_draws,
     };
     let fresh = assess(cx, mixture, draws, rng.seed())?;
-    if effort.doubtful_draws > draws && fresh.diagnostics.moment_shift > 0.75 * SHIFT.rough {
+    let is_doubtful = fresh.diagnostics.moment_shift > DOUBTFUL_SHIFT;
+    if is_doubtful && effort.doubtful_draws > draws && !effort.is_correction_free() {
         return assess(cx, mixture, effort.doubtful_draws, rng.seed());
     }
     Ok(fresh)

@@ -97,6 +97,11 @@ impl Effort {
         ..Self::DENSE
     };
 
+    /// Whether a correction will follow, and costs no more than drawing without one.
+    pub fn is_correction_free(&self) -> bool {
+        self.correction.is_some_and(|costs| costs.gap.is_none())
+    }
+
     pub fn of(family: Family) -> Self {
         match family {
             Family::Dense => Self::DENSE,
