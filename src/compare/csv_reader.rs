@@ -23,6 +23,17 @@ pub struct DrawsFile {
 #[derive(Default)]
 pub struct Settings(HashMap<String, String>);
 
+impl DrawsFile {
+    /// Rows that were resampled by importance weights are worth fewer independent draws.
+    pub fn effective_draws(&self) -> usize {
+        let worth = self
+            .settings
+            .get("bvi_weighted_ess")
+            .and_then(|text| text.parse::<f64>().ok());
+        worth.map_or(self.draws, |worth| (worth as usize).max(1).min(self.draws))
+    }
+}
+
 impl Settings {
     pub fn get(&self, key: &str) -> Option<&str> {
         self.0.get(key).map(String::as_str)

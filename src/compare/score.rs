@@ -93,7 +93,7 @@ impl FitScore {
             )));
         }
 
-        let replicates = noise::replicates(fit.draws, reference.draws, columns.len());
+        let replicates = noise::replicates(fit.effective_draws(), reference.draws, columns.len());
         let noise = (scored.par_iter().zip(&columns))
             .map(|(theirs, score)| column_noise(theirs, score.reference_sd, &replicates))
             .collect::<Vec<_>>();

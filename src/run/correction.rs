@@ -17,6 +17,7 @@ impl Correction {
         }
     }
 
+    #[cfg(feature = "plots")]
     pub(super) fn sentence(&self) -> &'static str {
         match self.method {
             Method::Weights(_) => "The draws are corrected by importance weights.",
