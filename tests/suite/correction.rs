@@ -96,9 +96,7 @@ fn the_drift_of_thousands_of_locals_corrects_the_globals() {
     let mut exact = Moments::default();
     grid(-0.9, -0.3, 120).for_each(|at| exact.add((log_p(at) - log_p(-0.6)).exp(), at, 0.0));
     let fit = "--model m.stan --data d.json --seed 1 --draws 4000 --integrate-out parent,child";
-    folder
-        .run(fit)
-        .exits(0, &["Verdict: good", "corrected by the drift"]);
+    folder.run(fit).exits(0, &["Verdict: good", "the drift of"]);
     let csv = folder.csv("output.csv");
     csv.assert_moments("log_tau", exact.mean(), exact.sd(), BIAS);
     assert_eq!(csv.key("bvi_log_marginal_likelihood_reliable"), "0");
