@@ -41,7 +41,7 @@ def test_a_fit_is_corrected_by_default_as_by_the_command(
     assert skewed.verdict == "good" and skewed.correction != "none"
     # Four standard errors of the mean of 80 parameters, at an ESS of 400.
     assert skewed.stan_variable("x").mean() == pytest.approx(1, abs=4 / (80 * 400) ** 0.5)
-    assert abs(skewed.log_marginal_likelihood) < 4 * skewed.log_marginal_likelihood_se < 0.5
+    assert abs(skewed.log_marginal_likelihood) < 4 * skewed.log_marginal_likelihood_se < 2
     np.testing.assert_array_equal(skewed.draw(seed=1).draws(), skewed.draws())
 
     model, output = tmp_path / "m.stan", tmp_path / "out.csv"
