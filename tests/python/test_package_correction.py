@@ -72,7 +72,8 @@ def test_a_corrected_fit_writes_the_same_csv_after_pickling(
 
     with pytest.warns(bvi_stan.VerdictWarning):
         starved = bvi_stan.fit(code=CORRELATED, covariance="diagonal", max_components=1, seed=1)
-    fits = [starved, starved.draw(seed=1), bvi_stan.fit(code=SCHOOLS, seed=1), skewed]
+        drawn = starved.draw(seed=1)
+    fits = [starved, drawn, bvi_stan.fit(code=SCHOOLS, seed=1), skewed]
     assert [fit.correction for fit in fits] == ["none", "none", "weights", "chains"]
     for fit in fits:
         assert written(pickle.loads(pickle.dumps(fit))) == written(fit)

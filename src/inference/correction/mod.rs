@@ -118,7 +118,7 @@ impl Task<'_> {
         if self.findings.iter().all(|it| lasts(&it)) || self.cx.halted().is_some() {
             return Ok(None);
         }
-        let began = self.cx.target.gradient_count();
+        let began = self.begin()?;
         let found = match self.locals {
             None => self.weighted_on(&self.cx.target),
             Some(_) if self.findings.contains(&MANY_SOLVES_FAILED) => None,
@@ -146,7 +146,7 @@ impl Task<'_> {
 
     /// `None` if the chains could not start, or were stopped before they had anything to show.
     pub fn by_chains(&self) -> Result<Option<Correction>, FitError> {
-        let (cx, began) = (self.cx, self.cx.target.gradient_count());
+        let (cx, began) = (self.cx, self.begin()?);
         cx.report(Stage::Chains, None);
         let locals = self
             .locals
@@ -167,6 +167,14 @@ impl Task<'_> {
             Some(sampled) => self.sampled(sampled, began).map(Some),
             None => self.by_nuts(),
         }
+    }
+
+    /// The gradients so far. A saved fit first rebuilds its conditionals, which a new one has already.
+    fn begin(&self) -> Result<u64, FitError> {
+        if let Some(locals) = self.locals {
+            locals.conditionals(self.cx)?;
+        }
+        Ok(self.cx.target.gradient_count())
     }
 
     fn by_nuts(&self) -> Result<Option<Correction>, FitError> {
