@@ -72,6 +72,7 @@ def test_a_corrected_fit_writes_the_same_csv_after_pickling(
 
     with pytest.warns(bvi_stan.VerdictWarning):
         starved = bvi_stan.fit(code=CORRELATED, covariance="diagonal", max_components=1, seed=1)
+    with pytest.warns(bvi_stan.VerdictWarning):
         drawn = starved.draw(seed=1)
     fits = [starved, drawn, bvi_stan.fit(code=SCHOOLS, seed=1), skewed]
     assert [fit.correction for fit in fits] == ["none", "none", "weights", "chains"]
