@@ -28,15 +28,23 @@ const WEIGHTS: usize = 4;
 /// number is for draws that will be weighted: its square is about what it adds to their log variance.
 const MAX_INTERPOLATION_ERROR: (f64, f64) = (0.3, 0.45);
 
+/// What may stand in for a solve, the cheapest first: the interpolated factor, the interpolated
+/// natural parameters, and the first with a step of Newton's method.
+const SHORTCUTS: [Shortcut; 3] = [
+    |interpolant, _, u| Some(interpolant.at(u)),
+    Interpolant::naturally_at,
+    |interpolant, given, u| given.recentred(interpolant.at(u)),
+];
+type Shortcut = fn(&Interpolant, &Given, &[f64]) -> Option<Conditional>;
+
 pub struct Conditionals {
     pub solver: Solver,
     /// One for each mode of the globals.
     pub interpolants: Vec<Interpolant>,
-    /// They stand in for a solve if no whitened global is further out than the first number, and
-    /// up to the second if one gradient corrects their mean.
-    reach: [f64; 2],
+    /// Each of the [`SHORTCUTS`] serves if no whitened global is further out than this.
+    reach: [f64; 3],
     /// The same for draws that will be weighted.
-    loose_reach: [f64; 2],
+    loose_reach: [f64; 3],
     /// About what the solves beyond both take, for each draw. Only a time limit consults it.
     pub time_per_draw: Duration,
     /// The median log ratio of the marginal to the mixture.
@@ -63,8 +71,8 @@ pub struct Located<'a> {
 /// One draw of the globals.
 struct Trial {
     distance: f64,
-    /// Of interpolating, without and with the correction.
-    errors: [f64; 2],
+    /// Of each of the [`SHORTCUTS`].
+    errors: [f64; 3],
     log_weight: f64,
     inner: Vec<f64>,
 }
@@ -79,8 +87,8 @@ impl Conditionals {
         let mut built = Self {
             solver,
             interpolants,
-            reach: [0.0; 2],
-            loose_reach: [0.0; 2],
+            reach: [0.0; 3],
+            loose_reach: [0.0; 3],
             time_per_draw: Duration::ZERO,
             typical_log_weight: 0.0,
             inner: InnerWeights::of(&[]),
@@ -94,20 +102,9 @@ impl Conditionals {
         };
         let mut trials: Vec<Trial> = (0..count).into_par_iter().map(trial).collect();
         trials.sort_by(|a, b| a.distance.total_cmp(&b.distance));
-        let reach = |most: f64| {
-            [0, 1].map(|kind| {
-                let is_accurate = |near: &&[Trial]| {
-                    near.iter().map(|trial| trial.errors[kind]).sum::<f64>() < most * WINDOW as f64
-                };
-                let furthest = trials.windows(WINDOW).take_while(is_accurate).last();
-                furthest.map_or(0.0, |near| near[WINDOW - 1].distance)
-            })
-        };
-        (built.reach, built.loose_reach) = (
-            reach(MAX_INTERPOLATION_ERROR.0),
-            reach(MAX_INTERPOLATION_ERROR.1),
-        );
-        let beyond = |trial: &&Trial| trial.distance > built.reach[0].max(built.reach[1]);
+        built.reach = reach(&trials, MAX_INTERPOLATION_ERROR.0);
+        built.loose_reach = reach(&trials, MAX_INTERPOLATION_ERROR.1);
+        let beyond = |trial: &&Trial| trial.distance > furthest(&built.reach);
         let solved_share = trials.iter().filter(beyond).count() as f64 / count as f64;
         built.time_per_draw = (cx.elapsed() - began).mul_f64(solved_share / count as f64);
         built.typical_log_weight =
@@ -122,35 +119,30 @@ impl Conditionals {
         let u = nearest.whitened(globals.as_slice());
         let mut trial = Trial {
             distance: furthest(&u),
-            errors: [f64::INFINITY; 2],
+            errors: [f64::INFINITY; 3],
             log_weight: f64::NEG_INFINITY,
             inner: Vec::new(),
         };
-        let Ok(Located {
-            given,
-            conditional: exact,
-            ..
-        }) = self.at(target, globals.as_slice())
-        else {
+        let Ok(given) = Given::new(target, &self.solver, globals.as_slice()) else {
             return trial;
         };
         // The inner weights are relative to the marginal that was boosted.
-        let Ok(log_marginal) = given
-            .mode(&exact.guess())
-            .and_then(|top| given.log_density(&top))
-        else {
+        let solved = nearest.starting(&u, |start| {
+            let top = given.mode(start)?;
+            Ok((given.log_density(&top)?, top))
+        });
+        let Ok((log_marginal, top)) = solved else {
             return trial;
         };
+        let exact = Conditional::new(pattern, top.mode(), top.factor, nearest.adjustment(&u));
         let noise = rng.normal_vector(pattern.size());
         let place = |conditional: &Conditional| conditional.place(pattern, noise.as_slice()).locals;
-        let (placed, guess) = (place(&exact), nearest.at(&u));
-        let error = |guess: &Conditional| {
-            exact
-                .squared_distance(pattern, &placed, &place(guess))
-                .sqrt()
-        };
-        trial.errors[0] = error(&guess);
-        trial.errors[1] = (given.recentred(guess)).map_or(f64::INFINITY, |guess| error(&guess));
+        let placed = place(&exact);
+        let error = |guess| exact.squared_distance(pattern, &placed, &place(&guess));
+        trial.errors = SHORTCUTS.map(|shortcut| {
+            let squared = shortcut(nearest, &given, &u).map(error);
+            squared.unwrap_or(f64::INFINITY).sqrt()
+        });
         trial.log_weight = log_marginal - mixture.log_density(globals.as_slice());
         let draws = given.pairs(&exact, WEIGHTS / 2, 0.0, &mut rng);
         trial.inner = Vec::from_iter(draws.iter().map(|it| it.log_p - it.log_q - log_marginal));
@@ -182,14 +174,11 @@ impl Conditionals {
         Marginal::new(target, &self.solver, &self.interpolants)
     }
 
-    fn locate<'a>(&self, given: Given<'a>, reach: [f64; 2]) -> Result<Located<'a>, Failure> {
+    fn locate<'a>(&self, given: Given<'a>, reach: [f64; 3]) -> Result<Located<'a>, Failure> {
         let nearest = Interpolant::nearest(&self.interpolants, given.globals);
         let u = nearest.whitened(given.globals);
-        let interpolated = match reach.map(|reach| furthest(&u) < reach) {
-            [true, _] => Some(nearest.at(&u)),
-            [_, true] => given.recentred(nearest.at(&u)),
-            _ => None,
-        };
+        let shortcut = reach.iter().position(|&reach| furthest(&u) < reach);
+        let interpolated = shortcut.and_then(|at| SHORTCUTS[at](nearest, &given, &u));
         let (conditional, log_marginal) = match interpolated {
             Some(conditional) => (conditional, None),
             None => {
@@ -236,6 +225,22 @@ impl InnerWeights {
             log_mean: (log_mean, standard_error),
         }
     }
+}
+
+/// How far out each shortcut errs by less than `most`, from `trials` in the order of their distance.
+/// Beyond the last of them, the error of a quadratic is taken to grow as the cube of the distance.
+fn reach(trials: &[Trial], most: f64) -> [f64; 3] {
+    std::array::from_fn(|shortcut| {
+        let (mut reach, mut error) = (0.0, 0.0);
+        for near in trials.windows(WINDOW) {
+            error = near.iter().map(|it| it.errors[shortcut]).sum::<f64>() / WINDOW as f64;
+            if error.is_nan() || error > most {
+                return reach;
+            }
+            reach = near[WINDOW - 1].distance;
+        }
+        reach.max(trials[trials.len() - WINDOW / 2].distance * (most / error).cbrt())
+    })
 }
 
 /// How far out the furthest of the whitened globals `u` is.

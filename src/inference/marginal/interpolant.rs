@@ -64,14 +64,18 @@ impl Interpolant {
         frame: Gaussian,
         start: &Guess,
     ) -> Result<Self, Failure> {
-        let centre = Self::solve(target, solver, frame.mean.as_slice(), start)?;
-        let (parameters, size) = (centre.to_parameters(), frame.dimension());
+        let solve = |globals: &Vector, start: &Guess| {
+            let given = Given::new(target, solver, globals.as_slice())?;
+            let top = given.mode(start)?;
+            let conditional = given.solution(&top, PROBES)?.conditional;
+            let natural = given.natural_parameters(&top).ok_or(Failure::NoMode)?;
+            Ok(([conditional.to_parameters(), natural].concat(), conditional))
+        };
+        let ((parameters, centre), size) = (solve(&frame.mean, start)?, frame.dimension());
         let along = |axis: usize| {
             let at = |offset: f64| {
                 let u = Vector::from_fn(size, |i, _| if i == axis { offset } else { 0.0 });
-                let globals = frame.point(u.as_slice());
-                let found = Self::solve(target, solver, globals.as_slice(), &centre.guess());
-                found.map(|found| found.to_parameters())
+                solve(&frame.point(u.as_slice()), &centre.guess()).map(|found| found.0)
             };
             let (Ok(mut linear), Ok(mut square)) = rayon::join(|| at(OFFSET), || at(-OFFSET))
             else {
@@ -128,8 +132,15 @@ impl Interpolant {
 
     /// The conditional at the whitened globals `u`.
     pub fn at(&self, u: &[f64]) -> Conditional {
-        let all = self.values(0..self.parameters.len(), u, f64::INFINITY);
+        let all = self.values(0..self.centre.parameter_count(), u, f64::INFINITY);
         self.centre.with_parameters(&all)
+    }
+
+    /// The conditional from its natural parameters, which takes a factorisation. They hold only
+    /// the likelihood, so the prior's part is exact however far a scale has moved.
+    pub fn naturally_at(&self, given: &Given, u: &[f64]) -> Option<Conditional> {
+        let which = self.centre.parameter_count()..self.parameters.len();
+        given.with_natural(&self.values(which, u, f64::INFINITY), self.adjustment(u))
     }
 
     /// Some of the parameters, with each of `u` held within `bound`.
@@ -156,7 +167,7 @@ impl Interpolant {
 
     /// It levels off where a scale vanishes, and so is not extrapolated.
     pub fn adjustment(&self, u: &[f64]) -> Adjustment {
-        let which = self.centre.mode_parameters().end..self.parameters.len();
+        let which = self.centre.mode_parameters().end..self.centre.parameter_count();
         self.centre
             .adjustment
             .with_parameters(&self.values(which, u, OFFSET))

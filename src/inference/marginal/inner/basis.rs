@@ -124,9 +124,9 @@ impl Basis {
     }
 
     /// The entries of the precision.
-    pub fn entries(&self, given: &Given, combination: &Combination) -> Vec<f64> {
+    pub fn entries(&self, given: &Given, coefficients: &[f64]) -> Vec<f64> {
         let mut entries = vec![0.0; given.solver.structure().rows.len()];
-        for (hessian, &coefficient) in self.hessians.iter().zip(&combination.coefficients) {
+        for (hessian, &coefficient) in self.hessians.iter().zip(coefficients) {
             add_scaled(&mut entries, coefficient, hessian);
         }
         (given.scaling).add_prior(1.0, &mut entries, self.reference.scales.len());

@@ -4,7 +4,7 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use super::factor::Pattern;
+use super::factor::{Factor, Pattern};
 use super::leaves::Leaf;
 use super::newton::Maximum;
 use super::skew::{asymmetry_for, skewed};
@@ -82,18 +82,14 @@ pub struct Placed {
 }
 
 impl Conditional {
-    pub(super) fn new(pattern: &Pattern, top: &Maximum, adjustment: Adjustment) -> Self {
-        let mode = moved(&top.point, 1.0, &top.step);
-        let mut scales = top.factor.scales.clone();
+    pub fn new(pattern: &Pattern, mode: Vec<f64>, factor: Factor, adjustment: Adjustment) -> Self {
+        let shift = factor.unwhiten(pattern, adjustment.shift.clone());
+        let Factor { mut scales, lower } = factor;
         (scales.iter_mut().zip(&adjustment.log_widths))
             .for_each(|(scale, log)| *scale *= log.exp());
         Self {
-            mean: moved(
-                &mode,
-                1.0,
-                &top.factor.unwhiten(pattern, adjustment.shift.clone()),
-            ),
-            lower: top.factor.lower.clone(),
+            mean: moved(&mode, 1.0, &shift),
+            lower,
             scales,
             mode,
             adjustment,
@@ -215,6 +211,11 @@ impl Conditional {
     pub fn mode_parameters(&self) -> Range<usize> {
         let first = 2 * self.mean.len() + self.lower.len();
         first..first + self.mode.len()
+    }
+
+    pub fn parameter_count(&self) -> usize {
+        let Adjustment { shift, skews, .. } = &self.adjustment;
+        self.mode_parameters().end + shift.len() + 2 * skews.len() + 1
     }
 
     /// The inverse of [`Self::to_parameters`], for a conditional of the same sizes as this one.

@@ -135,13 +135,11 @@ impl<'a> Given<'a> {
     pub fn solution(&self, top: &Maximum, probes: Probes) -> Result<Solution, Failure> {
         let leaves = self.leaves(top).ok_or(Failure::NoMode)?;
         let (gradient, shift) = (self.expectations(top, &leaves, probes)).ok_or(Failure::NoMode)?;
+        let pattern = self.solver.pattern();
+        let adjustment = Adjustment::new(pattern, top, &leaves, shift);
         Ok(Solution {
             log_density: log_integral(top, &leaves),
-            conditional: Conditional::new(
-                self.solver.pattern(),
-                top,
-                Adjustment::new(self.solver.pattern(), top, &leaves, shift),
-            ),
+            conditional: Conditional::new(pattern, top.mode(), top.factor.clone(), adjustment),
             gradient,
         })
     }
@@ -155,10 +153,28 @@ impl<'a> Given<'a> {
     ) -> Result<(Conditional, f64), Failure> {
         let top = self.maximise(start, DRAWS_TOLERANCE * self.misfit / MISFIT)?;
         let log_density = top.log_laplace() + adjustment.log_ratio;
-        Ok((
-            Conditional::new(self.solver.pattern(), &top, adjustment),
-            log_density,
-        ))
+        let found = Conditional::new(self.solver.pattern(), top.mode(), top.factor, adjustment);
+        Ok((found, log_density))
+    }
+
+    /// The natural parameters of Laplace's approximation at `top`: `Q m`, and then the coefficients
+    /// of `Q` in the basis. Neither holds the prior's part of `Q`.
+    pub fn natural_parameters(&self, top: &Maximum) -> Option<Vec<f64>> {
+        let basis = self.solver.basis.as_ref()?;
+        let coefficients = basis.fit(self, &top.point, &top.centre)?.coefficients;
+        let entries = basis.entries(self, &coefficients);
+        let product = self.solver.structure().product(&entries, &top.mode());
+        Some([product, coefficients].concat())
+    }
+
+    /// The conditional that has such parameters, which takes no gradient.
+    pub fn with_natural(&self, parameters: &[f64], adjustment: Adjustment) -> Option<Conditional> {
+        let (pattern, basis) = (self.solver.pattern(), self.solver.basis.as_ref()?);
+        let (product, coefficients) = parameters.split_at(pattern.size());
+        let entries = basis.entries(self, coefficients);
+        let factor = self.solver.form.factor(&entries)?;
+        let mode = factor.unwhiten(pattern, factor.whiten_gradient(pattern, product));
+        Some(Conditional::new(pattern, mode, factor, adjustment))
     }
 
     /// What quadrature adds to the marginal's log density, and the largest skewness of a leaf.

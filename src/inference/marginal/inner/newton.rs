@@ -18,6 +18,9 @@ const FEW_HESSIANS: usize = 5;
 /// An old factor is replaced once a step leaves more than this share of the squared distance.
 const SLOW: f64 = 0.2;
 
+/// Such a step, with its new factor, costs about this many gradients.
+const SLOW_STEP_COST: usize = 6;
+
 /// A precision from the basis serves at the mode below this [`Combination::misfit`].
 pub const MISFIT: f64 = 0.25;
 
@@ -49,6 +52,10 @@ impl Maximum {
     /// Laplace's approximation of the marginal's log density.
     pub fn log_laplace(&self) -> f64 {
         self.height + self.factor.log_volume()
+    }
+
+    pub fn mode(&self) -> Vec<f64> {
+        moved(&self.point, 1.0, &self.step)
     }
 
     pub fn guess(&self) -> Guess<'_> {
@@ -87,6 +94,7 @@ impl Given<'_> {
         let (pattern, mut point) = (self.solver.pattern(), start.mode.clone());
         let mut precision = self.precision(&point, &centre, start.scales, None)?;
         let (mut is_fresh, mut last_squared, mut measured) = (true, f64::INFINITY, 0);
+        let mut slow_steps = 0;
         for _ in 0..MAX_STEPS {
             let whitened = precision.factor.whiten_gradient(pattern, &centre.by_locals);
             let squared = dot(&whitened, &whitened);
@@ -104,7 +112,13 @@ impl Given<'_> {
             if !is_fresh && !still_holds && (is_near || is_damped || squared > SLOW * last_squared)
             {
                 let scales = precision.factor.scales.clone();
-                precision = self.precision(&point, &centre, &scales, Some(precision))?;
+                // A basis may fit in all but a few effects, which then converge slowly. It is given
+                // up once it has cost about what a measurement does.
+                slow_steps += usize::from(!is_near);
+                precision = match slow_steps > 1 + self.solver.form.colours() / SLOW_STEP_COST {
+                    true => self.by_colours(&point, &centre, &scales)?,
+                    false => self.precision(&point, &centre, &scales, Some(precision))?,
+                };
                 measured += usize::from(!matches!(precision.origin, Origin::Basis(_)));
                 if self.solver.top.is_finite()
                     && measured * self.solver.form.colours() > MAX_COLOURS
@@ -211,7 +225,10 @@ impl Given<'_> {
                 Some((Origin::Basis(before), factor)) if is_same(&before, &fit, point.len()) => {
                     factor
                 }
-                _ => self.solver.form.factor(&basis.entries(self, &fit))?,
+                _ => self
+                    .solver
+                    .form
+                    .factor(&basis.entries(self, &fit.coefficients))?,
             };
             let origin = Origin::Basis(fit);
             Some(Precision { factor, origin })
