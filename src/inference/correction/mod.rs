@@ -155,9 +155,10 @@ impl Task<'_> {
         let jointly = conditionals
             .filter(|it| it.inner.variance < EVEN_VARIANCE)
             .and_then(|it| {
+                let marginal = it.marginal(&cx.target);
                 joint_updates::sample(
                     cx,
-                    (it, &self.proposal(it)),
+                    (it, &Proposal::new(self.mixture, &Evaluator::new(&marginal))),
                     self.rows,
                     self.seed(0),
                     self.on_chains,
@@ -212,12 +213,6 @@ impl Task<'_> {
         Rng::stream(self.seed ^ SEED_OFFSET, stream).seed()
     }
 
-    /// For the globals.
-    fn proposal(&self, conditionals: &Conditionals) -> Proposal {
-        let marginal = conditionals.marginal(&self.cx.target);
-        Proposal::new(self.mixture, &Evaluator::new(&marginal))
-    }
-
     fn weighted(&self, proposal: &Proposal, completion: Completion) -> Option<Correction> {
         let (draws, weighting) = resample(self.cx, proposal, &completion, self.rows, self.seed(1))?;
         Some(Correction {
@@ -261,8 +256,9 @@ impl Task<'_> {
                 .pairs(&located.conditional, pairs, defensive, rng),
             Err(_) => Vec::new(),
         };
+        let marginal = conditionals.marginal(&self.cx.target);
         self.weighted(
-            &self.proposal(conditionals),
+            &Proposal::new(self.mixture, &Evaluator::new(&marginal)),
             Completion {
                 cluster: &cluster,
                 size: 2 * pairs,

@@ -10,6 +10,8 @@
 //! (Owen and Zhou, 2000). The weight of a draw leaves out any component that was placed at that very
 //! draw. Otherwise every heavy draw would be cancelled by its own component, and the tails would shrink.
 
+use rayon::prelude::*;
+
 use super::profiles::Profiles;
 use crate::inference::Mixture;
 use crate::inference::context::Evaluator;
@@ -34,11 +36,11 @@ const HEAVY: f64 = 3.0;
 const NEW_COMPONENTS: usize = 12;
 const NEW_SHARE: (f64, f64) = (0.15, 0.3);
 
-/// A new component is moved only along the axes on which its draw is this many deviations out. In
-/// many dimensions, the rest of the draw's offset is noise that would waste the component.
-const OUTLYING: f64 = 1.5;
+/// Each is this many times as long in the direction of its tail.
+const NEW_STRETCH: f64 = 1.3;
 
-pub struct Proposal {
+pub struct Proposal<'a> {
+    target: &'a Evaluator<'a>,
     /// One Gaussian over each mode of the fit.
     pub modes: Vec<Gaussian>,
     first: Mixture,
@@ -78,10 +80,10 @@ impl Part<'_> {
     }
 }
 
-impl Proposal {
+impl<'a> Proposal<'a> {
     /// Each mode gets Gaussians that are wider all round, and others that are long in one coordinate
     /// each, since the logarithm of a scale has an exponential tail.
-    pub fn new(fit: &Mixture, target: &Evaluator) -> Self {
+    pub fn new(fit: &Mixture, target: &'a Evaluator<'a>) -> Self {
         let (weights, size) = (fit.weights(), fit.dimension());
         let (mut parts, mut modes) = (fit.to_parts(), Vec::new());
         for members in fit.clusters() {
@@ -92,10 +94,8 @@ impl Proposal {
                 .extend(WIDENINGS.map(|by| (weight, mode.scaled(1.0 + by / (size as f64).sqrt()))));
             for axis in (0..size).filter(|_| size <= STRETCHED.0) {
                 let unit = Matrix::from_fn(size, 1, |row, _| f64::from(row == axis));
-                let along = mode.shape.whiten_gradients(unit).normalize();
-                let loss = &along * along.transpose() * (1.0 - STRETCHED.1.powi(-2));
-                let stretched = mode.with_curvature(&(Matrix::identity(size, size) - loss));
-                parts.extend(stretched.map(|stretched| (weight / size as f64, stretched)));
+                let long = stretched(&mode, &mode.shape.whiten_gradients(unit), STRETCHED.1);
+                parts.push((weight / size as f64, long));
             }
             modes.push(mode);
         }
@@ -105,6 +105,7 @@ impl Proposal {
             .then(|| Profiles::new(&modes[0], target))
             .flatten();
         Self {
+            target,
             modes,
             first,
             profiles,
@@ -120,7 +121,7 @@ impl Proposal {
             let shares = Vec::from_iter(weights.iter().map(|weight| excess(weight) / total));
             let chosen = systematic(&shares, NEW_COMPONENTS, rng.uniform());
             let share = (2.0 * total).clamp(NEW_SHARE.0, NEW_SHARE.1);
-            parts.extend(chosen.chunk_by(|a, b| a == b).map(|same| Part {
+            parts.par_extend(chosen.par_chunk_by(|a, b| a == b).map(|same| Part {
                 size: share * same.len() as f64 / NEW_COMPONENTS as f64,
                 density: PartDensity::Mixture(Mixture::single(self.towards(&points[same[0]]))),
                 prompt: Some(same[0]),
@@ -142,12 +143,30 @@ impl Proposal {
         parts
     }
 
+    /// A component for the tail that `point` lies in. In whitened coordinates, a Gaussian with the
+    /// target's slope at `u` has its mean at `u + grad log p`. That drops the part of `u` that the fit
+    /// explains, which in many dimensions is noise that would waste the component.
     fn towards(&self, point: &Vector) -> Gaussian {
         let whitened = |mode: &Gaussian| mode.whitened(&column(point.as_slice()));
         let nearer =
             |a: &&Gaussian, b: &&Gaussian| whitened(a).norm().total_cmp(&whitened(b).norm());
         let mode = self.modes.iter().min_by(nearer).unwrap_or(&self.modes[0]);
-        let offset = whitened(mode).map(|u| if u.abs() > OUTLYING { u } else { 0.0 });
-        mode.centred_at(mode.point(offset.as_slice()))
+        let (u, found) = (whitened(mode), self.target.evaluate(point.as_slice()));
+        let slopes = found.map(|(_, gradient)| mode.shape.whiten_gradients(column(&gradient)));
+        let offset = slopes.map(|it| &u + it).filter(|it| it.norm() < u.norm());
+        let offset = offset.unwrap_or(u);
+        let centred = mode.centred_at(mode.point(offset.as_slice()));
+        stretched(&centred, &offset, NEW_STRETCH)
     }
+}
+
+/// `gaussian`, so many times as long in a whitened direction, if it has a dense covariance.
+fn stretched(gaussian: &Gaussian, direction: &Matrix, times: f64) -> Gaussian {
+    let (size, unit) = (gaussian.dimension(), direction.normalize());
+    let precision =
+        || Matrix::identity(size, size) - &unit * unit.transpose() * (1.0 - times.powi(-2));
+    let found = gaussian
+        .is_dense()
+        .then(|| gaussian.with_curvature(&precision()));
+    found.flatten().unwrap_or_else(|| gaussian.clone())
 }

@@ -26,9 +26,9 @@ const EFFECTIVE_DRAWS: f64 = 0.6;
 /// a tail would otherwise decide the extreme quantiles.
 const LARGEST_WEIGHT: f64 = 3.0;
 
-/// While some cluster has twice that, and fewer than this share of the clusters count, the pool grows
-/// up to the second multiple of the effective size.
-const PATIENCE: (f64, f64) = (0.58, 4.0);
+/// Heavy draws in a tail make one coordinate's mean worth far fewer draws than the pool is. While that
+/// is below this share of the effective size, the pool grows up to the second multiple of it.
+const PATIENCE: (f64, f64) = (0.5, 4.0);
 
 /// The first stage has this many clusters. Each later one adds at most the second share of the pool,
 /// so that the proposal has several stages in which to follow a tail.
@@ -136,9 +136,7 @@ pub fn resample(
             more = (clusters as f64 * (1.05 / share - 1.0).min(STAGES.1)) as usize;
             continue;
         }
-        // Heavy draws mark a tail that is still being followed, which is worth a little more.
-        let is_heavy = |weight: &f64| weight * wanted > 2.0 * LARGEST_WEIGHT;
-        let is_uneven = efficiency < PATIENCE.0 && totals.iter().any(is_heavy);
+        let is_uneven = worst_size(&pool.points, &totals) < PATIENCE.0 * wanted;
         if is_uneven && (clusters as f64) < PATIENCE.1 * wanted {
             more = (0.5 * STAGES.1 * clusters as f64) as usize;
             continue;
@@ -162,6 +160,19 @@ pub fn resample(
         let row = |at: usize| OwnedDraw::exact(pool.draws[at].point.clone(), pool.draws[at].log_p);
         return Some((chosen.into_iter().map(row).collect(), weighting));
     }
+}
+
+/// The independent draws that would give the worst coordinate's mean as well as these weighted
+/// points do: `sum of W (x - mean)^2 / sum of W^2 (x - mean)^2`.
+fn worst_size(points: &[Vector], weights: &[f64]) -> f64 {
+    let size = |at: usize| {
+        let values = Vec::from_iter(points.iter().map(|point| point[at]));
+        let mean = dot(&values, weights);
+        let terms =
+            Vec::from_iter((values.iter().zip(weights)).map(|(x, w)| w * (x - mean).powi(2)));
+        terms.iter().sum::<f64>() / dot(&terms, weights)
+    };
+    (0..points[0].len()).map(size).fold(f64::INFINITY, f64::min)
 }
 
 /// Scales down each cluster whose weights add up to more than `most` (Ionides, 2008).

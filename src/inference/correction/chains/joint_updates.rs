@@ -57,7 +57,7 @@ struct Walker {
 struct Kernel<'a> {
     cx: &'a Context<'a>,
     conditionals: &'a Conditionals,
-    proposal: &'a Proposal,
+    proposal: &'a Proposal<'a>,
     parts: Vec<Part<'a>>,
 }
 
