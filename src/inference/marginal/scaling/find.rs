@@ -1,5 +1,7 @@
 //! Finds, among a target's transformed quantities, those that make up `r = D(g) z`.
 
+use std::cell::LazyCell;
+
 use super::{Effects, Entry, Group, Row};
 use crate::inference::context::Evaluator;
 use crate::inference::marginal::structure::{Structure, find_inputs};
@@ -34,28 +36,30 @@ impl Effects {
         let outputs = target.transformed(&point)?;
 
         // A local is scaled if the globals change its slope in a quantity that is linear.
-        let (mut linear, mut is_scaled) = (Vec::new(), vec![false; size]);
+        let (mut linear, mut plain, mut is_scaled) = (Vec::new(), Vec::new(), vec![false; size]);
         for row in &all.rows {
             let terms = || (row.entries.clone()).map(|at| here[at] * locals[all.columns[at]]);
             let (offset, output) = (*offsets.get(row.output)?, *outputs.get(row.output)?);
             let magnitude = offset.abs() + terms().map(f64::abs).sum::<f64>();
             let is_linear = (offset + terms().sum::<f64>() - output).abs() <= ROUNDING * magnitude;
-            let changed = || {
-                row.entries
-                    .clone()
-                    .filter(|&at| differ(here[at], there[at]))
-            };
-            if is_linear && changed().next().is_some() {
-                changed().for_each(|at| is_scaled[all.columns[at]] = true);
+            let mut changed = Vec::from_iter(row.entries.clone());
+            changed.retain(|&at| is_linear && differ(here[at], there[at]));
+            (changed.iter()).for_each(|&at| is_scaled[all.columns[at]] = true);
+            if !changed.is_empty() {
                 linear.push(row);
+            } else if is_linear && here[row.entries.clone()] == [1.0] {
+                plain.push(row);
             }
         }
-        let among_scaled = |row: &&Row| {
+        let among_scaled = |row: &&Row| -> (usize, Vec<usize>) {
             let entries = row.entries.clone().filter(|&at| here[at] != 0.0);
             let columns = entries.map(|at| all.columns[at]).filter(|&j| is_scaled[j]);
             (row.output, columns.collect())
         };
-        let candidates = linear.iter().map(among_scaled).collect();
+        let mut candidates = Vec::from_iter(linear.iter().map(among_scaled));
+        candidates.sort_by_key(|(output, columns)| (columns.len(), *output));
+        // A slope that no data reach fits no row. As its own effect, it still has a known prior.
+        candidates.extend(plain.iter().map(among_scaled));
         let mut effects = Self::of(triangular(structure, candidates), size);
         effects.has_offsets = effects.rows.iter().any(|row| offsets[row.output] != 0.0);
         effects.pairs = effects.pairs_in(structure)?;
@@ -126,15 +130,9 @@ fn differ(one: f64, other: f64) -> bool {
 /// pattern of `z`, and `D^-1` that of `D`.
 fn triangular(
     structure: &Structure,
-    mut candidates: Vec<(usize, Vec<usize>)>,
+    candidates: Vec<(usize, Vec<usize>)>,
 ) -> Vec<(usize, Vec<usize>)> {
-    candidates.sort_by_key(|(output, columns)| (columns.len(), *output));
-    let has_blocks = candidates.last().is_some_and(|last| last.1.len() > 1);
-    let graph = if has_blocks {
-        structure.graph()
-    } else {
-        Vec::new()
-    };
+    let graph = LazyCell::new(|| structure.graph());
     let mut chosen: Vec<(usize, Vec<usize>)> = Vec::new();
     let mut row_of = vec![None::<usize>; structure.locals.len()];
     for (output, mut columns) in candidates {
