@@ -50,7 +50,7 @@ pub fn first_component(cx: &Context, init: &Init, rng: &mut Rng) -> Result<Refin
 pub fn from_laplace(cx: &Context, mixture: &Mixture, rng: &mut Rng) -> Refined {
     let schedule = Schedule {
         tolerance: 0.1,
-        iterations: 3 + cx.dimension / 8,
+        iterations: 2 + cx.dimension / 8,
         ..Schedule::ROUND
     };
     refine(cx, mixture.clone(), schedule, rng)

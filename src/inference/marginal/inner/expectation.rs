@@ -22,6 +22,8 @@
 //! interact, so one probe, `A` times their random signs, gives all their terms. Where several
 //! heights share a probe, what they do to one another is noise of mean zero (Hutchinson, 1989).
 
+use rayon::prelude::*;
+
 use super::factor::Pattern;
 use super::leaves::Leaf;
 use super::newton::Maximum;
@@ -79,10 +81,13 @@ impl Given<'_> {
         let (pattern, centre) = (self.solver.pattern(), &top.centre);
         let mut expected = centre.clone();
         let probes = self.probes(top, leaves.len(), probes);
-        for corner in (0..=probes.len()).filter(|_| !probes.is_empty()) {
+        let corners = (0..=probes.len())
+            .into_par_iter()
+            .filter(|_| !probes.is_empty());
+        let at = |corner| self.at_offset(&top.point, STEP, &simplex_corner(&probes, corner));
+        for found in corners.map(at).collect::<Vec<_>>() {
             let weight = 1.0 / ((probes.len() + 1) as f64 * STEP * STEP);
-            let offset = simplex_corner(&probes, corner);
-            expected.add(weight, &self.at_offset(&top.point, STEP, &offset)?);
+            expected.add(weight, &found?);
             expected.add(-weight, centre);
         }
         if !leaves.is_empty() {

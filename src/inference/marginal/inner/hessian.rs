@@ -37,7 +37,7 @@ impl Given<'_> {
             (change.iter_mut().zip(&centre.by_locals)).for_each(|(new, old)| *new = old - *new);
             Some(change)
         };
-        let differences = (0..*count).into_par_iter().with_min_len(4).map(difference);
+        let differences = (0..*count).into_par_iter().map(difference);
         let mut sums: Vec<Vec<f64>> = differences.collect::<Option<_>>()?;
         let mut entries = vec![0.0; structure.rows.len()];
         for j in 0..point.len() {
