@@ -73,10 +73,6 @@ impl Guide for Context<'_> {
 /// The step of a finite difference, in whitened coordinates.
 pub const DIFFERENCE_STEP: f64 = 1e-4;
 
-/// The steps tried in turn for an exact gradient, and for one that carries the error of a solve.
-const EXACT_STEPS: &[f64] = &[DIFFERENCE_STEP, -DIFFERENCE_STEP];
-const INEXACT_STEPS: &[f64] = &[0.3, -0.3, 0.01];
-
 /// A climb that is followed by a change of coordinates. It is short, since the new coordinates
 /// speed it more than further iterations do. A longer first step would try wilder values.
 pub const PASS: AscentLimits = AscentLimits {
@@ -126,11 +122,9 @@ pub fn climb(
         value
     };
     let mut abandon = |noise: &[f64], value| abandon(frame.point(noise).as_slice(), value);
-    let ascent = maximise(&mut whitened, frame.dimension(), limits, &mut abandon);
-    Ascent {
-        point: frame.point(ascent.point.as_slice()),
-        ..ascent
-    }
+    let mut ascent = maximise(&mut whitened, frame.dimension(), limits, &mut abandon);
+    ascent.point = frame.point(ascent.point.as_slice());
+    ascent
 }
 
 /// Minus the Hessian at the mean of `frame`, in its whitened coordinates.
@@ -150,31 +144,25 @@ fn hessian_columns<S: Surface, T: Send>(
     keep: impl Fn(usize, Vector) -> T + Sync,
 ) -> Vec<T> {
     let dimension = frame.dimension();
-    let steps = if surface.is_exact() {
-        EXACT_STEPS
-    } else {
-        INEXACT_STEPS
+    // Tried in turn. An inexact gradient carries the error of a solve.
+    let steps: &[f64] = match surface.is_exact() {
+        true => &[DIFFERENCE_STEP, -DIFFERENCE_STEP],
+        false => &[0.3, -0.3, 0.01],
     };
     let gradient_at = |noise: &Vector| {
-        let mut gradient = Matrix::zeros(dimension, 1);
-        let value = surface.at(
-            frame.point(noise.as_slice()).as_slice(),
-            gradient.as_mut_slice(),
-        );
+        let (point, mut gradient) = (frame.point(noise.as_slice()), Matrix::zeros(dimension, 1));
+        let value = surface.at(point.as_slice(), gradient.as_mut_slice());
         let whitened = frame.shape.whiten_gradients(gradient);
         value.is_finite().then(|| whitened.column(0).into_owned())
     };
     let centre = gradient_at(&Vector::zeros(dimension));
     let along = |axis: usize| {
-        let step_of =
-            |length| Vector::from_fn(dimension, |row, _| if row == axis { length } else { 0.0 });
-        let difference = (steps.iter())
-            .find_map(|&step| Some((centre.as_ref()? - gradient_at(&step_of(step))?) / step));
+        let unit = Vector::from_fn(dimension, |row, _| f64::from(row == axis));
+        let difference =
+            |step: f64| Some((centre.as_ref()? - gradient_at(&(&unit * step))?) / step);
+        let column = steps.iter().copied().find_map(difference);
         // With walls on both sides, the density is no wider than the step.
-        keep(
-            axis,
-            difference.unwrap_or_else(|| step_of(DIFFERENCE_STEP.powi(-2))),
-        )
+        keep(axis, column.unwrap_or(unit * DIFFERENCE_STEP.powi(-2)))
     };
     (0..dimension).into_par_iter().map(along).collect()
 }

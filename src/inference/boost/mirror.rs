@@ -40,10 +40,7 @@ pub fn symmetrise(mixture: &Mixture, group: &[Symmetry], room: usize) -> (Mixtur
 pub fn without_images(mixture: &Mixture, group: &[Symmetry]) -> Option<Mixture> {
     let (mut originals, mut images) = (Vec::new(), Vec::<Vec<f64>>::new());
     for (weight, gaussian) in mixture.parts() {
-        if !images
-            .iter()
-            .any(|image| gaussian.is_near(image, SAME_PEAK))
-        {
+        if !images.iter().any(|x| gaussian.is_near(x, SAME_PEAK)) {
             let mean = gaussian.mean.as_slice();
             images.extend(group[1..].iter().map(|symmetry| symmetry.apply(mean)));
             originals.push((weight, gaussian.clone()));

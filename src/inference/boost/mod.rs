@@ -16,19 +16,19 @@ use super::climb::Guide;
 use super::context::{Context, Ending, Progress, Stage};
 use super::diagnostics::improper;
 use super::numerics::Rng;
-use super::{FitError, Mixture, Options, StopReason};
+use super::{FitError, Mixture, Options};
 pub use refine::Refined;
 
 use budget::Budget;
 use finish::finish;
 use refine::{Schedule, measure, refine};
 use search::Modes;
-use stopping::{GROWTH, Iterate, StoppingRule};
+use stopping::{Iterate, StoppingRule};
 
 /// What is known of a density before it is boosted.
 pub struct Study {
-    /// At its heaviest mode.
-    first: Iterate,
+    /// It begins with a fit at the heaviest mode.
+    rule: StoppingRule,
     modes: Modes,
     /// The modes that matter, the heaviest first, if the search found any.
     pub found: Option<Mixture>,
@@ -71,7 +71,7 @@ pub fn study(
         budget.reserve_images(modes.group().len());
     }
     Ok(Study {
-        first: best,
+        rule: StoppingRule::new(best),
         found,
         modes,
         is_explored,
@@ -83,76 +83,27 @@ pub fn study(
 /// Rounds of boosting, and then the final weights, the mirror images and the evidence for the verdict.
 pub fn grow(
     cx: &Context,
-    study: Study,
+    mut study: Study,
     rng: &mut Rng,
     progress: &mut Progress,
 ) -> Result<Ending, FitError> {
-    let Study {
-        mut modes,
-        budget,
-        mut overflows,
-        ..
-    } = study;
-    let mut rule = StoppingRule::new(study.first);
-    let stop_reason = rounds(cx, &budget, &mut rule, &mut modes, rng, progress)?;
-    let is_spent = matches!(
-        stop_reason,
-        StopReason::WorkLimit | StopReason::ComponentLimit
-    );
-    let is_settled = is_spent && !budget.is_chosen && rule.is_settled();
-    let best = rule.best;
-    if progress.rounds.len() > 1 {
-        overflows = improper::check(cx, &best.mixture)?;
-    }
-    let log_normaliser = best.assessment.diagnostics.log_marginal_likelihood;
-    let ending = Ending {
-        mass_left_out: modes.mass_left_out(&best.mixture, log_normaliser),
-        mixture: best.mixture,
-        assessment: best.assessment,
-        explored: study.is_explored,
-        stop_reason,
-        is_settled,
-        overflows,
-    };
-    finish(cx, &budget, &modes, ending, rng, progress)
-}
-
-/// The boosting loop: propose, refine, assess. Modes that are waiting come first.
-fn rounds(
-    cx: &Context,
-    budget: &Budget,
-    rule: &mut StoppingRule,
-    modes: &mut Modes,
-    rng: &mut Rng,
-    progress: &mut Progress,
-) -> Result<StopReason, FitError> {
+    let (rule, modes, budget) = (&mut study.rule, &mut study.modes, &study.budget);
     let mut last_round_work = 0;
-    loop {
+    // Propose, refine, assess. Modes that are waiting come first.
+    let stop_reason = loop {
         let (best, waiting, began) = (&rule.best, modes.any_waiting(), cx.work());
-        let assessment = cx.effort.assessment_draws as f64;
-        // Half as many components again, each with a few iterations.
-        let least = (6 * cx.effort.pairs * (best.mixture.len() + 1)) as f64;
-        let next_round = GROWTH * (last_round_work as f64).max(least) + 0.5 * assessment;
-        // A correction needs its share of the time too.
-        let is_late = cx.effort.correction.is_some() && cx.is_past_half_time();
-        let finished = match rule.reason(cx) {
-            _ if waiting => None,
-            None if rule.is_correction_cheaper(cx, next_round) => {
-                Some(StopReason::CorrectionCheaper)
-            }
-            None if is_late => Some(StopReason::TimeLimit),
-            reason => reason,
-        };
+        let finished = (!waiting)
+            .then(|| rule.reason(cx, last_round_work))
+            .flatten();
         let spent = budget.spent(&best.mixture, began + last_round_work);
         if let Some(reason) = cx.halted().or(finished).or(spent) {
-            return Ok(reason);
+            break reason;
         }
         cx.report(Stage::Boosting, None);
         let (size, room) = (best.mixture.len(), budget.components - best.mixture.len());
-        let proposal = if waiting {
-            propose::with_modes(best, modes.take_waiting(size.min(room)))
-        } else {
-            propose::with_new_components(cx, best, room, rng)
+        let proposal = match waiting {
+            true => propose::with_modes(best, modes.take_waiting(size.min(room))),
+            false => propose::with_new_components(cx, best, room, rng),
         };
         let schedule = Schedule {
             support: best.assessment.support,
@@ -173,5 +124,6 @@ fn rounds(
         }
         progress.report(cx, &rule.best.mixture, &rule.best.assessment);
         last_round_work = cx.work() - began;
-    }
+    };
+    finish(cx, study, stop_reason, rng, progress)
 }

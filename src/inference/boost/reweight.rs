@@ -20,11 +20,7 @@ pub fn reweight(
     if mixture.len() == 1 || inefficiency.is_nan() || inefficiency >= INEFFICIENCY.poor {
         return Ok(None);
     }
-    let sampler = Sampler {
-        target: &cx.target,
-        mixture,
-        seed,
-    };
+    let sampler = Sampler::new(&cx.target, mixture, seed);
     let blocks = cx.effort.assessment_draws.div_ceil(sampler.width());
     let (mut sources, mut residuals) = (Vec::new(), Vec::new());
     // Enough for twice an assessment's draws to be effective.
@@ -33,9 +29,8 @@ pub fn reweight(
             return Ok(None);
         }
         let keep = |block: Block| (Vec::from_iter(block.residuals()), block.sources);
-        for (values, components) in
-            sampler.map_blocks(batch * blocks..(batch + 1) * blocks, keep)?
-        {
+        let numbers = batch * blocks..(batch + 1) * blocks;
+        for (values, components) in sampler.map_blocks(numbers, keep)? {
             residuals.extend(values);
             sources.extend(components);
         }
@@ -46,10 +41,9 @@ pub fn reweight(
         totals[source] += weight * residuals.len() as f64;
         counts[source] += 1.0;
     }
-    let parts = mixture.to_parts().into_iter().enumerate();
-    Ok(Some(Mixture::from_parts(parts.map(
-        |(k, (weight, gaussian))| (weight * totals[k] / counts[k], gaussian),
-    ))))
+    let mut parts = mixture.to_parts();
+    (0..parts.len()).for_each(|k| parts[k].0 = parts[k].0 * totals[k] / counts[k]);
+    Ok(Some(Mixture::from_parts(parts)))
 }
 
 #[cfg(test)]
@@ -59,16 +53,14 @@ mod tests {
 
     #[test]
     fn a_mode_that_is_fitted_badly_still_gets_its_mass() {
-        with_context(
-            &normals(&[(0.7, -20.0, 1.0), (0.3, 20.0, 1.0)]),
-            |cx, rng| {
-                let fit = normals(&[(0.5, -20.0, 2.0), (0.5, 20.0, 1.0)]);
-                let evidence = iterate(cx, &fit, rng).assessment.diagnostics;
-                let weights = reweight(cx, &fit, &evidence, 1).unwrap().unwrap().weights();
-                // The first mode's weights have a relative variance of 4 / sqrt(7) - 1 on 4,000 draws,
-                // so its share has a standard error of 0.0024.
-                assert!((weights[0] - 0.7).abs() < 0.01, "{weights:?}");
-            },
-        );
+        let target = normals(&[(0.7, -20.0, 1.0), (0.3, 20.0, 1.0)]);
+        with_context(&target, |cx, rng| {
+            let fit = normals(&[(0.5, -20.0, 2.0), (0.5, 20.0, 1.0)]);
+            let evidence = iterate(cx, &fit, rng).assessment.diagnostics;
+            let weights = reweight(cx, &fit, &evidence, 1).unwrap().unwrap().weights();
+            // The first mode's weights have a relative variance of 4 / sqrt(7) - 1 on 4,000 draws,
+            // so its share has a standard error of 0.0024.
+            assert!((weights[0] - 0.7).abs() < 0.01, "{weights:?}");
+        });
     }
 }

@@ -1,7 +1,7 @@
 //! The stopping rule: which round's mixture to keep, and when more rounds would be wasted.
 
 use super::refine::Refined;
-use crate::inference::context::Context;
+use crate::inference::context::{Context, Costs};
 use crate::inference::diagnostics::{Assessment, SHIFT, assess};
 use crate::inference::mixture::NEGLIGIBLE_MASS;
 use crate::inference::{FitError, Mixture, StopReason};
@@ -24,7 +24,7 @@ const FIRST_DECAY: f64 = 0.5;
 const SLOWEST_DECAY: f64 = 0.8;
 
 /// Each round takes this many times the work of the last.
-pub const GROWTH: f64 = 1.5;
+const GROWTH: f64 = 1.5;
 
 /// A round's mixture with the evidence on it.
 pub struct Iterate {
@@ -92,19 +92,16 @@ impl StoppingRule {
         // The cap keeps a wild mixture from passing on the strength of its own noise.
         let margin = 2.0 * old.elbo_se.hypot(new.elbo_se.min(2.0 * old.elbo_se));
         let is_kept = new.elbo > old.elbo - margin;
-        let left = if is_kept {
-            (new.gap / old.gap).min(1.0)
-        } else {
-            1.0
-        };
-        self.decay = 0.5 * (self.decay + left);
+        let mut left = 1.0;
         if is_kept {
+            left = (new.gap / old.gap).min(1.0);
             self.change = largest_change(&self.best.mixture, &next.mixture);
             self.gain = if adds_modes { 0.0 } else { new.elbo - old.elbo };
             self.best = next;
         } else {
             self.losses += 1;
         }
+        self.decay = 0.5 * (self.decay + left);
         let elbo = self.best.assessment.robust.elbo;
         if elbo > self.reference_elbo + margin || adds_modes {
             (self.reference_elbo, self.idle_rounds) = (elbo, 0);
@@ -120,7 +117,8 @@ impl StoppingRule {
         1.0 + 0.5 * (self.losses + self.idle_rounds) as f64
     }
 
-    pub fn reason(&self, cx: &Context) -> Option<StopReason> {
+    /// Why no round should follow the last, which took this work.
+    pub fn reason(&self, cx: &Context, last_round_work: u64) -> Option<StopReason> {
         let evidence = &self.best.assessment;
         let (gap, shift) = (evidence.robust.gap, evidence.clear_shift);
         let (tolerance, components) = (cx.effort.gap_tolerance, self.best.mixture.len());
@@ -133,9 +131,15 @@ impl StoppingRule {
             }
         };
         if is_close {
-            return Some(StopReason::Converged);
+            Some(StopReason::Converged)
+        } else if self.idle_rounds >= cx.effort.patience {
+            Some(StopReason::Stalled)
+        } else if self.is_correction_cheaper(cx, cx.effort.correction?, last_round_work) {
+            Some(StopReason::CorrectionCheaper)
+        } else {
+            // A correction needs its share of the time too.
+            cx.is_past_half_time().then_some(StopReason::TimeLimit)
         }
-        (self.idle_rounds >= cx.effort.patience).then_some(StopReason::Stalled)
     }
 
     /// Whether the last round left the marginals where they were.
@@ -143,24 +147,19 @@ impl StoppingRule {
         self.change < SHIFT.rough
     }
 
-    /// Whether to leave the rest to a correction, if the next round would take this work. The gap
-    /// falls by about one factor in each round, which gives the cost of needing none. Short of that,
-    /// a round may still pay for itself by evening the weights.
-    pub fn is_correction_cheaper(&self, cx: &Context, next_round: f64) -> bool {
-        let Some(costs) = cx.effort.correction else {
-            return false;
-        };
-        let Assessment {
-            diagnostics,
-            robust,
-            ..
-        } = &self.best.assessment;
-        let distance = |goal: f64| (robust.gap / goal).max(diagnostics.moment_shift / SHIFT.rough);
+    /// Whether to leave the rest to a correction. The gap falls by about one factor in each round, which
+    /// gives the cost of needing none. Short of that, a round may still pay for itself by evening the weights.
+    fn is_correction_cheaper(&self, cx: &Context, costs: Costs, last_round_work: u64) -> bool {
+        // Half as many components again, each with a few iterations.
+        let least = 6 * cx.effort.pairs * (self.best.mixture.len() + 1);
+        let refinement = GROWTH * last_round_work.max(least as u64) as f64;
+        let next_round = refinement + 0.5 * cx.effort.assessment_draws as f64;
+        let evidence = &self.best.assessment;
+        let (gap, diagnostics) = (evidence.robust.gap, &evidence.diagnostics);
+        let distance = |goal: f64| (gap / goal).max(diagnostics.moment_shift / SHIFT.rough);
         let rounds = |goal: f64| distance(goal).max(1.0).ln() / -self.decay.min(SLOWEST_DECAY).ln();
         let cost_of = |rounds: f64| next_round * (GROWTH.powf(rounds) - 1.0) / (GROWTH - 1.0);
-        let to_good = costs
-            .gap
-            .map_or(f64::INFINITY, |goal| cost_of(rounds(goal)));
+        let to_good = costs.gap.map(rounds).map_or(f64::INFINITY, cost_of);
         let gradients_for_each = (cx.gradients() as f64 / cx.work().max(1) as f64).max(1.0);
         let chains = costs.chains / gradients_for_each * self.best.mixture.clusters().len() as f64;
         let cost = |efficiency: f64| chains.min(costs.weights / efficiency);
@@ -187,7 +186,7 @@ mod tests {
         let target = normals(&[(1.0, 3.0, 2.0)]);
         with_context(&target, |cx, rng| {
             let rule = StoppingRule::new(iterate(cx, &target, rng));
-            assert_eq!(rule.reason(cx), Some(StopReason::Converged));
+            assert_eq!(rule.reason(cx, 0), Some(StopReason::Converged));
         });
     }
 
@@ -199,10 +198,10 @@ mod tests {
             let mut rule = StoppingRule::new(at(3.0));
             rule.offer(at(1.0), false);
             for _ in 0..cx.effort.patience {
-                assert_eq!(rule.reason(cx), None);
+                assert_eq!(rule.reason(cx, 0), None);
                 assert!(!rule.offer(at(2.0), false));
             }
-            assert_eq!(rule.reason(cx), Some(StopReason::Stalled));
+            assert_eq!(rule.reason(cx, 0), Some(StopReason::Stalled));
             let best = rule.best.assessment.diagnostics;
             assert!((best.elbo + 0.5).abs() < 4.0 * best.elbo_se);
             assert_eq!((rule.change, rule.draws()), (2.0, 4.0));

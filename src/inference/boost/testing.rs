@@ -3,7 +3,7 @@
 use super::refine::measure;
 use super::stopping::Iterate;
 use crate::inference::context::Context;
-use crate::inference::mixture::{Dense, Family, Gaussian, Shape};
+use crate::inference::mixture::{Family, Gaussian};
 use crate::inference::numerics::{Matrix, Rng, Vector};
 use crate::inference::{Mixture, Options, Target, TargetError};
 
@@ -31,38 +31,26 @@ pub fn with_context(mixture: &Mixture, test: impl FnOnce(&Context, &mut Rng)) {
 }
 
 pub fn with_target(target: &dyn Target, family: Family, test: impl FnOnce(&Context, &mut Rng)) {
-    test(
-        &Context::new(target, family, &Options::default()),
-        &mut Rng::new(1),
-    );
+    let options = Options::default();
+    test(&Context::new(target, family, &options), &mut Rng::new(1));
 }
 
 /// A mixture on the line, from each component's weight, mean and standard deviation.
 pub fn normals(parts: &[(f64, f64, f64)]) -> Mixture {
-    Mixture::from_parts(
-        parts
-            .iter()
-            .map(|&(weight, mean, sd)| (weight, gaussian(&[mean], &[sd]))),
-    )
+    let part = |&(weight, mean, sd): &(f64, f64, f64)| (weight, gaussian(&[mean], &[sd]));
+    Mixture::from_parts(parts.iter().map(part))
 }
 
 /// `factor` is a lower triangular matrix, row by row.
 pub fn gaussian(mean: &[f64], factor: &[f64]) -> Gaussian {
     let factor = Matrix::from_row_slice(mean.len(), mean.len(), factor);
-    Gaussian::new(
-        Vector::from_column_slice(mean),
-        Shape::Dense(Dense::new(factor)),
-    )
+    Gaussian::dense(Vector::from_column_slice(mean), factor)
 }
 
 /// `KL(q, p)`.
 pub fn divergence(q: &Gaussian, p: &Gaussian) -> f64 {
-    let dimension = q.dimension();
-    let root = p
-        .shape
-        .whiten(q.shape.unwhiten(&Matrix::identity(dimension, dimension)));
-    let offset = p.whitened(&Matrix::from_columns(std::slice::from_ref(&q.mean)));
-    0.5 * (root.norm_squared() + offset.norm_squared() - dimension as f64) + q.log_peak - p.log_peak
+    let squares = p.shape.whiten(q.root()).norm_squared() + p.squared_distance(q.mean.as_slice());
+    0.5 * (squares - q.dimension() as f64) + q.log_peak - p.log_peak
 }
 
 pub fn iterate(cx: &Context, mixture: &Mixture, rng: &mut Rng) -> Iterate {

@@ -129,20 +129,15 @@ impl<'a> Evaluator<'a> {
 
     /// Fails if the target has reported a fatal error.
     pub fn health(&self) -> Result<(), FitError> {
-        match self.fatal.get() {
-            Some(message) => Err(FitError::Target(message.clone())),
-            None => Ok(()),
-        }
+        let message = self.fatal.get().cloned();
+        message.map(FitError::Target).map_or(Ok(()), Err)
     }
 
     fn uncounted_gradient(&self, point: &[f64], gradient: &mut [f64]) -> f64 {
         let value = self.checked(point, || {
             let value = self.target.log_density_gradient(point, gradient)?;
-            Ok(if all_finite(gradient) {
-                value
-            } else {
-                f64::NAN
-            })
+            let is_sound = all_finite(gradient);
+            Ok(if is_sound { value } else { f64::NAN })
         });
         if !value.is_finite() {
             gradient.fill(0.0);
@@ -156,17 +151,13 @@ impl<'a> Evaluator<'a> {
         }
         match call() {
             Ok(value) if value.is_finite() => return value,
-            Ok(_) => {
-                self.non_finite.fetch_add(1, Relaxed);
-            }
+            Ok(_) => _ = self.non_finite.fetch_add(1, Relaxed),
             Err(TargetError::Rejected(message)) => {
                 self.rejected.fetch_add(1, Relaxed);
                 let last = self.rejection_message.lock();
                 *last.unwrap_or_else(PoisonError::into_inner) = Some(message);
             }
-            Err(TargetError::Fatal(message)) => {
-                self.fatal.get_or_init(|| message);
-            }
+            Err(TargetError::Fatal(message)) => _ = self.fatal.set(message),
         }
         f64::NEG_INFINITY
     }

@@ -13,15 +13,11 @@ const TRIES_PER_RADIUS: usize = 100;
 
 /// Whether the density and its gradient are finite at `point`.
 pub fn is_valid(cx: &Context, point: &Vector) -> bool {
-    let mut gradient = vec![0.0; cx.dimension];
-    cx.target
-        .gradient(point.as_slice(), &mut gradient)
-        .is_finite()
+    cx.target.evaluate(point.as_slice()).is_some()
 }
 
 /// A point that [`is_valid`].
 pub fn valid_point(cx: &Context, init: &Init, rng: &mut Rng) -> Result<Vector, FitError> {
-    let dimension = cx.dimension;
     let usable = |point: &Vector| is_valid(cx, point);
     let found = match init {
         Init::Point(point) => Some(Vector::from_column_slice(point)).filter(usable),
@@ -29,8 +25,8 @@ pub fn valid_point(cx: &Context, init: &Init, rng: &mut Rng) -> Result<Vector, F
             let tries = if *radius > 0.0 { TRIES_PER_RADIUS } else { 0 };
             (RADIUS_FACTORS.iter())
                 .flat_map(|factor| std::iter::repeat_n(factor * radius, tries))
-                .map(|radius| rng.in_cube(dimension, radius))
-                .chain([Vector::zeros(dimension)])
+                .map(|radius| rng.in_cube(cx.dimension, radius))
+                .chain([Vector::zeros(cx.dimension)])
                 .find(usable)
         }
     };

@@ -102,18 +102,13 @@ impl<'a> Context<'a> {
     /// Whether the clock or the caller says to stop. Cheap enough for inner loops.
     pub fn halted(&self) -> Option<StopReason> {
         if self.interrupt.is_some_and(|flag| flag.load(Relaxed)) || self.target.health().is_err() {
-            Some(StopReason::Interrupted)
-        } else {
-            (self
-                .max_time
-                .filter(|&limit| self.started.elapsed() >= limit))
-            .map(|_| StopReason::TimeLimit)
+            return Some(StopReason::Interrupted);
         }
+        (self.time_left()?.is_zero()).then_some(StopReason::TimeLimit)
     }
 
     pub fn time_left(&self) -> Option<Duration> {
-        self.max_time
-            .map(|limit| limit.saturating_sub(self.elapsed()))
+        Some(self.max_time?.saturating_sub(self.elapsed()))
     }
 
     pub fn elapsed(&self) -> Duration {
@@ -121,8 +116,7 @@ impl<'a> Context<'a> {
     }
 
     pub fn is_past_half_time(&self) -> bool {
-        self.max_time
-            .is_some_and(|limit| self.started.elapsed() >= limit / 2)
+        (self.max_time).is_some_and(|limit| self.elapsed() >= limit / 2)
     }
 
     pub fn count_flops(&self, flops: usize) {

@@ -2,11 +2,15 @@
 
 use std::time::{Duration, Instant};
 
+use itertools::{Itertools, izip};
+
 use super::shift::{largest_shift, shift_noise};
 use super::smooth;
 use crate::inference::context::Context;
 use crate::inference::mixture::MATERIAL_MASS;
-use crate::inference::numerics::{Vector, log_sum_exp, mean_and_variance, raise_low_outliers};
+use crate::inference::numerics::{
+    Vector, columns, log_sum_exp, mean_and_variance, raise_low_outliers, ranked,
+};
 use crate::inference::sampling::{Block, Sampler};
 use crate::inference::{FitError, Mixture};
 
@@ -96,22 +100,15 @@ pub fn assess(
     draws: usize,
     seed: u64,
 ) -> Result<Assessment, FitError> {
-    let sampler = Sampler {
-        target: &cx.target,
-        mixture,
-        seed,
-    };
+    let sampler = Sampler::new(&cx.target, mixture, seed);
     let blocks_for = |draws: usize| draws.div_ceil(sampler.width());
     let wanted = blocks_for(draws.min((MAX_VALUES / cx.dimension).max(2 * MIN_DRAWS)));
     let started = Instant::now();
     let mut blocks = sampler.blocks(0..blocks_for(MIN_DRAWS))?;
     let residuals: Vec<f64> = blocks.iter().flat_map(Block::residuals).collect();
     let is_even = mean_and_variance(&residuals).1 < cx.effort.even_weights;
-    let is_enough = mixture.len() == 1 && is_even;
-    while !is_enough
-        && blocks.len() < wanted
-        && (cx.halted().is_none() || started.elapsed() < GRACE)
-    {
+    let has_time = || cx.halted().is_none() || started.elapsed() < GRACE;
+    while !(mixture.len() == 1 && is_even) && blocks.len() < wanted && has_time() {
         blocks.extend(sampler.blocks(blocks.len()..wanted.min(2 * blocks.len()))?);
     }
     Ok(summarise(mixture, &blocks))
@@ -124,19 +121,15 @@ fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
     let support = count / blocks.iter().map(|block| block.tries).sum::<usize>() as f64;
     let log_mean_weight = log_sum_exp(&residuals) - count.ln();
     // Draws of a component narrower than rounding all coincide, and would look like a perfect fit.
-    let resolved = mixture
-        .parts()
-        .all(|(weight, gaussian)| weight < MATERIAL_MASS || gaussian.is_resolved());
+    let is_resolved = (mixture.parts()).all(|(w, it)| w < MATERIAL_MASS || it.is_resolved());
+    let least_gap = if is_resolved { 0.0 } else { f64::INFINITY };
+    let standard_error = |variance: f64| ((variance + 1.0 - support) / count).sqrt();
     let bound = |residuals: &[f64]| {
         let (mean, variance) = mean_and_variance(residuals);
         Robust {
             elbo: mean + support.ln(),
-            elbo_se: ((variance + 1.0 - support) / count).sqrt(),
-            gap: if resolved {
-                (log_mean_weight - mean).max(0.0)
-            } else {
-                f64::INFINITY
-            },
+            elbo_se: standard_error(variance),
+            gap: (log_mean_weight - mean).max(least_gap),
         }
     };
     let mut raised = residuals.clone();
@@ -151,34 +144,24 @@ fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
         effective_sample_size: 1.0 / weights.iter().map(|w| w * w).sum::<f64>(),
         pareto_k,
         log_marginal_likelihood: log_mean_weight + support.ln(),
-        log_marginal_likelihood_se: ((mean_and_variance(&ratios).1 + 1.0 - support) / count).sqrt(),
+        log_marginal_likelihood_se: standard_error(mean_and_variance(&ratios).1),
         has_reliable_evidence: true,
         moment_shift: largest_shift(mixture, blocks, &weights),
         draws: residuals.len(),
     };
-
-    let width = blocks[0].log_p.len();
-    let mut highest = vec![None; mixture.len()];
-    for (index, &source) in blocks.iter().flat_map(|block| &block.sources).enumerate() {
-        if highest[source].is_none_or(|other: usize| residuals[index] > residuals[other]) {
-            highest[source] = Some(index);
-        }
-    }
-    let mut highest: Vec<usize> = highest.into_iter().flatten().collect();
-    highest.sort_by(|&a, &b| residuals[b].total_cmp(&residuals[a]));
-    let peak = |&index: &usize| Peak {
-        point: blocks[index / width]
-            .points
-            .column(index % width)
-            .into_owned(),
-        source: blocks[index / width].sources[index % width],
-        excess: residuals[index] - log_mean_weight,
+    let points = blocks.iter().flat_map(|block| columns(&block.points));
+    let sources = blocks.iter().flat_map(|block| &block.sources);
+    let draws = ranked(izip!(&residuals, sources, points), |draw| *draw.0);
+    let peak = |(residual, &source, point)| Peak {
+        point: Vector::from_column_slice(point),
+        source,
+        excess: residual - log_mean_weight,
     };
     Assessment {
         diagnostics,
         robust,
         clear_shift: diagnostics.moment_shift - shift_noise(mixture.dimension(), &weights),
         support,
-        peaks: highest.iter().map(peak).collect(),
+        peaks: draws.unique_by(|draw| draw.1).map(peak).collect(),
     }
 }

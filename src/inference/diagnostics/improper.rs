@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::inference::context::Context;
 use crate::inference::mixture::{Gaussian, MATERIAL_MASS, MAX_ELONGATION};
-use crate::inference::numerics::{ROUNDING, Vector};
+use crate::inference::numerics::{ROUNDING, ranked};
 use crate::inference::sampling::Sampler;
 use crate::inference::{FitError, Mixture};
 
@@ -31,16 +31,12 @@ const OVERFLOW_MARGIN: f64 = 0.06;
 pub fn escaped(gaussian: &Gaussian) -> Option<usize> {
     let sds = &gaussian.standard_deviations;
     let most = gaussian.shape.max_elongation();
-    let elongations = sds.component_div(&gaussian.conditional_deviations()) / most;
-    let elongations = elongations.zip_map(
-        sds,
-        |excess, sd| if sd > MIN_RIDGE_LENGTH { excess } else { 0.0 },
-    );
+    let is_long = |sd: f64| sd > MIN_RIDGE_LENGTH;
+    let elongation = |sd, width| if is_long(sd) { sd / width } else { 0.0 };
+    let elongations = sds.zip_map(&gaussian.conditional_deviations(), elongation) / most;
     let sizes = (gaussian.mean.abs() + sds) / MAX_SIZE;
-    [sizes, elongations]
-        .into_iter()
-        .find(|excess| excess.max() > 1.0)
-        .map(|excess| excess.imax())
+    let excess = [sizes, elongations].into_iter().find(|it| it.max() > 1.0)?;
+    Some(excess.imax())
 }
 
 /// What the log density does along a coordinate axis.
@@ -56,17 +52,18 @@ enum Tail {
 /// says whether the posterior, though proper, has mass beyond the range of floating point.
 pub fn check(cx: &Context, mixture: &Mixture) -> Result<bool, FitError> {
     // A light component may have drifted off because its gradient is all noise.
-    let mut weighty = mixture
-        .parts()
-        .filter(|(weight, _)| *weight > MATERIAL_MASS);
+    let mut weighty = mixture.parts().filter(|part| part.0 > MATERIAL_MASS);
     if let Some(coordinate) = weighty.find_map(|(_, gaussian)| escaped(gaussian)) {
         return Err(FitError::Improper { coordinate });
     }
-    let heaviest = mixture.gaussian(Vector::from_vec(mixture.weights()).imax());
-    let Some(point) = point_inside(cx, mixture, heaviest) else {
-        return Ok(false);
-    };
-    let inside = heaviest.centred_at(point);
+    let mut inside = mixture.heaviest().clone();
+    // The edge of the support may have cut off the mean.
+    if !cx.target.density(inside.mean.as_slice()).is_finite() {
+        match Sampler::new(&cx.target, mixture, 0).first() {
+            Ok((draw, _)) => inside.mean = draw,
+            Err(_) => return Ok(false),
+        }
+    }
     let tails: Vec<(usize, Tail)> = (suspects(&inside).into_par_iter())
         .map(|axis| (axis, longer_tail(cx, &inside, axis)))
         .collect();
@@ -76,28 +73,12 @@ pub fn check(cx: &Context, mixture: &Mixture) -> Result<bool, FitError> {
     }
 }
 
-/// The mean of `gaussian`, or a draw if the edge of the support has cut that off.
-fn point_inside(cx: &Context, mixture: &Mixture, gaussian: &Gaussian) -> Option<Vector> {
-    if cx.target.density(gaussian.mean.as_slice()).is_finite() {
-        return Some(gaussian.mean.clone());
-    }
-    let sampler = Sampler {
-        target: &cx.target,
-        mixture,
-        seed: 0,
-    };
-    Some(sampler.blocks(0..1).ok()?[0].points.column(0).into_owned())
-}
-
 /// The widest coordinates, and those furthest from zero.
 fn suspects(gaussian: &Gaussian) -> Vec<usize> {
     let mut suspects = Vec::new();
     for sizes in [&gaussian.standard_deviations, &gaussian.mean] {
-        let mut axes: Vec<usize> = (0..sizes.len())
-            .filter(|axis| !suspects.contains(axis))
-            .collect();
-        axes.sort_by(|&a, &b| sizes[b].abs().total_cmp(&sizes[a].abs()));
-        suspects.extend(axes.into_iter().take(SUSPECTS));
+        let others = (0..sizes.len()).filter(|axis| !suspects.contains(axis));
+        suspects.extend(ranked(others, |&axis| sizes[axis].abs()).take(SUSPECTS));
     }
     suspects
 }

@@ -1,6 +1,6 @@
 //! Pareto-smoothed importance weights (Vehtari, Simpson, Gelman, Yao and Gabry, 2024).
 
-use crate::inference::numerics::log_sum_exp;
+use crate::inference::numerics::{log_sum_exp, maximum};
 
 /// Log weights that span less than this are equal up to rounding, and have no tail.
 const FLAT: f64 = 1e-6;
@@ -10,10 +10,7 @@ const FLAT: f64 = 1e-6;
 /// `k` is 0 for equal weights, and infinite if too few weights stand out to fit a tail.
 pub fn smooth(log_weights: &[f64]) -> (Vec<f64>, f64) {
     let count = log_weights.len();
-    let largest = log_weights
-        .iter()
-        .copied()
-        .fold(f64::NEG_INFINITY, f64::max);
+    let largest = maximum(log_weights.iter().copied());
     let mut weights: Vec<f64> = log_weights.iter().map(|x| (x - largest).exp()).collect();
     let tail_size = (0.2 * count as f64).min(3.0 * (count as f64).sqrt()).ceil() as usize;
     let mut order: Vec<usize> = (0..count).collect();
@@ -24,12 +21,9 @@ pub fn smooth(log_weights: &[f64]) -> (Vec<f64>, f64) {
     let cutoff = weights[*cutoff].max(f64::MIN_POSITIVE);
     let tail = &tail[tail.partition_point(|&index| weights[index] <= cutoff)..];
 
-    let mut shape = if cutoff > 1.0 - FLAT {
-        0.0
-    } else {
-        f64::INFINITY
-    };
-    if shape != 0.0 && tail.len() >= 5 {
+    let is_flat = cutoff > 1.0 - FLAT;
+    let mut shape = if is_flat { 0.0 } else { f64::INFINITY };
+    if !is_flat && tail.len() >= 5 {
         let excesses: Vec<f64> = tail.iter().map(|&index| weights[index] - cutoff).collect();
         let (k, scale) = fit_pareto(&excesses);
         if k.is_finite() && k != 0.0 {
@@ -58,15 +52,15 @@ fn fit_pareto(values: &[f64]) -> (f64, f64) {
         let spread = 1.0 - (grid_size as f64 / (index as f64 + 0.5)).sqrt();
         1.0 / values[values.len() - 1] + spread / (3.0 * quartile)
     };
-    let profile = |index: usize| {
-        let shape = shape_at(node(index));
-        count * ((-node(index) / shape).ln() - shape - 1.0)
+    let profile = |&rate: &f64| {
+        let shape = shape_at(rate);
+        count * ((-rate / shape).ln() - shape - 1.0)
     };
-    let profiles: Vec<f64> = (0..grid_size).map(profile).collect();
+    let rates: Vec<f64> = (0..grid_size).map(node).collect();
+    let profiles: Vec<f64> = rates.iter().map(profile).collect();
     let total = log_sum_exp(&profiles);
-    let rate: f64 = (0..grid_size)
-        .map(|i| node(i) * (profiles[i] - total).exp())
-        .sum();
+    let share = |i: usize| (profiles[i] - total).exp();
+    let rate: f64 = (0..grid_size).map(|i| rates[i] * share(i)).sum();
     let shape = shape_at(rate);
     ((count * shape + 5.0) / (count + 10.0), -shape / rate)
 }
@@ -79,25 +73,9 @@ mod tests {
     /// `psislw` gives for the same log weights.
     #[test]
     fn smoothing_agrees_with_arviz() {
-        let cases = [
-            (
-                0.3,
-                [
-                    0.562_882_265_727_566,
-                    0.013_732_537_600_825,
-                    693.650_719_527_571,
-                ],
-            ),
-            (
-                0.9,
-                [
-                    1.097_015_312_966_607,
-                    0.258_334_753_273_771,
-                    12.780_364_774_843_6,
-                ],
-            ),
-        ];
-        for (power, expected) in cases {
+        let light = [0.562882265727566, 0.013732537600825, 693.650719527571];
+        let heavy = [1.097015312966607, 0.258334753273771, 12.7803647748436];
+        for (power, expected) in [(0.3, light), (0.9, heavy)] {
             let log_weight = |index: u32| {
                 let uniform = (f64::from(index) * 0.618_033_988_749_894_9 % 1.0 + 0.0005) % 1.0;
                 -power * uniform.ln() + 0.3 * f64::from(index).sin()
@@ -106,10 +84,8 @@ mod tests {
             let largest = weights.iter().copied().fold(0.0, f64::max);
             let effective = 1.0 / weights.iter().map(|w| w * w).sum::<f64>();
             for (found, expected) in [shape, largest, effective].into_iter().zip(expected) {
-                assert!(
-                    (found / expected - 1.0).abs() < 1e-9,
-                    "{found} against {expected}"
-                );
+                let error = found / expected - 1.0;
+                assert!(error.abs() < 1e-9, "{found} against {expected}");
             }
         }
     }

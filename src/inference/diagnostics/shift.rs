@@ -1,5 +1,7 @@
 //! How far importance weighting would move each marginal: a direct estimate of the error.
 
+use itertools::izip;
+
 use crate::inference::Mixture;
 use crate::inference::numerics::columns;
 use crate::inference::sampling::Block;
@@ -18,8 +20,8 @@ pub fn largest_shift(mixture: &Mixture, blocks: &[Block], weights: &[f64]) -> f6
     let points = blocks.iter().flat_map(|block| columns(&block.points));
     for (point, weight) in points.zip(weights) {
         let change = weight - 1.0 / weights.len() as f64;
-        let scales = mean.as_slice().iter().zip(bins_per_unit.as_slice());
-        for ((bins, x), (mean, per_unit)) in changes.iter_mut().zip(point).zip(scales) {
+        let axes = izip!(point, mean.as_slice(), bins_per_unit.as_slice());
+        for (bins, (x, mean, per_unit)) in changes.iter_mut().zip(axes) {
             let bin = ((x - mean) * per_unit + 0.5 * BINS as f64) as usize;
             bins[bin.min(BINS - 1)] += change;
         }
@@ -36,9 +38,7 @@ pub fn largest_shift(mixture: &Mixture, blocks: &[Block], weights: &[f64]) -> f6
 /// About what [`largest_shift`] gives if the weights have nothing to do with any one coordinate.
 /// Each mean then moves by a normal error, of which the largest is near `sqrt(2 log 2d)` times its size.
 pub fn shift_noise(dimension: usize, weights: &[f64]) -> f64 {
-    let variance: f64 = weights
-        .iter()
-        .map(|w| (w - 1.0 / weights.len() as f64).powi(2))
-        .sum();
+    let even = 1.0 / weights.len() as f64;
+    let variance: f64 = weights.iter().map(|w| (w - even).powi(2)).sum();
     (variance * 2.0 * (2.0 * dimension as f64).ln()).sqrt()
 }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::inference::StopReason;
+use crate::inference::StopReason::{Converged, Stalled};
 use crate::inference::context::Ending;
 use crate::inference::mixture::{Family, MATERIAL_MASS};
 
@@ -119,38 +119,28 @@ pub struct Finding {
 
 impl Finding {
     pub fn worst(all: &[Self]) -> Verdict {
-        all.iter()
-            .map(|it| it.grade)
-            .fold(Verdict::Good, Verdict::max)
+        all.iter().map(|it| it.grade).max().unwrap_or(Verdict::Good)
     }
 }
 
 /// The grade of each concern that a mixture can raise.
 pub fn findings(ending: &Ending, family: Family) -> impl Iterator<Item = (Concern, Verdict)> {
+    use Concern::*;
     let evidence = &ending.assessment.diagnostics;
     let rough_if = |holds| if holds { Verdict::Rough } else { Verdict::Good };
-    let finished = ending.is_settled
-        || matches!(
-            ending.stop_reason,
-            StopReason::Converged | StopReason::Stalled
-        );
+    let finished = ending.is_settled || matches!(ending.stop_reason, Converged | Stalled);
     let gap = GAP.grade(ending.assessment.robust.gap);
+    let is_restricted = gap > Verdict::Good && family != Family::Dense;
     let inefficiency = evidence.draws as f64 / evidence.effective_sample_size;
     let grades = [
-        (Concern::BudgetEnded, rough_if(!finished)),
-        (
-            Concern::ModeLeftOut,
-            MASS_LEFT_OUT.grade(ending.mass_left_out),
-        ),
-        (Concern::ExplorationUnfinished, rough_if(!ending.explored)),
-        (Concern::BeyondFloatingPoint, rough_if(ending.overflows)),
-        (Concern::LargeGap, gap),
-        (Concern::UnevenWeights, INEFFICIENCY.grade(inefficiency)),
-        (Concern::MomentsShift, SHIFT.grade(evidence.moment_shift)),
-        (
-            Concern::RestrictedCovariance,
-            rough_if(gap > Verdict::Good && family != Family::Dense),
-        ),
+        (BudgetEnded, rough_if(!finished)),
+        (ModeLeftOut, MASS_LEFT_OUT.grade(ending.mass_left_out)),
+        (ExplorationUnfinished, rough_if(!ending.explored)),
+        (BeyondFloatingPoint, rough_if(ending.overflows)),
+        (LargeGap, gap),
+        (UnevenWeights, INEFFICIENCY.grade(inefficiency)),
+        (MomentsShift, SHIFT.grade(evidence.moment_shift)),
+        (RestrictedCovariance, rough_if(is_restricted)),
     ];
     grades.into_iter()
 }

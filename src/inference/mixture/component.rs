@@ -1,6 +1,6 @@
 //! A weighted Gaussian as callers see it, and as they store and rebuild it.
 
-use super::{Dense, Gaussian, LowRank, MixtureError, Shape};
+use super::{Dense, Gaussian, LowRank, MixtureError, Shape, require};
 use crate::inference::numerics::{Matrix, Vector, columns};
 
 /// The covariance of a [`Component`].
@@ -36,8 +36,8 @@ impl Component {
     /// # Errors
     /// If sizes disagree, a number is not finite, or the covariance is not positive definite.
     pub fn new(weight: f64, mean: Vec<f64>, covariance: Covariance) -> Result<Self, MixtureError> {
-        MixtureError::unless(all_positive(&[weight]), "a weight is not a positive number")?;
-        MixtureError::unless(!mean.is_empty(), "a mean is empty")?;
+        require(all_positive(&[weight]), "a weight is not a positive number")?;
+        require(!mean.is_empty(), "a mean is empty")?;
         let shape = match covariance {
             Covariance::Dense { cholesky } => Shape::Dense(dense(mean.len(), &cholesky)?),
             Covariance::LowRank {
@@ -47,7 +47,7 @@ impl Component {
             } => Shape::LowRank(low_rank(mean.len(), scales, &directions, variances)?),
         };
         let gaussian = Gaussian::new(Vector::from_vec(mean), shape);
-        MixtureError::unless(gaussian.is_finite(), "a mean or covariance is not finite")?;
+        require(gaussian.is_finite(), "a mean or covariance is not finite")?;
         Ok(Self { weight, gaussian })
     }
 
@@ -65,11 +65,9 @@ impl Component {
     pub fn covariance(&self) -> Covariance {
         match &*self.gaussian.shape {
             Shape::Dense(dense) => {
-                let transposed = dense.factor.transpose();
-                let rows = columns(&transposed).enumerate();
-                Covariance::Dense {
-                    cholesky: rows.map(|(index, row)| row[..=index].to_vec()).collect(),
-                }
+                let row = |i: usize| (0..=i).map(|j| dense.factor[(i, j)]).collect();
+                let cholesky = (0..dense.size()).map(row).collect();
+                Covariance::Dense { cholesky }
             }
             Shape::LowRank(low_rank) => {
                 let (directions, variances) = low_rank.spectrum();
@@ -88,16 +86,14 @@ fn all_positive(values: &[f64]) -> bool {
 }
 
 fn dense(dimension: usize, rows: &[Vec<f64>]) -> Result<Dense, MixtureError> {
-    MixtureError::unless(
-        rows.len() == dimension && rows.iter().zip(1..).all(|(row, size)| row.len() == size),
+    require(
+        rows.iter().map(Vec::len).eq(1..=dimension),
         "a Cholesky factor is not a lower triangle of the mean's size",
     )?;
     let entry = |row: usize, column: usize| rows[row].get(column).copied().unwrap_or(0.0);
     let factor = Matrix::from_fn(dimension, dimension, entry);
-    MixtureError::unless(
-        all_positive(factor.diagonal().as_slice()),
-        "a Cholesky factor's diagonal is not positive",
-    )?;
+    let is_positive = all_positive(factor.diagonal().as_slice());
+    require(is_positive, "a Cholesky factor's diagonal is not positive")?;
     Ok(Dense::new(factor))
 }
 
@@ -108,27 +104,16 @@ fn low_rank(
     variances: Vec<f64>,
 ) -> Result<LowRank, MixtureError> {
     let rank = directions.len();
-    MixtureError::unless(
-        scales.len() == dimension
-            && variances.len() == rank
-            && rank <= dimension
-            && directions
-                .iter()
-                .all(|direction| direction.len() == dimension),
-        "the sizes of a low-rank covariance disagree",
-    )?;
-    MixtureError::unless(
-        all_positive(&scales) && all_positive(&variances),
-        "a scale or variance is not a positive number",
-    )?;
+    let are_whole = scales.len() == dimension && directions.iter().all(|it| it.len() == dimension);
+    let agree = are_whole && variances.len() == rank && rank <= dimension;
+    require(agree, "the sizes of a low-rank covariance disagree")?;
+    let positive = all_positive(&scales) && all_positive(&variances);
+    require(positive, "a scale or variance is not a positive number")?;
     let basis = Matrix::from_vec(dimension, rank, directions.concat());
-    MixtureError::unless(
+    require(
         (basis.transpose() * &basis - Matrix::identity(rank, rank)).norm() < 1e-6,
         "the directions of a low-rank covariance are not orthonormal",
     )?;
-    Ok(LowRank::from_spectrum(
-        scales.into(),
-        basis,
-        &variances.into(),
-    ))
+    let (scales, variances) = (scales.into(), variances.into());
+    Ok(LowRank::from_spectrum(scales, basis, &variances))
 }

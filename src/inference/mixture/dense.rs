@@ -18,10 +18,6 @@ impl Dense {
         Self { factor, inverse }
     }
 
-    pub fn from_scales(scales: &Vector) -> Self {
-        Self::new(Matrix::from_diagonal(scales))
-    }
-
     pub fn size(&self) -> usize {
         self.factor.nrows()
     }
@@ -39,11 +35,8 @@ impl Dense {
     pub fn with_precision(&self, precision: &Matrix) -> Option<Self> {
         // Factoring in reverse order gives P = R'R with R lower, so L R^-1 is lower too.
         let reversed = reverse(precision).cholesky()?.unpack();
-        let root = reverse(&reversed).transpose();
-        Some(Self::new(lower_product(
-            &self.factor,
-            &lower_inverse(&root),
-        )))
+        let inverse_root = lower_inverse(&reverse(&reversed).transpose());
+        Some(Self::new(lower_product(&self.factor, &inverse_root)))
     }
 
     /// As [`Self::with_precision`], with each eigenvalue replaced by its size.

@@ -1,19 +1,24 @@
 //! The density of a mixture, and its gradient, on a batch of points.
 
-use super::mirrored::Mirrored;
-use super::{Gaussian, Mixture};
+use std::iter::zip;
+
+use itertools::izip;
+
+use super::{Gaussian, Mirrored, Mixture, column};
 use crate::inference::numerics::{
-    Matrix, ROUNDING, Vector, columns, scale_columns, squared_lengths,
+    Matrix, ROUNDING, Vector, columns, columns_mut, scale_columns, squared_lengths,
 };
 
 /// A component this far below another in log density adds less than 1e-13 to the total.
 const NEGLIGIBLE_LOG_RATIO: f64 = 30.0;
 
-/// How the density at each point of a batch divides among the components that reach it.
-struct Shares {
+/// The log density at each point of a batch, and how it divides among the components.
+struct Density {
+    log_q: Vec<f64>,
+    /// Those that reach the batch.
     components: Vec<usize>,
     /// One row a point, one column for each of `components`. Rows sum to 1.
-    values: Matrix,
+    shares: Matrix,
 }
 
 /// The residual `r = log p - log q` on mirrored draws of one component.
@@ -28,17 +33,20 @@ pub struct Residuals {
 impl Mixture {
     pub(crate) fn log_densities(&self, points: &Matrix) -> Vec<f64> {
         let distances = |index| squared_lengths(&self.gaussian(index).whitened(points));
-        self.combine(points, 0, distances).0
+        self.combine(points, 0, distances).log_q
     }
 
     pub(crate) fn log_density_gradient(&self, point: &[f64]) -> (f64, Vector) {
-        let batch = Mirrored::new(
-            Vector::from_column_slice(point),
-            Matrix::zeros(point.len(), 1),
-        );
-        let mut total = Matrix::zeros(point.len(), 2);
-        let (log_q, _) = self.subtract_gradient(&batch, &batch.points(), None, &mut total);
-        (log_q[0], -total.column(0))
+        let (point, mut gradient) = (column(point), Vector::zeros(point.len()));
+        let whitened = Vec::from_iter(self.gaussians().map(|it| it.whitened(&point)));
+        let density = self.combine(&point, 0, |index| squared_lengths(&whitened[index]));
+        for (index, &share) in zip(density.components, &density.shares) {
+            if share > ROUNDING {
+                let shape = &self.gaussian(index).shape;
+                gradient -= shape.unwhiten_gradients(whitened[index].clone()) * share;
+            }
+        }
+        (density.log_q[0], gradient)
     }
 
     /// Measures component `own` at the whitened draws `noise`, which come in mirrored pairs.
@@ -49,83 +57,56 @@ impl Mixture {
         noise: &Matrix,
         target: impl FnOnce(&Matrix) -> (Vec<f64>, Matrix),
     ) -> Residuals {
-        let gaussian = self.gaussian(own);
-        let halves = noise
-            .columns_with_step(0, noise.ncols() / 2, 1)
-            .into_owned();
-        let batch = Mirrored::new(gaussian.mean.clone(), gaussian.shape.unwhiten(&halves));
+        let Gaussian { mean, shape, .. } = self.gaussian(own);
+        let halves = noise.columns_with_step(0, noise.ncols() / 2, 1);
+        let batch = Mirrored::new(mean.clone(), shape.unwhiten(&halves.into_owned()));
         let points = batch.points();
         let (log_p, mut gradients) = target(&points);
-        let (log_q, shares) =
-            self.subtract_gradient(&batch, &points, Some((own, noise)), &mut gradients);
-        let own_terms = scale_columns(noise.clone(), &shares.values.as_slice()[..noise.ncols()]);
-        Residuals {
-            values: log_p.iter().zip(log_q).map(|(p, q)| p - q).collect(),
-            scores: gaussian.shape.whiten_gradients(gradients) + own_terms,
-            overlapping: shares.components.len(),
-        }
-    }
-
-    /// Adds each component's `share * precision * (x - mean)` to `total`: in all, minus the
-    /// gradient of `log q`. A component whose whitened points are `known` is left to the caller,
-    /// and comes first in the shares.
-    fn subtract_gradient(
-        &self,
-        batch: &Mirrored,
-        points: &Matrix,
-        known: Option<(usize, &Matrix)>,
-        total: &mut Matrix,
-    ) -> (Vec<f64>, Shares) {
-        let mut whitened = Vec::new();
-        let distances = |index| match known {
-            Some((own, noise)) if own == index => squared_lengths(noise),
-            _ => {
-                let Gaussian { mean, shape, .. } = self.gaussian(index);
-                let seen = batch.relative_to(mean).map(|offsets| shape.whiten(offsets));
-                let distances = seen.squared_lengths();
-                whitened.push(seen);
-                distances
+        let mut others = Vec::new();
+        let density = self.combine(&points, own, |index| {
+            if index == own {
+                return squared_lengths(noise);
             }
-        };
-        let (log_q, shares) = self.combine(points, known.map_or(0, |(own, _)| own), distances);
-        let others = shares
-            .components
-            .iter()
-            .zip(columns(&shares.values))
-            .skip(usize::from(known.is_some()));
-        for ((&index, shares), seen) in others.zip(whitened) {
+            let Gaussian { mean, shape, .. } = self.gaussian(index);
+            let whitened = batch.relative_to(mean).map(|offsets| shape.whiten(offsets));
+            let distances = whitened.squared_lengths();
+            others.push((shape, whitened));
+            distances
+        });
+        // Minus the gradient of log q is the sum of each component's `share * precision * (x - mean)`.
+        for ((shape, whitened), shares) in zip(others, columns(&density.shares).skip(1)) {
             if shares.iter().any(|&share| share > ROUNDING) {
-                let shape = &self.gaussian(index).shape;
-                seen.map(|whitened| shape.unwhiten_gradients(whitened))
-                    .add_weighted(shares, total);
+                let slopes = whitened.map(|z| shape.unwhiten_gradients(z));
+                slopes.add_weighted(shares, &mut gradients);
             }
         }
-        (log_q, shares)
+        let own_terms = scale_columns(noise.clone(), density.shares.column(0).as_slice());
+        Residuals {
+            values: zip(log_p, density.log_q).map(|(p, q)| p - q).collect(),
+            scores: shape.whiten_gradients(gradients) + own_terms,
+            overlapping: density.components.len(),
+        }
     }
 
-    /// The log density and the shares, from the squared Mahalanobis `distances` of each component
-    /// that can matter, beginning with `first`.
+    /// From the squared Mahalanobis `distances` of each component that can matter, beginning with `first`.
     fn combine(
         &self,
         points: &Matrix,
         first: usize,
         mut distances: impl FnMut(usize) -> Vec<f64>,
-    ) -> (Vec<f64>, Shares) {
-        let count = points.ncols();
+    ) -> Density {
         let bounds = (self.len() > 2).then(|| Bounds::of(points));
         let (mut components, mut terms) = (Vec::new(), Vec::new());
-        let mut largest = vec![f64::NEG_INFINITY; count];
+        let mut largest = vec![f64::NEG_INFINITY; points.ncols()];
         let mut floor = f64::NEG_INFINITY;
         for index in (first..self.len()).chain(0..first) {
-            let component = &self.components[index];
-            let log_top = component.weight.ln() + component.gaussian.log_peak;
-            let least_distance = bounds
-                .as_ref()
-                .map_or(0.0, |b| b.distance(&component.gaussian));
+            let gaussian = self.gaussian(index);
+            let log_top = self.components[index].weight.ln() + gaussian.log_peak;
+            let least_distance = bounds.as_ref().map_or(0.0, |it| it.distance(gaussian));
             if log_top - 0.5 * least_distance.powi(2) < floor - NEGLIGIBLE_LOG_RATIO {
                 continue;
             }
-            for (distance, largest) in distances(index).into_iter().zip(&mut largest) {
+            for (distance, largest) in zip(distances(index), &mut largest) {
                 let term = log_top - 0.5 * distance;
                 *largest = largest.max(term);
                 terms.push(term);
@@ -133,51 +114,44 @@ impl Mixture {
             floor = largest.iter().copied().fold(f64::INFINITY, f64::min);
             components.push(index);
         }
-        let (log_q, values) = normalise(Matrix::from_vec(count, components.len(), terms), largest);
-        (log_q, Shares { components, values })
+        let mut shares = Matrix::from_vec(points.ncols(), components.len(), terms);
+        Density {
+            log_q: softmax(&mut shares, &largest),
+            components,
+            shares,
+        }
     }
 }
 
-/// Each row's log-sum-exp and softmax, given its largest term.
-fn normalise(mut terms: Matrix, largest: Vec<f64>) -> (Vec<f64>, Matrix) {
+/// Replaces each row by its softmax and returns its log-sum-exp, given its largest term.
+fn softmax(terms: &mut Matrix, largest: &[f64]) -> Vec<f64> {
     let mut sums = vec![0.0; largest.len()];
-    for column in terms.as_mut_slice().chunks_exact_mut(largest.len()) {
-        for ((term, largest), sum) in column.iter_mut().zip(&largest).zip(&mut sums) {
+    for column in columns_mut(terms) {
+        for (term, largest, sum) in izip!(column, largest, &mut sums) {
             let ratio = *term - largest;
-            *term = if ratio > -NEGLIGIBLE_LOG_RATIO {
-                ratio.exp()
-            } else {
-                0.0
-            };
+            let matters = ratio > -NEGLIGIBLE_LOG_RATIO;
+            *term = if matters { ratio.exp() } else { 0.0 };
             *sum += *term;
         }
     }
-    for column in terms.as_mut_slice().chunks_exact_mut(largest.len()) {
-        column
-            .iter_mut()
-            .zip(&sums)
-            .for_each(|(term, sum)| *term /= sum.max(1.0));
+    for column in columns_mut(terms) {
+        zip(column, &sums).for_each(|(term, sum)| *term /= sum.max(1.0));
     }
-    let totals = largest
-        .iter()
-        .zip(&sums)
-        .map(|(largest, sum)| largest + sum.ln());
-    (totals.collect(), terms)
+    Vec::from_iter(zip(largest, sums).map(|(largest, sum)| largest + sum.ln()))
 }
 
 /// The box around a batch.
 struct Bounds {
-    low: Vector,
-    high: Vector,
+    low: Vec<f64>,
+    high: Vec<f64>,
 }
 
 impl Bounds {
     fn of(points: &Matrix) -> Self {
-        let mut low = points.column(0).into_owned();
+        let mut low = points.column(0).as_slice().to_vec();
         let mut high = low.clone();
         for point in columns(points) {
-            let sides = low.as_mut_slice().iter_mut().zip(high.as_mut_slice());
-            for ((low, high), &x) in sides.zip(point) {
+            for (low, high, &x) in izip!(&mut low, &mut high, point) {
                 (*low, *high) = (low.min(x), high.max(x));
             }
         }
@@ -186,18 +160,10 @@ impl Bounds {
 
     /// No point of the box is nearer than this, since no single coordinate is.
     fn distance(&self, gaussian: &Gaussian) -> f64 {
-        let (mean, sd) = (
-            gaussian.mean.as_slice(),
-            gaussian.standard_deviations.as_slice(),
-        );
-        (self
-            .low
-            .as_slice()
-            .iter()
-            .zip(self.high.as_slice())
-            .zip(mean.iter().zip(sd)))
-        .map(|((low, high), (mean, sd))| (low - mean).max(mean - high) / sd)
-        .fold(0.0, f64::max)
+        let sds = gaussian.standard_deviations.as_slice();
+        izip!(&self.low, &self.high, gaussian.mean.as_slice(), sds)
+            .map(|(low, high, mean, sd)| (low - mean).max(mean - high) / sd)
+            .fold(0.0, f64::max)
     }
 }
 
@@ -220,36 +186,25 @@ mod tests {
         let (dense, core) = (factor(DIMENSION), factor(2));
         let scales = rng.in_cube(DIMENSION, 0.5).map(f64::exp);
         let basis = orthonormalise(&rng.normals(DIMENSION, 2)).unwrap();
-        let shapes = [
-            (0.5, Shape::Dense(dense)),
-            (
-                0.5,
-                Shape::LowRank(LowRank::new(scales.clone(), basis, core)),
-            ),
-            (0.5, Shape::LowRank(LowRank::diagonal(scales.clone()))),
-            (90.0, Shape::LowRank(LowRank::diagonal(scales))),
+        let low_rank = Shape::LowRank(LowRank::new(scales.clone(), basis, core));
+        let gaussians = [
+            Gaussian::new(rng.in_cube(DIMENSION, 0.5), Shape::Dense(dense)),
+            Gaussian::new(rng.in_cube(DIMENSION, 0.5), low_rank),
+            Gaussian::diagonal(rng.in_cube(DIMENSION, 0.5), scales.clone()),
+            Gaussian::diagonal(rng.in_cube(DIMENSION, 90.0), scales),
         ];
-        Mixture::from_parts(shapes.map(|(radius, shape)| {
-            (
-                0.1 + rng.uniform(),
-                Gaussian::new(rng.in_cube(DIMENSION, radius), shape),
-            )
-        }))
+        Mixture::from_parts(gaussians.map(|gaussian| (0.1 + rng.uniform(), gaussian)))
     }
 
     /// The textbook formula, with an explicit covariance matrix.
     fn slow_log_density(mixture: &Mixture, point: &Vector) -> f64 {
-        let term = |component: &super::super::Component| {
-            let root = component
-                .gaussian
-                .shape
-                .unwhiten(&Matrix::identity(DIMENSION, DIMENSION));
-            let covariance = &root * root.transpose();
-            let offset = point - &component.gaussian.mean;
+        let term = |(weight, gaussian): (f64, &Gaussian)| {
+            let covariance = gaussian.root() * gaussian.root().transpose();
+            let offset = point - &gaussian.mean;
             let distance = offset.dot(&covariance.clone().lu().solve(&offset).unwrap());
-            component.weight.ln() - 0.5 * (distance + (covariance * TAU).determinant().ln())
+            weight.ln() - 0.5 * (distance + (covariance * TAU).determinant().ln())
         };
-        log_sum_exp(&mixture.components.iter().map(term).collect::<Vec<_>>())
+        log_sum_exp(&mixture.parts().map(term).collect::<Vec<_>>())
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! The choice among dense, low-rank and diagonal covariances.
 
-use super::{Dense, Gaussian, Shape};
-use crate::inference::numerics::Vector;
+use super::Gaussian;
+use crate::inference::numerics::{Matrix, Vector};
 use crate::inference::{Algorithm, CovarianceKind, FitError, Options};
 
 /// [`CovarianceKind::Auto`] is dense up to here. A dense step costs `O(d^3)`.
@@ -49,7 +49,7 @@ impl Family {
     /// The member with independent coordinates and these standard deviations.
     pub fn independent(self, mean: Vector, scales: Vector) -> Gaussian {
         match self {
-            Self::Dense => Gaussian::new(mean, Shape::Dense(Dense::from_scales(&scales))),
+            Self::Dense => Gaussian::dense(mean, Matrix::from_diagonal(&scales)),
             Self::LowRank | Self::Diagonal => Gaussian::diagonal(mean, scales),
         }
     }

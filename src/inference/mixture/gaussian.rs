@@ -25,7 +25,7 @@ impl Shape {
     pub fn unwhiten(&self, noise: &Matrix) -> Matrix {
         match self {
             Self::Dense(dense) => lower_product(&dense.factor, noise),
-            Self::LowRank(low_rank) => low_rank.unwhiten(noise),
+            Self::LowRank(thin) => thin.scale(thin.correct(noise.clone(), &thin.core.factor)),
         }
     }
 
@@ -33,7 +33,7 @@ impl Shape {
     pub fn whiten(&self, offsets: Matrix) -> Matrix {
         match self {
             Self::Dense(dense) => lower_product(&dense.inverse, &offsets),
-            Self::LowRank(low_rank) => low_rank.whiten(offsets),
+            Self::LowRank(thin) => thin.correct(thin.unscale(offsets), &thin.core.inverse),
         }
     }
 
@@ -41,7 +41,9 @@ impl Shape {
     pub fn whiten_gradients(&self, gradients: Matrix) -> Matrix {
         match self {
             Self::Dense(dense) => lower_transposed_product(&dense.factor, &gradients),
-            Self::LowRank(low_rank) => low_rank.whiten_gradients(gradients),
+            Self::LowRank(thin) => {
+                thin.correct(thin.scale(gradients), &thin.core.factor.transpose())
+            }
         }
     }
 
@@ -49,7 +51,9 @@ impl Shape {
     pub fn unwhiten_gradients(&self, gradients: Matrix) -> Matrix {
         match self {
             Self::Dense(dense) => lower_transposed_product(&dense.inverse, &gradients),
-            Self::LowRank(low_rank) => low_rank.unwhiten_gradients(gradients),
+            Self::LowRank(thin) => {
+                thin.unscale(thin.correct(gradients, &thin.core.inverse.transpose()))
+            }
         }
     }
 
@@ -68,17 +72,6 @@ impl Shape {
             Self::LowRank(_) => MAX_LOW_RANK_ELONGATION,
         }
     }
-
-    /// `factor * A`.
-    fn scaled(&self, factor: f64) -> Self {
-        match self {
-            Self::Dense(dense) => Self::Dense(Dense::new(&dense.factor * factor)),
-            Self::LowRank(old) => {
-                let (basis, core) = (old.basis.clone(), old.core.clone());
-                Self::LowRank(LowRank::new(&old.scales * factor, basis, core))
-            }
-        }
-    }
 }
 
 /// A Gaussian. Clones share the covariance.
@@ -95,9 +88,7 @@ impl Gaussian {
     pub fn new(mean: Vector, shape: Shape) -> Self {
         let (log_determinant, standard_deviations) = match &shape {
             Shape::Dense(dense) => (dense.log_determinant(), dense.standard_deviations()),
-            Shape::LowRank(low_rank) => {
-                (low_rank.log_determinant(), low_rank.standard_deviations())
-            }
+            Shape::LowRank(thin) => (thin.log_determinant(), thin.standard_deviations()),
         };
         Self {
             log_peak: -log_determinant - 0.5 * mean.len() as f64 * TAU.ln(),
@@ -105,6 +96,11 @@ impl Gaussian {
             mean,
             standard_deviations,
         }
+    }
+
+    /// From the Cholesky factor of its covariance.
+    pub fn dense(mean: Vector, factor: Matrix) -> Self {
+        Self::new(mean, Shape::Dense(Dense::new(factor)))
     }
 
     /// With independent coordinates and these standard deviations, in `O(d)` memory.
@@ -121,7 +117,14 @@ impl Gaussian {
 
     /// With the same mean, and `factor` times the spread.
     pub fn scaled(&self, factor: f64) -> Self {
-        Self::new(self.mean.clone(), self.shape.scaled(factor))
+        let shape = match &*self.shape {
+            Shape::Dense(dense) => Shape::Dense(Dense::new(&dense.factor * factor)),
+            Shape::LowRank(old) => {
+                let (basis, core) = (old.basis.clone(), old.core.clone());
+                Shape::LowRank(LowRank::new(&old.scales * factor, basis, core))
+            }
+        };
+        Self::new(self.mean.clone(), shape)
     }
 
     /// The Gaussian at this mean whose precision, in this one's whitened coordinates, is `precision`
@@ -163,6 +166,12 @@ impl Gaussian {
         }
     }
 
+    /// `A` as a matrix.
+    pub fn root(&self) -> Matrix {
+        let size = self.dimension();
+        self.shape.unwhiten(&Matrix::identity(size, size))
+    }
+
     /// The points whose whitened coordinates are the columns of `noise`.
     pub fn points(&self, noise: &Matrix) -> Matrix {
         add_to_columns(self.shape.unwhiten(noise), 1.0, &self.mean)
@@ -173,15 +182,20 @@ impl Gaussian {
     }
 
     pub fn whitened(&self, points: &Matrix) -> Matrix {
-        self.shape
-            .whiten(add_to_columns(points.clone(), -1.0, &self.mean))
+        let offsets = add_to_columns(points.clone(), -1.0, &self.mean);
+        self.shape.whiten(offsets)
+    }
+
+    /// The squared Mahalanobis distance.
+    pub fn squared_distance(&self, point: &[f64]) -> f64 {
+        self.whitened(&column(point)).norm_squared()
     }
 
     /// Whether `point` is within a Mahalanobis distance of `radius`.
     pub fn is_near(&self, point: &[f64], radius: f64) -> bool {
         let mut coordinates = point.iter().zip(&self.mean).zip(&self.standard_deviations);
         coordinates.all(|((x, mean), sd)| (x - mean).abs() <= radius * sd)
-            && self.whitened(&column(point)).norm() <= radius
+            && self.squared_distance(point).sqrt() <= radius
     }
 
     /// Rough cost of whitening one point.

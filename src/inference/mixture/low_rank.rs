@@ -27,7 +27,8 @@ impl LowRank {
 
     /// `S (I + U (D - I) U') S`, with `variances` the diagonal of `D`.
     pub fn from_spectrum(scales: Vector, basis: Matrix, variances: &Vector) -> Self {
-        Self::new(scales, basis, Dense::from_scales(&variances.map(f64::sqrt)))
+        let core = Matrix::from_diagonal(&variances.map(f64::sqrt));
+        Self::new(scales, basis, Dense::new(core))
     }
 
     pub fn diagonal(scales: Vector) -> Self {
@@ -38,46 +39,27 @@ impl LowRank {
     /// `U` and `D` as [`Self::from_spectrum`] takes them.
     pub fn spectrum(&self) -> (Matrix, Vector) {
         let factor = &self.core.factor;
-        let is_diagonal = *factor == factor.upper_triangle();
-        match (!is_diagonal)
-            .then(|| eigen(factor * factor.transpose()))
-            .flatten()
+        if *factor != factor.upper_triangle()
+            && let Some((variances, rotation)) = eigen(factor * factor.transpose())
         {
-            Some((variances, rotation)) => {
-                let floor = f64::EPSILON * variances.max();
-                (&self.basis * rotation, variances.map(|x| x.max(floor)))
-            }
-            None => (self.basis.clone(), factor.diagonal().map(|x| x * x)),
+            let floor = f64::EPSILON * variances.max();
+            return (&self.basis * rotation, variances.map(|x| x.max(floor)));
         }
+        (self.basis.clone(), factor.diagonal().map(|x| x * x))
     }
 
     pub fn rank(&self) -> usize {
         self.basis.ncols()
     }
 
-    pub fn unwhiten(&self, noise: &Matrix) -> Matrix {
-        scale_rows(self.correct(noise.clone(), &self.core.factor), &self.scales)
+    /// `S batch`.
+    pub fn scale(&self, batch: Matrix) -> Matrix {
+        scale_rows(batch, &self.scales)
     }
 
-    pub fn whiten(&self, offsets: Matrix) -> Matrix {
-        self.correct(
-            scale_rows(offsets, &self.inverse_scales),
-            &self.core.inverse,
-        )
-    }
-
-    pub fn whiten_gradients(&self, gradients: Matrix) -> Matrix {
-        self.correct(
-            scale_rows(gradients, &self.scales),
-            &self.core.factor.transpose(),
-        )
-    }
-
-    pub fn unwhiten_gradients(&self, gradients: Matrix) -> Matrix {
-        scale_rows(
-            self.correct(gradients, &self.core.inverse.transpose()),
-            &self.inverse_scales,
-        )
+    /// `S^-1 batch`.
+    pub fn unscale(&self, batch: Matrix) -> Matrix {
+        scale_rows(batch, &self.inverse_scales)
     }
 
     /// `U' batch`. nalgebra's product is slow for the smallest sizes, where dot products are not.
@@ -89,7 +71,7 @@ impl LowRank {
     }
 
     /// `(I + U (core - I) U') batch`.
-    fn correct(&self, mut batch: Matrix, core: &Matrix) -> Matrix {
+    pub fn correct(&self, mut batch: Matrix, core: &Matrix) -> Matrix {
         if self.rank() > 0 {
             let inside = self.coordinates(&batch);
             batch.gemm(1.0, &self.basis, &(core * &inside - &inside), 1.0);
@@ -107,12 +89,9 @@ impl LowRank {
     }
 
     pub fn standard_deviations(&self) -> Vector {
-        let inside = (&self.basis * &self.core.factor)
-            .map(|x| x * x)
-            .column_sum();
-        (inside + self.freedom())
-            .map(f64::sqrt)
-            .component_mul(&self.scales)
+        let inside = &self.basis * &self.core.factor;
+        let variances = inside.map(|x| x * x).column_sum() + self.freedom();
+        variances.map(f64::sqrt).component_mul(&self.scales)
     }
 
     /// Multiplies `S` by `factors` and takes a new core.
@@ -120,19 +99,13 @@ impl LowRank {
     /// A wide direction must stay the same direction of the target's space, and a narrow one the
     /// same linear constraint, or a small change of `S` would swing it off the ridge that it follows.
     pub fn rescaled(&self, factors: &Vector, core: Dense) -> Option<Self> {
-        let inverse_factors = factors.map(f64::recip);
+        let inverses = factors.map(f64::recip);
         let mut basis = self.basis.clone();
         for (index, mut direction) in basis.column_iter_mut().enumerate() {
             // Continuous in the width, so that similar components stay similar.
             let wideness = (2.0 * core.factor[(index, index)].ln()).tanh();
-            let moved = if wideness > 0.0 {
-                &inverse_factors
-            } else {
-                factors
-            };
-            direction.zip_apply(moved, |x, factor| {
-                *x *= 1.0 + wideness.abs() * (factor - 1.0)
-            });
+            let moved = if wideness > 0.0 { &inverses } else { factors };
+            direction.zip_apply(moved, |x, by| *x *= 1.0 + wideness.abs() * (by - 1.0));
         }
         let scales = self.scales.component_mul(factors);
         Some(Self::new(scales, orthonormalise(&basis)?, core))

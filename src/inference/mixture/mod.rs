@@ -20,6 +20,10 @@ pub use low_rank::LowRank;
 pub use mirrored::Mirrored;
 pub use step::{MIN_PRECISION, Step};
 
+use std::iter::zip;
+
+use itertools::Itertools;
+
 use super::numerics::{ROUNDING, Vector};
 
 /// A share of the mass that matters. Less may be missed or misplaced in a `good` fit; a lower limit
@@ -54,30 +58,20 @@ pub struct Mixture {
 #[error("{0}")]
 pub struct MixtureError(&'static str);
 
-impl MixtureError {
-    fn unless(holds: bool, fault: &'static str) -> Result<(), Self> {
-        if holds { Ok(()) } else { Err(Self(fault)) }
-    }
+fn require(holds: bool, fault: &'static str) -> Result<(), MixtureError> {
+    holds.then_some(()).ok_or(MixtureError(fault))
 }
 
 impl Mixture {
     /// # Errors
     /// If there are no components, their dimensions differ, or their weights do not sum to 1.
     pub fn new(components: Vec<Component>) -> Result<Self, MixtureError> {
-        MixtureError::unless(!components.is_empty(), "there are no components")?;
-        let mixture = Self { components };
-        MixtureError::unless(
-            mixture
-                .gaussians()
-                .all(|gaussian| gaussian.dimension() == mixture.dimension()),
-            "the components' dimensions differ",
-        )?;
-        let total: f64 = mixture.weights().iter().sum();
-        MixtureError::unless(
-            (total - 1.0).abs() < ROUNDING,
-            "the weights do not sum to 1",
-        )?;
-        Ok(mixture)
+        require(!components.is_empty(), "there are no components")?;
+        let agree = components.iter().map(|it| it.mean().len()).all_equal();
+        require(agree, "the components' dimensions differ")?;
+        let excess = components.iter().map(Component::weight).sum::<f64>() - 1.0;
+        require(excess.abs() < ROUNDING, "the weights do not sum to 1")?;
+        Ok(Self { components })
     }
 
     /// The components, oldest first.
@@ -113,9 +107,8 @@ impl Mixture {
         let mut variance = Vector::zeros(mean.len());
         for (weight, gaussian) in self.parts() {
             let offset = &gaussian.mean - &mean;
-            variance += offset.zip_map(&gaussian.standard_deviations, |x, sd| {
-                weight * (x * x + sd * sd)
-            });
+            let sds = &gaussian.standard_deviations;
+            variance += offset.zip_map(sds, |x, sd| weight * (x * x + sd * sd));
         }
         (mean, variance.map(f64::sqrt))
     }
@@ -151,16 +144,16 @@ impl Mixture {
         self.components.iter().map(|component| &component.gaussian)
     }
 
+    pub(crate) fn heaviest(&self) -> &Gaussian {
+        self.gaussian(Vector::from_vec(self.weights()).imax())
+    }
+
     pub(crate) fn parts(&self) -> impl Iterator<Item = (f64, &Gaussian)> {
-        self.components
-            .iter()
-            .map(|component| (component.weight, &component.gaussian))
+        self.components.iter().map(|it| (it.weight, &it.gaussian))
     }
 
     pub(crate) fn to_parts(&self) -> Vec<(f64, Gaussian)> {
-        self.parts()
-            .map(|(weight, gaussian)| (weight, gaussian.clone()))
-            .collect()
+        zip(self.weights(), self.gaussians().cloned()).collect()
     }
 
     /// The same distribution, held just as a stored copy would be, so that both give equal draws.
@@ -169,8 +162,7 @@ impl Mixture {
             Component::new(old.weight, old.mean().to_vec(), old.covariance())
                 .unwrap_or_else(|_| old.clone())
         };
-        Self {
-            components: self.components.iter().map(rebuilt).collect(),
-        }
+        let components = self.components.iter().map(rebuilt).collect();
+        Self { components }
     }
 }

@@ -1,5 +1,7 @@
 //! The natural-gradient step of one component, in its own whitened coordinates.
 
+use itertools::izip;
+
 use super::{Dense, Family, Gaussian, Shape, column};
 use crate::inference::numerics::{Matrix, Vector, columns, symmetric_part};
 
@@ -29,11 +31,7 @@ impl Step {
             Shape::LowRank(low_rank) => {
                 let mut axes = Vector::zeros(gaussian.dimension());
                 for (score, draw) in columns(scores).zip(columns(draws)) {
-                    let products = score.iter().zip(draw).map(|(s, z)| s * z);
-                    axes.as_mut_slice()
-                        .iter_mut()
-                        .zip(products)
-                        .for_each(|(sum, x)| *sum += x);
+                    izip!(axes.as_mut_slice(), score, draw).for_each(|(sum, s, z)| *sum += s * z);
                 }
                 let inside = slope(&low_rank.coordinates(scores), &low_rank.coordinates(draws));
                 (inside, axes.component_mul(&low_rank.freedom()) / count)
@@ -74,9 +72,7 @@ impl Step {
         let shape = match &*gaussian.shape {
             Shape::Dense(dense) => Shape::Dense(reshaped(dense)?),
             Shape::LowRank(low_rank) => {
-                let factors = self
-                    .axes
-                    .map(|h| (1.0 - h).max(MIN_PRECISION).sqrt().recip());
+                let factors = (self.axes).map(|h| (1.0 - h).max(MIN_PRECISION).sqrt().recip());
                 Shape::LowRank(low_rank.rescaled(&factors, reshaped(&low_rank.core)?)?)
             }
         };
@@ -89,37 +85,28 @@ impl Step {
 }
 
 impl Family {
-    /// `gaussian` with its variance along the whitened unit vector `direction` multiplied by
+    /// `old` with its variance `along` a whitened unit vector multiplied by
     /// `variance`, as nearly as the family allows. A low-rank covariance gains that direction.
-    pub fn narrowed(
-        self,
-        gaussian: &Gaussian,
-        direction: &Vector,
-        variance: f64,
-    ) -> Option<Gaussian> {
-        let (change, zeros) = (1.0 - variance.recip(), Vector::zeros(direction.len()));
-        let (gaussian, inside, axes) = match &*gaussian.shape {
-            Shape::Dense(_) => (gaussian.clone(), direction.clone(), Vector::zeros(0)),
-            Shape::LowRank(low_rank) if self == Self::Diagonal => (
-                gaussian.clone(),
-                Vector::zeros(low_rank.rank()),
-                direction.map(|x| change * x * x),
-            ),
+    pub fn narrowed(self, mut old: Gaussian, along: &Vector, variance: f64) -> Option<Gaussian> {
+        let (change, shift) = (1.0 - variance.recip(), Vector::zeros(along.len()));
+        let (inside, axes) = match &*old.shape {
+            Shape::Dense(_) => (along.clone(), Vector::zeros(0)),
+            Shape::LowRank(low_rank) if self == Self::Diagonal => {
+                let axes = along.map(|x| change * x * x);
+                (Vector::zeros(low_rank.rank()), axes)
+            }
             Shape::LowRank(low_rank) => {
-                let wider = low_rank.spanning(direction);
-                let inside = wider.basis.tr_mul(direction);
-                (
-                    Gaussian::new(gaussian.mean.clone(), Shape::LowRank(wider)),
-                    inside,
-                    zeros.clone(),
-                )
+                let wider = low_rank.spanning(along);
+                let inside = wider.basis.tr_mul(along);
+                old = Gaussian::new(old.mean, Shape::LowRank(wider));
+                (inside, shift.clone())
             }
         };
         let step = Step {
-            shift: zeros,
+            shift,
             curvature: &inside * inside.transpose() * change,
             axes,
         };
-        step.apply(&gaussian, 1.0)
+        step.apply(&old, 1.0)
     }
 }

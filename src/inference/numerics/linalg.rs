@@ -1,8 +1,11 @@
 //! Matrix helpers. A batch of points is a matrix with one point in each column.
 
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use std::iter::zip;
+
+use faer::linalg::matmul::triangular::BlockStructure::{self, *};
+use faer::linalg::matmul::triangular::matmul;
 use faer::linalg::triangular_inverse::invert_lower_triangular;
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::{Accum::Replace, MatMut, MatRef, Par};
 use nalgebra::{DMatrix, DVector};
 
 pub type Matrix = DMatrix<f64>;
@@ -27,25 +30,29 @@ pub fn columns_mut(matrix: &mut Matrix) -> std::slice::ChunksExactMut<'_, f64> {
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     const LANES: usize = 8;
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    let rest: f64 = zip(a_rest, b_rest).map(|(a, b)| a * b).sum();
+    if a.is_empty() {
+        return rest;
+    }
     let mut sums = [0.0; LANES];
-    for (a, b) in a.iter().zip(b) {
+    for (a, b) in zip(a, b) {
         (0..LANES).for_each(|lane| sums[lane] += a[lane] * b[lane]);
     }
-    if a.is_empty() {
-        rest
-    } else {
-        rest + sums.iter().sum::<f64>()
-    }
+    rest + sums.iter().sum::<f64>()
 }
 
 /// `sums += factor * terms`.
 pub fn add_scaled(sums: &mut [f64], factor: f64, terms: &[f64]) {
-    (sums.iter_mut().zip(terms)).for_each(|(sum, term)| *sum += factor * term);
+    zip(sums, terms).for_each(|(sum, term)| *sum += factor * term);
 }
 
 pub fn squared_lengths(matrix: &Matrix) -> Vec<f64> {
     columns(matrix).map(|column| dot(column, column)).collect()
+}
+
+/// The root mean square of each row.
+pub fn row_sizes(matrix: &Matrix) -> Vector {
+    matrix.map(|x| x * x).column_mean().map(f64::sqrt)
 }
 
 fn view(matrix: &Matrix) -> MatRef<'_, f64> {
@@ -67,7 +74,7 @@ pub fn lower_product(lower: &Matrix, batch: &Matrix) -> Matrix {
         }
         return product;
     }
-    triangular_product(view(lower), BlockStructure::TriangularLower, batch)
+    triangular_product(view(lower), TriangularLower, batch)
 }
 
 /// `L' batch`, for a lower triangular `L`.
@@ -76,44 +83,26 @@ pub fn lower_transposed_product(lower: &Matrix, batch: &Matrix) -> Matrix {
         let entry = |(j, column): (usize, &[f64])| dot(&column[j..], &batch.as_slice()[j..]);
         return Matrix::from_iterator(batch.nrows(), 1, columns(lower).enumerate().map(entry));
     }
-    triangular_product(
-        view(lower).transpose(),
-        BlockStructure::TriangularUpper,
-        batch,
-    )
+    triangular_product(view(lower).transpose(), TriangularUpper, batch)
 }
 
-fn triangular_product(left: MatRef<f64>, triangle: BlockStructure, batch: &Matrix) -> Matrix {
-    let (mut product, whole) = (
-        Matrix::zeros(left.nrows(), batch.ncols()),
-        BlockStructure::Rectangular,
-    );
-    matmul(
-        view_mut(&mut product),
-        whole,
-        Accum::Replace,
-        left,
-        triangle,
-        view(batch),
-        whole,
-        1.0,
-        Par::Seq,
-    );
+fn triangular_product(left: MatRef<f64>, part: BlockStructure, batch: &Matrix) -> Matrix {
+    let mut product = Matrix::zeros(left.nrows(), batch.ncols());
+    let (out, right, whole) = (view_mut(&mut product), view(batch), Rectangular);
+    matmul(out, whole, Replace, left, part, right, whole, 1.0, Par::Seq);
     product
 }
 
 /// Adds `factor * vector` to every column.
 pub fn add_to_columns(mut matrix: Matrix, factor: f64, vector: &Vector) -> Matrix {
-    for column in columns_mut(&mut matrix) {
-        (column.iter_mut().zip(vector.as_slice())).for_each(|(x, v)| *x += factor * v);
-    }
+    columns_mut(&mut matrix).for_each(|column| add_scaled(column, factor, vector.as_slice()));
     matrix
 }
 
 /// `diag(scales) * matrix`.
 pub fn scale_rows(mut matrix: Matrix, scales: &Vector) -> Matrix {
     for column in columns_mut(&mut matrix) {
-        (column.iter_mut().zip(scales.as_slice())).for_each(|(x, scale)| *x *= scale);
+        zip(column, scales.as_slice()).for_each(|(x, scale)| *x *= scale);
     }
     matrix
 }
@@ -172,14 +161,10 @@ mod tests {
             let noise = Rng::new(1).normals(size, size).lower_triangle();
             let lower = noise * 0.1 + Matrix::identity(size, size);
             let inverse = lower_inverse(&lower);
-            for product in [
-                lower_product(&lower, &inverse),
-                lower_transposed_product(&lower, &inverse.transpose()),
-            ] {
-                assert!(
-                    (product - Matrix::identity(size, size)).norm() < 1e-11,
-                    "size {size}"
-                );
+            let identity = Matrix::identity(size, size);
+            let transposed = lower_transposed_product(&lower, &inverse.transpose());
+            for product in [lower_product(&lower, &inverse), transposed] {
+                assert!((product - &identity).norm() < 1e-11, "size {size}");
             }
         }
     }

@@ -10,17 +10,10 @@ mod statistics;
 
 pub use lanczos::lanczos;
 pub use lbfgs::{Ascent, AscentEnd, AscentLimits, maximise};
-pub use linalg::{
-    Matrix, Vector, add_scaled, add_to_columns, block_width, columns, columns_mut, dot, eigen,
-    from_eigen, lower_inverse, lower_product, lower_transposed_product, orthonormalise,
-    scale_columns, scale_rows, squared_lengths, symmetric_part,
-};
+pub use linalg::*;
 pub use random::Rng;
 pub use signs::SignAscent;
-pub use statistics::{
-    OUTLIER, log_add, log_product, log_sum_exp, mean_and_variance, median, outlier_floor,
-    raise_low_outliers,
-};
+pub use statistics::*;
 
 /// A relative difference below this may be rounding error: about the root of the machine's precision.
 pub const ROUNDING: f64 = 1e-8;

@@ -1,8 +1,22 @@
-//! Sums and moments of slices.
+//! Sums, moments and ranks.
+
+use std::vec::IntoIter;
+
+use itertools::Itertools;
+
+/// Minus infinity if there are no values.
+pub fn maximum(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().fold(f64::NEG_INFINITY, f64::max)
+}
+
+/// The items by falling `score`. Equal ones keep their order.
+pub fn ranked<T>(items: impl IntoIterator<Item = T>, score: impl Fn(&T) -> f64) -> IntoIter<T> {
+    (items.into_iter()).sorted_by(|a, b| score(b).total_cmp(&score(a)))
+}
 
 /// `log(sum(exp(values)))` without overflow. Minus infinity if there are no finite values.
 pub fn log_sum_exp(values: &[f64]) -> f64 {
-    let largest = values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    let largest = maximum(values.iter().copied());
     if !largest.is_finite() {
         return largest;
     }
@@ -52,18 +66,14 @@ pub fn outlier_floor(values: &[f64]) -> Option<f64> {
 /// One draw in a thousand that lands on a steep wall does the marginals no harm, but left as it is
 /// it would decide every comparison of two ELBOs.
 pub fn raise_low_outliers(values: &mut [f64]) {
-    let Some(floor) = outlier_floor(values) else {
-        return;
-    };
-    values
-        .iter_mut()
-        .filter(|x| x.is_finite())
-        .for_each(|x| *x = x.max(floor));
+    let floor = outlier_floor(values).unwrap_or(f64::NEG_INFINITY);
+    for value in values.iter_mut().filter(|x| x.is_finite()) {
+        *value = value.max(floor);
+    }
 }
 
 /// Reorders `values`, which must not be empty.
 pub fn median(values: &mut [f64]) -> f64 {
-    *values
-        .select_nth_unstable_by(values.len() / 2, f64::total_cmp)
-        .1
+    let (_, middle, _) = values.select_nth_unstable_by(values.len() / 2, f64::total_cmp);
+    *middle
 }

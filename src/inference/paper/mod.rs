@@ -9,7 +9,7 @@ use super::diagnostics::{Assessment, assess, improper};
 use super::numerics::{Rng, Vector};
 use super::sampling::Sampler;
 use super::{FitError, Init, Mixture, Options, StopReason};
-use residual::Residual;
+use residual::laplace_step;
 
 /// `T`, as in the paper's toy examples.
 const DEFAULT_ROUNDS: usize = 30;
@@ -40,12 +40,10 @@ pub fn fit(
         if cx.halted().is_some() {
             break;
         }
-        if let Some(grown) = grow(cx, &mixture, &assessment, rng)? {
-            match assess(cx, &grown, ROUND_DRAWS, rng.seed()) {
-                Ok(found) if found.support >= MIN_SUPPORT => (mixture, assessment) = (grown, found),
-                Ok(_) | Err(FitError::NoSupport) => {}
-                Err(error) => return Err(error),
-            }
+        if let Some(grown) = grow(cx, &mixture, assessment.diagnostics.elbo, rng)?
+            && let Some(found) = if_supported(cx, grown, rng)?
+        {
+            (mixture, assessment) = found;
         }
         progress.report(cx, &mixture, &assessment);
     }
@@ -62,17 +60,21 @@ pub fn fit(
     })
 }
 
-/// A broad Gaussian, narrowed only if the target rejects nearly all of its draws.
-fn start(
-    cx: &Context,
-    options: &Options,
-    rng: &mut Rng,
-) -> Result<(Mixture, Assessment), FitError> {
-    let assessed = |mixture: Mixture, seed: u64| {
-        assess(cx, &mixture, ROUND_DRAWS, seed).map(|assessment| (mixture, assessment))
-    };
-    if let Some(mixture) = &options.resume {
-        return assessed(mixture.clone(), rng.seed());
+type Assessed = (Mixture, Assessment);
+
+/// `None` if the target rejects nearly all of the mixture's draws.
+fn if_supported(cx: &Context, q: Mixture, rng: &mut Rng) -> Result<Option<Assessed>, FitError> {
+    match assess(cx, &q, ROUND_DRAWS, rng.seed()) {
+        Ok(found) if found.support >= MIN_SUPPORT => Ok(Some((q, found))),
+        Ok(_) | Err(FitError::NoSupport) => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+/// A broad Gaussian, narrowed only until it is supported.
+fn start(cx: &Context, options: &Options, rng: &mut Rng) -> Result<Assessed, FitError> {
+    if let Some(old) = &options.resume {
+        return Ok((old.clone(), assess(cx, old, ROUND_DRAWS, rng.seed())?));
     }
     let valid = valid_point(cx, &options.init, rng)?;
     let (mut centre, scale) = match options.init {
@@ -84,41 +86,25 @@ fn start(
     for narrowing in 0..8 {
         let scales = Vector::repeat(cx.dimension, scale * 0.1f64.powi(narrowing));
         let broad = cx.family.independent(centre, scales);
-        match assessed(Mixture::single(broad), rng.seed()) {
-            Ok(found) if found.1.support >= MIN_SUPPORT => return Ok(found),
-            Ok(_) | Err(FitError::NoSupport) => centre = valid.clone(),
-            Err(error) => return Err(error),
+        match if_supported(cx, Mixture::single(broad), rng)? {
+            Some(found) => return Ok(found),
+            None => centre = valid.clone(),
         }
     }
     Err(FitError::NoSupport)
 }
 
 /// One round. `None` if it finds no component, or gives it no weight.
-fn grow(
-    cx: &Context,
-    mixture: &Mixture,
-    assessment: &Assessment,
-    rng: &mut Rng,
-) -> Result<Option<Mixture>, FitError> {
-    let sampler = Sampler {
-        target: &cx.target,
-        mixture,
-        seed: rng.seed(),
-    };
-    let block = sampler.blocks(0..1)?.remove(0);
-    let frame = mixture
-        .gaussian(block.sources[0])
-        .centred_at(block.points.column(0).into_owned());
-    let residual = Residual::new(cx, mixture, assessment.diagnostics.elbo);
-    let Some(component) = residual.laplace_step(&frame, LONGEST_STRIDE.powf(rng.uniform())) else {
+fn grow(cx: &Context, q: &Mixture, elbo: f64, rng: &mut Rng) -> Result<Option<Mixture>, FitError> {
+    let (draw, source) = Sampler::new(&cx.target, q, rng.seed()).first()?;
+    let frame = q.gaussian(source).centred_at(draw);
+    let Some(h) = laplace_step(cx, q, elbo, &frame, LONGEST_STRIDE.powf(rng.uniform())) else {
         return Ok(None);
     };
-    let alpha = weight::descend(cx, mixture, &component, rng);
-    let old = mixture
-        .parts()
-        .map(|(weight, gaussian)| ((1.0 - alpha) * weight, gaussian.clone()));
-    let parts = old
-        .chain([(alpha, component)])
-        .filter(|(weight, _)| *weight > 0.0);
+    let alpha = weight::descend(cx, q, &h, rng);
+    let mut parts = q.to_parts();
+    parts.iter_mut().for_each(|part| part.0 *= 1.0 - alpha);
+    parts.push((alpha, h));
+    parts.retain(|(weight, _)| *weight > 0.0);
     Ok((alpha > 0.0).then(|| Mixture::from_parts(parts)))
 }

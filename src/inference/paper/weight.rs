@@ -29,14 +29,10 @@ pub fn descend(cx: &Context, q: &Mixture, h: &Gaussian, rng: &mut Rng) -> f64 {
         // The mean of gamma = log(((1 - alpha) q + alpha h) / f), over the support.
         let mean_gamma = |points: Matrix| {
             let log_f = cx.target.densities(&points);
-            let terms = q
-                .log_densities(&points)
-                .into_iter()
-                .zip(h.log_densities(&points));
-            let gammas: Vec<f64> = (terms.zip(log_f))
-                .map(|((q, h), f)| log_add((1.0 - alpha).ln() + q, alpha.ln() + h) - f)
-                .collect();
-            mean_and_variance(&gammas).0
+            let (log_q, log_h) = (q.log_densities(&points), h.log_densities(&points));
+            let gamma =
+                |i: usize| log_add((1.0 - alpha).ln() + log_q[i], alpha.ln() + log_h[i]) - log_f[i];
+            mean_and_variance(&Vec::from_iter((0..SAMPLE_SIZE).map(gamma))).0
         };
         let (from_h, from_q) = (sample(&h, rng), sample(q, rng));
         let (under_h, under_q) = rayon::join(|| mean_gamma(from_h), || mean_gamma(from_q));
@@ -44,16 +40,12 @@ pub fn descend(cx: &Context, q: &Mixture, h: &Gaussian, rng: &mut Rng) -> f64 {
             return 0.0;
         }
         let proposed = alpha - INITIAL_STEP / step as f64 * (under_h - under_q);
-        let next = if under_q.is_finite() {
-            proposed.clamp(0.0, 1.0)
-        } else {
-            1.0
+        let next = match under_q.is_finite() {
+            true => proposed.clamp(0.0, 1.0),
+            false => 1.0,
         };
-        clipped = if next != proposed && next == alpha {
-            clipped + 1
-        } else {
-            0
-        };
+        let is_stuck = next != proposed && next == alpha;
+        clipped = if is_stuck { clipped + 1 } else { 0 };
         if clipped == CLIPPED_STEPS || (next == proposed && (next - alpha).abs() < TOLERANCE) {
             return next;
         }
@@ -67,16 +59,8 @@ fn sample(mixture: &Mixture, rng: &mut Rng) -> Matrix {
     let mut counts = vec![0; weights.len()];
     (0..SAMPLE_SIZE).for_each(|_| counts[rng.pick(&weights)] += 1);
     let mut values = Vec::with_capacity(SAMPLE_SIZE * mixture.dimension());
-    for (gaussian, count) in mixture
-        .gaussians()
-        .zip(counts)
-        .filter(|(_, count)| *count > 0)
-    {
-        values.extend(
-            gaussian
-                .points(&rng.normals(mixture.dimension(), count))
-                .iter(),
-        );
+    for (gaussian, count) in mixture.gaussians().zip(counts).filter(|it| it.1 > 0) {
+        values.extend(&gaussian.points(&rng.normals(mixture.dimension(), count)));
     }
     Matrix::from_vec(mixture.dimension(), SAMPLE_SIZE, values)
 }

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use itertools::izip;
 use rayon::prelude::*;
 
 use crate::inference::context::Evaluator;
-use crate::inference::numerics::{Matrix, Rng, block_width};
+use crate::inference::numerics::{Matrix, Rng, Vector, block_width};
 use crate::inference::{FitError, Mixture};
 
 /// Drawing gives up if the target accepts fewer than one point in this many.
@@ -32,12 +33,26 @@ impl Block {
 /// An endless sequence of blocks.
 #[derive(Clone, Copy)]
 pub struct Sampler<'a> {
-    pub target: &'a Evaluator<'a>,
-    pub mixture: &'a Mixture,
+    target: &'a Evaluator<'a>,
+    mixture: &'a Mixture,
     pub seed: u64,
 }
 
-impl Sampler<'_> {
+impl<'a> Sampler<'a> {
+    pub fn new(target: &'a Evaluator<'a>, mixture: &'a Mixture, seed: u64) -> Self {
+        Self {
+            target,
+            mixture,
+            seed,
+        }
+    }
+
+    /// One draw, and the component that gave it.
+    pub fn first(&self) -> Result<(Vector, usize), FitError> {
+        let block = self.block(0)?;
+        Ok((block.points.column(0).into_owned(), block.sources[0]))
+    }
+
     pub fn width(&self) -> usize {
         block_width(self.mixture.dimension())
     }
@@ -73,14 +88,13 @@ impl Sampler<'_> {
                 return Err(FitError::NoSupport);
             }
             block.tries += open.len();
-            open.iter()
-                .for_each(|&slot| block.sources[slot] = rng.pick(&weights));
+            (open.iter()).for_each(|&slot| block.sources[slot] = rng.pick(&weights));
             open.sort_by_key(|&slot| block.sources[slot]);
             for slots in open.chunk_by(|&a, &b| block.sources[a] == block.sources[b]) {
                 let gaussian = self.mixture.gaussian(block.sources[slots[0]]);
                 let points = gaussian.points(&rng.normals(gaussian.dimension(), slots.len()));
                 let log_p = self.target.densities(&points);
-                for ((&slot, point), log_p) in slots.iter().zip(points.column_iter()).zip(log_p) {
+                for (&slot, point, log_p) in izip!(slots, points.column_iter(), log_p) {
                     block.points.set_column(slot, &point);
                     block.log_p[slot] = log_p;
                 }

@@ -50,14 +50,9 @@ impl<'a> JointDraws<'a> {
         let positions: Vec<usize> = match &self.resampled {
             None => (self.given..end).collect(),
             Some((chosen, _)) => {
-                let (rows, span) = (
-                    &chosen[self.given..end],
-                    MAX_POOL_VALUES / self.mixture.dimension(),
-                );
-                rows.iter()
-                    .copied()
-                    .take_while(|row| row - rows[0] <= span)
-                    .collect()
+                let rows = &chosen[self.given..end];
+                let span = MAX_POOL_VALUES / self.mixture.dimension();
+                rows[..rows.partition_point(|row| row - rows[0] <= span)].to_vec()
             }
         };
         let (Some(first), Some(last)) = (positions.first(), positions.last()) else {
@@ -72,10 +67,8 @@ impl<'a> JointDraws<'a> {
         self.blocks.extend(fresh);
         self.given += positions.len();
         let draw = |position: usize| {
-            let (block, slot) = (
-                &self.blocks[position / width - self.first_block],
-                position % width,
-            );
+            let block = &self.blocks[position / width - self.first_block];
+            let slot = position % width;
             Draw {
                 point: columns(&block.points).nth(slot).unwrap_or_default(),
                 log_p: block.log_p[slot],
@@ -86,19 +79,11 @@ impl<'a> JointDraws<'a> {
     }
 
     pub fn centres(&self) -> Vec<Vec<f64>> {
-        let means = self
-            .mixture
-            .components()
-            .iter()
-            .map(|component| component.mean().to_vec());
+        let means = (self.mixture.gaussians()).map(|it| it.mean.as_slice().to_vec());
         std::iter::once(self.mixture.mean()).chain(means).collect()
     }
 
     fn sampler(&self) -> Sampler<'_> {
-        Sampler {
-            target: &self.target,
-            mixture: self.mixture,
-            seed: self.seed,
-        }
+        Sampler::new(&self.target, self.mixture, self.seed)
     }
 }

@@ -40,15 +40,12 @@ pub fn resample(sampler: Sampler, count: usize) -> Result<(Vec<usize>, Resamplin
         let chosen = systematic(&weights, count, offset);
         let distinct = chosen.chunk_by(|a, b| a == b).count();
         if distinct as f64 >= DISTINCT_SHARE * count as f64 || pool / POOL_FACTORS.1 >= count {
-            let pool = residuals.len();
-            return Ok((
-                chosen,
-                Resampling {
-                    pool,
-                    distinct,
-                    pareto_k,
-                },
-            ));
+            let resampling = Resampling {
+                pool: residuals.len(),
+                distinct,
+                pareto_k,
+            };
+            return Ok((chosen, resampling));
         }
         pool *= 2;
     }

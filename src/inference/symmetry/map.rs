@@ -23,9 +23,7 @@ impl Symmetry {
     pub fn image(&self, gaussian: &Gaussian) -> Gaussian {
         let mut inverse = self.clone();
         inverse.moves.reverse();
-        gaussian.image(&|x| self.apply_to_columns(x), &|x| {
-            inverse.apply_to_columns(x)
-        })
+        gaussian.image(&|x| self.on_columns(x), &|x| inverse.on_columns(x))
     }
 
     /// The group that `generators` generate, the identity first, or `most` of its elements.
@@ -51,7 +49,7 @@ impl Symmetry {
         elements
     }
 
-    fn apply_to_columns(&self, mut batch: Matrix) -> Matrix {
+    fn on_columns(&self, mut batch: Matrix) -> Matrix {
         for column in columns_mut(&mut batch) {
             self.moves.iter().for_each(|step| step.apply(column));
         }

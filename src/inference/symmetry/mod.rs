@@ -15,7 +15,7 @@ use std::ops::Range;
 
 use super::context::Evaluator;
 use super::mixture::MATERIAL_MASS;
-use super::numerics::Rng;
+use super::numerics::{Rng, ranked};
 use moves::{MAX_LABELS, Move};
 
 /// Exact symmetries are followed to this many images: those of six labels fit. Each costs time in
@@ -59,11 +59,8 @@ pub fn find(
     let mut variables = variables.to_vec();
     if variables.is_empty() {
         // Each coordinate may be a label, unless there are too many pairs to screen.
-        let size = if dimension <= MAX_LABELS {
-            1
-        } else {
-            dimension
-        };
+        let has_labels = dimension <= MAX_LABELS;
+        let size = if has_labels { 1 } else { dimension };
         variables.extend((0..dimension).step_by(size).map(|i| i..i + size));
     }
     let around = Neighbourhood {
@@ -71,24 +68,29 @@ pub fn find(
         centre,
         scales,
     };
-    let mut search = Search::new(&around);
+    let mut rng = Rng::new(0);
+    let mut search = Search {
+        target,
+        probes: [0.0, 0.1, 0.5].map(|spread| around.probe(spread, &mut rng)),
+        patience: PATIENCE,
+        found: Symmetries::default(),
+        spent: Vec::new(),
+        images: Vec::new(),
+        is_multimodal: false,
+    };
 
-    for flip in screen::sign_flips(&around) {
+    for flip in around.sign_flips() {
         let part = |variable: &Range<usize>| {
-            let axes: Vec<usize> = flip
-                .iter()
-                .copied()
-                .filter(|i| variable.contains(i))
-                .collect();
+            let axes = Vec::from_iter(flip.iter().copied().filter(|i| variable.contains(i)));
             (!axes.is_empty()).then(|| Move::Negate(variable.clone(), axes))
         };
-        let mut parts: Vec<Move> = variables.iter().filter_map(part).collect();
-        parts.sort_by(|a, b| around.distance(b).total_cmp(&around.distance(a)));
+        let parts = variables.iter().filter_map(part);
+        let parts = Vec::from_iter(ranked(parts, |step| around.distance(step)));
         search.try_from(parts.clone(), &parts);
     }
 
     search.patience = PATIENCE;
-    let passing = screen::label_swaps(&around, &variables);
+    let passing = around.label_swaps(&variables);
     let pool: Vec<Move> = passing.iter().map(|(step, _)| step.clone()).collect();
     for (seed, _) in passing.iter().filter(|(_, matters)| *matters) {
         let mut moves = vec![seed.clone()];
@@ -105,10 +107,12 @@ pub fn find(
     search.patience = PATIENCE;
     let mut negations: Vec<Move> = variables.iter().map(Move::negation).collect();
     negations.sort_by_key(|step| step.variables().map(Range::len).sum::<usize>());
-    if let Some(longest) = negations.last().filter(|_| search.found.is_empty()) {
+    if let Some(longest) = negations.last().filter(|_| search.images.is_empty()) {
         search.try_from(vec![longest.clone()], &negations);
     }
-    search.finish()
+    // An exact map within one mode matters only as a factor of maps between modes.
+    search.found.exact.retain(|_| search.is_multimodal);
+    search.found
 }
 
 /// A mode of the target.
@@ -119,12 +123,6 @@ struct Neighbourhood<'a> {
 }
 
 impl Neighbourhood<'_> {
-    fn gradient(&self, point: &[f64]) -> Option<Vec<f64>> {
-        let mut gradient = vec![0.0; point.len()];
-        let log_p = self.target.gradient(point, &mut gradient);
-        log_p.is_finite().then_some(gradient)
-    }
-
     /// How far `step` moves the centre, in standard deviations, squared.
     fn distance(&self, step: &Move) -> f64 {
         let mut image = self.centre.to_vec();
@@ -143,37 +141,24 @@ impl Neighbourhood<'_> {
 }
 
 struct Search<'a> {
-    around: &'a Neighbourhood<'a>,
+    target: &'a Evaluator<'a>,
     /// The centre; a point just off it, where moves that fix the centre still show; a draw.
     probes: [(Vec<f64>, f64); 3],
     /// The densities left to spend on combining moves.
     patience: usize,
-    found: Vec<Candidate>,
+    found: Symmetries,
+    /// The moves of those maps, and their images of the probe just off the centre.
+    spent: Vec<Move>,
+    images: Vec<Vec<f64>>,
+    /// Whether an exact one leads to another mode.
+    is_multimodal: bool,
 }
 
-struct Candidate {
-    map: Symmetry,
-    /// The image of the probe just off the centre.
-    image: Vec<f64>,
-    is_exact: bool,
-    has_valley: bool,
-}
-
-impl<'a> Search<'a> {
-    fn new(around: &'a Neighbourhood<'a>) -> Self {
-        let mut rng = Rng::new(0);
-        Self {
-            around,
-            probes: [0.0, 0.1, 0.5].map(|spread| around.probe(spread, &mut rng)),
-            patience: PATIENCE,
-            found: Vec::new(),
-        }
-    }
-
+impl Search<'_> {
     /// `|log p(P x) - log p(x)|` at a probe; infinite outside the support.
     fn mismatch(&self, map: &Symmetry, probe: usize) -> f64 {
         let (point, log_p) = &self.probes[probe];
-        let change = self.around.target.density(&map.apply(point)) - log_p;
+        let change = self.target.density(&map.apply(point)) - log_p;
         change.abs().min(f64::INFINITY)
     }
 
@@ -183,8 +168,7 @@ impl<'a> Search<'a> {
         let Some(seed) = moves.first().cloned() else {
             return;
         };
-        let is_spent = |known: &Candidate| known.map.moves.contains(&seed);
-        if self.patience == 0 || self.found.iter().any(is_spent) {
+        if self.patience == 0 || self.spent.contains(&seed) {
             return;
         }
         let mut best = Symmetry { moves };
@@ -220,42 +204,28 @@ impl<'a> Search<'a> {
     /// Records `map` if it is new, and either exact or the way to another mode.
     fn keep(&mut self, map: Symmetry) -> bool {
         let image = map.apply(&self.probes[1].0);
-        if self.found.iter().any(|known| known.image == image) {
+        if self.images.contains(&image) {
             return false;
         }
-        let ((centre, height), target) = (&self.probes[0], self.around.target);
+        let ((centre, height), target) = (&self.probes[0], self.target);
         let far_side = map.apply(centre);
         let far_height = target.density(&far_side);
         let halfway: Vec<f64> =
             (centre.iter().zip(&far_side).map(|(a, b)| 0.5 * (a + b))).collect();
         let has_valley = far_height > height - MAX_DROP
             && target.density(&halfway) < far_height.min(*height) - VALLEY;
-        let is_exact = (far_height - height).abs() < EQUAL
-            && [1, 2]
-                .iter()
-                .all(|&probe| self.mismatch(&map, probe) < EQUAL);
-        if is_exact || has_valley {
-            self.found.push(Candidate {
-                map,
-                image,
-                is_exact,
-                has_valley,
-            });
+        let holds_at = |probe| self.mismatch(&map, probe) < EQUAL;
+        let is_exact = (far_height - height).abs() < EQUAL && holds_at(1) && holds_at(2);
+        if !(is_exact || has_valley) {
+            return false;
         }
-        is_exact || has_valley
-    }
-
-    /// An exact map within one mode matters only as a factor of maps between modes.
-    fn finish(self) -> Symmetries {
-        let is_multimodal = self.found.iter().any(|c| c.is_exact && c.has_valley);
-        let mut symmetries = Symmetries::default();
-        for candidate in self.found {
-            match candidate.is_exact {
-                true if is_multimodal => symmetries.exact.push(candidate.map),
-                true => {}
-                false => symmetries.approximate.push(candidate.map),
-            }
+        self.is_multimodal |= is_exact && has_valley;
+        self.spent.extend_from_slice(&map.moves);
+        self.images.push(image);
+        match is_exact {
+            true => self.found.exact.push(map),
+            false => self.found.approximate.push(map),
         }
-        symmetries
+        true
     }
 }

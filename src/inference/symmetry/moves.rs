@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use Layout::*;
+
 /// Any variable is tried as a table with up to this many labels along one side. More labels are
 /// tried, up to the second number, only if some variable has just that many values.
 const USUAL_LABELS: usize = 6;
@@ -15,25 +17,20 @@ pub enum Move {
     Negate(Range<usize>, Vec<usize>),
     /// Exchanges two variables of one size.
     Exchange(Range<usize>, Range<usize>),
-    /// Exchanges the labels `first` and `first + 1` of a variable.
-    Relabel {
-        variable: Range<usize>,
-        labels: usize,
-        first: usize,
-        /// Whether the slowest index is a label.
-        outer: bool,
-        inner: Inner,
-    },
+    /// Exchanges two labels of a variable. See [`Move::labels`] for the pair of numbers.
+    Relabel(Range<usize>, Layout, (usize, usize)),
 }
 
-/// What a variable's fastest index runs over.
+/// Which of a variable's indices run over the labels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Inner {
-    Other,
-    Labels,
-    /// The orthonormal Helmert contrasts of the labels, which are Stan's coordinates for a simplex
-    /// and for a vector that sums to zero. With two labels, the one contrast is a log odds.
+pub enum Layout {
+    Slowest,
+    Fastest,
+    Both,
+    /// The fastest runs over the labels' orthonormal Helmert contrasts, which are Stan's coordinates for
+    /// a simplex and for a vector that sums to zero. With two labels, the one contrast is a log odds.
     Contrasts,
+    SlowestAndContrasts,
 }
 
 impl Move {
@@ -50,20 +47,15 @@ impl Move {
             moves.extend(twins.map(|twin| Self::Exchange(twin.clone(), variable.clone())));
             for &labels in &counts {
                 let layouts = [
-                    (true, Inner::Other, size % labels == 0),
-                    (false, Inner::Labels, size % labels == 0 && size > labels),
-                    (false, Inner::Contrasts, size % (labels - 1) == 0),
-                    (true, Inner::Labels, size == labels * labels),
-                    (true, Inner::Contrasts, size == labels * (labels - 1)),
+                    (Slowest, size % labels == 0),
+                    (Fastest, size % labels == 0 && size > labels),
+                    (Contrasts, size % (labels - 1) == 0),
+                    (Both, size == labels * labels),
+                    (SlowestAndContrasts, size == labels * (labels - 1)),
                 ];
-                for (outer, inner, _) in layouts.into_iter().filter(|layout| layout.2) {
-                    moves.extend((0..labels - 1).map(|first| Self::Relabel {
-                        variable: variable.clone(),
-                        labels,
-                        first,
-                        outer,
-                        inner,
-                    }));
+                for (layout, _) in layouts.into_iter().filter(|(_, fits)| *fits) {
+                    let swap = |first| Self::Relabel(variable.clone(), layout, (labels, first));
+                    moves.extend((0..labels - 1).map(swap));
                 }
             }
         }
@@ -72,18 +64,12 @@ impl Move {
 
     /// Negates a whole variable.
     pub fn negation(variable: &Range<usize>) -> Self {
-        Self::Relabel {
-            variable: variable.clone(),
-            labels: 2,
-            first: 0,
-            outer: false,
-            inner: Inner::Contrasts,
-        }
+        Self::Relabel(variable.clone(), Contrasts, (2, 0))
     }
 
     pub fn variables(&self) -> impl Iterator<Item = &Range<usize>> {
         match self {
-            Self::Negate(variable, _) | Self::Relabel { variable, .. } => [Some(variable), None],
+            Self::Negate(variable, _) | Self::Relabel(variable, ..) => [Some(variable), None],
             Self::Exchange(one, other) => [Some(one), Some(other)],
         }
         .into_iter()
@@ -94,10 +80,10 @@ impl Move {
         (self.variables()).any(|variable| other.variables().any(|v| v == variable))
     }
 
-    /// The number of labels, and the first of the two that it exchanges.
+    /// The number of labels, and the first of the two neighbours that it exchanges.
     pub fn labels(&self) -> (usize, usize) {
         match *self {
-            Self::Relabel { labels, first, .. } => (labels, first),
+            Self::Relabel(.., labels) => labels,
             Self::Negate(..) | Self::Exchange(..) => (2, 0),
         }
     }
@@ -105,7 +91,7 @@ impl Move {
     /// The same move for the labels `label` and `label + 1`.
     pub fn at_label(&self, label: usize) -> Self {
         let mut moved = self.clone();
-        if let Self::Relabel { labels, first, .. } = &mut moved {
+        if let Self::Relabel(.., (labels, first)) = &mut moved {
             *first = label.min(*labels - 2);
         }
         moved
@@ -117,26 +103,16 @@ impl Move {
             Self::Exchange(ref one, ref other) => {
                 (one.clone().zip(other.clone())).for_each(|(i, j)| point.swap(i, j));
             }
-            Self::Relabel {
-                ref variable,
-                labels,
-                first,
-                outer,
-                inner,
-            } => {
+            Self::Relabel(ref variable, layout, (labels, first)) => {
                 let values = &mut point[variable.clone()];
-                if outer {
+                if let Slowest | Both | SlowestAndContrasts = layout {
                     let size = values.len() / labels;
                     values[first * size..(first + 2) * size].rotate_left(size);
                 }
-                match inner {
-                    Inner::Other => {}
-                    Inner::Labels => {
-                        (values.chunks_mut(labels)).for_each(|row| row.swap(first, first + 1));
-                    }
-                    Inner::Contrasts => {
-                        (values.chunks_mut(labels - 1)).for_each(|row| swap_contrasts(row, first));
-                    }
+                if let Fastest | Both = layout {
+                    (values.chunks_mut(labels)).for_each(|row| row.swap(first, first + 1));
+                } else if let Contrasts | SlowestAndContrasts = layout {
+                    (values.chunks_mut(labels - 1)).for_each(|row| swap_contrasts(row, first));
                 }
             }
         }

@@ -6,6 +6,8 @@
 
 use std::ops::Range;
 
+use itertools::Itertools;
+
 use super::moves::Move;
 use super::{MAX_IMAGES, Neighbourhood};
 use crate::inference::numerics::MAX_PASSES;
@@ -23,73 +25,65 @@ const MIN_DISTANCE: f64 = 2.0;
 /// This many independent sign flips already give more images than a mixture may hold.
 const MAX_FLIPS: usize = MAX_IMAGES.ilog2() as usize + 1;
 
-/// The label swaps that pass, each with whether it moves the centre far enough to matter. The
-/// most symmetric come first, and among equals those that move furthest.
-pub fn label_swaps(around: &Neighbourhood, variables: &[Range<usize>]) -> Vec<(Move, bool)> {
-    let Neighbourhood { centre, scales, .. } = *around;
-    let mut scratch = vec![0.0; centre.len()];
-    let mut change = |step: &Move, values: &[f64], power: i32| {
-        let axes = || step.variables().cloned().flatten();
-        axes().for_each(|i| scratch[i] = values[i]);
-        step.apply(&mut scratch);
-        let square = |i: usize| ((scratch[i] - values[i]) * scales[i].powi(power)).powi(2);
-        axes().map(square).sum::<f64>().sqrt()
-    };
-    let mut passing: Vec<(f64, f64, Move)> = (Move::label_swaps(variables).into_iter())
-        .map(|step| (0.0, change(&step, centre, -1), step))
-        .collect();
-    let mut last = Vec::new();
-    for _ in 0..MAX_PASSES {
-        let mut point = centre.to_vec();
-        for variable in passing.iter().flat_map(|(.., step)| step.variables()) {
-            point[variable.clone()].fill(0.0);
-        }
-        if point == last || passing.iter().all(|found| found.1 < MIN_DISTANCE) {
-            break;
-        }
-        let Some(gradient) = around.gradient(&point) else {
-            break;
+impl Neighbourhood<'_> {
+    /// The label swaps that pass, each with whether it moves the centre far enough to matter. The
+    /// most symmetric come first, and among equals those that move furthest.
+    pub fn label_swaps(&self, variables: &[Range<usize>]) -> Vec<(Move, bool)> {
+        let (centre, scales) = (self.centre, self.scales);
+        let mut scratch = vec![0.0; centre.len()];
+        let mut change = |step: &Move, values: &[f64], power: i32| {
+            let axes = || step.variables().cloned().flatten();
+            axes().for_each(|i| scratch[i] = values[i]);
+            step.apply(&mut scratch);
+            let square = |i: usize| ((scratch[i] - values[i]) * scales[i].powi(power)).powi(2);
+            axes().map(square).sum::<f64>().sqrt()
         };
-        passing.retain_mut(|(asymmetry, distance, step)| {
-            *asymmetry = (change(step, &gradient, 1) / (1.0 + *distance)).max(EXACT);
-            *asymmetry < NEAR
-        });
-        last = point;
+        let mut passing: Vec<(f64, f64, Move)> = (Move::label_swaps(variables).into_iter())
+            .map(|step| (0.0, change(&step, centre, -1), step))
+            .collect();
+        let mut last = Vec::new();
+        for _ in 0..MAX_PASSES {
+            let mut point = centre.to_vec();
+            for variable in passing.iter().flat_map(|(.., step)| step.variables()) {
+                point[variable.clone()].fill(0.0);
+            }
+            if point == last || passing.iter().all(|found| found.1 < MIN_DISTANCE) {
+                break;
+            }
+            let Some((_, gradient)) = self.target.evaluate(&point) else {
+                break;
+            };
+            passing.retain_mut(|(asymmetry, distance, step)| {
+                *asymmetry = (change(step, &gradient, 1) / (1.0 + *distance)).max(EXACT);
+                *asymmetry < NEAR
+            });
+            last = point;
+        }
+        passing.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.total_cmp(&a.1)));
+        let matters = |(_, distance, step)| (step, distance >= MIN_DISTANCE);
+        passing.into_iter().map(matters).collect()
     }
-    passing.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.total_cmp(&a.1)));
-    let matters = |(_, distance, step)| (step, distance >= MIN_DISTANCE);
-    passing.into_iter().map(matters).collect()
-}
 
-/// Sets of coordinates that may change sign together, each independently of the others.
-pub fn sign_flips(around: &Neighbourhood) -> Vec<Vec<usize>> {
-    let flips = |tolerance| Signs(around).flips(tolerance).unwrap_or_default();
-    // Whatever is exactly symmetric is nearly so, and most models fail the looser test at once.
-    let near = flips(NEAR);
-    if near.is_empty() {
-        return near;
+    /// Sets of coordinates that may change sign together, each independently of the others.
+    pub fn sign_flips(&self) -> Vec<Vec<usize>> {
+        let flips = |tolerance| self.flips(tolerance).unwrap_or_default();
+        // Whatever is exactly symmetric is nearly so, and most models fail the looser test at once.
+        let near = flips(NEAR);
+        if near.is_empty() {
+            return near;
+        }
+        flips(EXACT).into_iter().chain(near).unique().collect()
     }
-    let mut found = flips(EXACT);
-    let further: Vec<_> = near
-        .into_iter()
-        .filter(|set| !found.contains(set))
-        .collect();
-    found.extend(further);
-    found
-}
 
-struct Signs<'a>(&'a Neighbourhood<'a>);
-
-impl Signs<'_> {
     /// Restoring one coordinate of a flip, its seed, changes the gradient of the rest of that flip,
     /// but not of another that is still at zero. So a flip is what can stay at zero while the seeds
     /// of all the others are restored. `tolerance` is for the gradient with all of them at zero.
     fn flips(&self, tolerance: f64) -> Option<Vec<Vec<usize>>> {
-        let dimension = self.0.centre.len();
+        let dimension = self.centre.len();
         let suspects =
             self.stationary((0..dimension).collect(), &vec![0.0; dimension], tolerance)?;
         self.furthest(&suspects)?;
-        let level = self.gradient(&suspects)?;
+        let level = self.gradient_with(&suspects)?;
         let without = |zeros: &[usize], seed: usize| {
             let rest = zeros.iter().copied().filter(|&i| i != seed).collect();
             // A lopsided prior adds the same to the gradient throughout, and `level` holds that.
@@ -103,29 +97,19 @@ impl Signs<'_> {
         }
         let flip = |index: usize| {
             let mut later = seeds[index + 1..].iter();
-            let stay = later.try_fold(seeds[index].1.clone(), |z, (seed, _)| without(&z, *seed))?;
-            Some(
-                stay.into_iter()
-                    .filter(|i| zeros.binary_search(i).is_err())
-                    .collect(),
-            )
+            let mut stay = later.try_fold(seeds[index].1.clone(), |z, it| without(&z, it.0))?;
+            stay.retain(|i| zeros.binary_search(i).is_err());
+            Some(stay)
         };
         (0..seeds.len()).map(flip).collect()
     }
 
-    /// Those of `zeros` that can stay at zero with their gradient within `tolerance` of `level`.
-    fn stationary(
-        &self,
-        mut zeros: Vec<usize>,
-        level: &[f64],
-        tolerance: f64,
-    ) -> Option<Vec<usize>> {
+    /// Those of `zeros` that can stay at zero with their gradient within the tolerated `share` of `level`.
+    fn stationary(&self, mut zeros: Vec<usize>, level: &[f64], share: f64) -> Option<Vec<usize>> {
         for _ in 0..MAX_PASSES {
-            let (gradient, count) = (self.gradient(&zeros)?, zeros.len());
-            zeros.retain(|&i| {
-                (gradient[i] - level[i]).abs() * self.0.scales[i]
-                    <= tolerance * (1.0 + self.distance(i))
-            });
+            let (gradient, count) = (self.gradient_with(&zeros)?, zeros.len());
+            let slope = |i: usize| (gradient[i] - level[i]).abs() * self.scales[i];
+            zeros.retain(|&i| slope(i) <= share * (1.0 + self.flip_distance(i)));
             if zeros.len() == count || zeros.is_empty() {
                 break;
             }
@@ -133,20 +117,20 @@ impl Signs<'_> {
         Some(zeros)
     }
 
-    fn gradient(&self, zeros: &[usize]) -> Option<Vec<f64>> {
-        let mut point = self.0.centre.to_vec();
+    fn gradient_with(&self, zeros: &[usize]) -> Option<Vec<f64>> {
+        let mut point = self.centre.to_vec();
         zeros.iter().for_each(|&i| point[i] = 0.0);
-        self.0.gradient(&point)
+        Some(self.target.evaluate(&point)?.1)
     }
 
     /// How far negation moves a coordinate, in standard deviations.
-    fn distance(&self, axis: usize) -> f64 {
-        2.0 * self.0.centre[axis].abs() / self.0.scales[axis]
+    fn flip_distance(&self, axis: usize) -> f64 {
+        2.0 * self.centre[axis].abs() / self.scales[axis]
     }
 
     fn furthest(&self, axes: &[usize]) -> Option<usize> {
         (axes.iter().copied())
-            .filter(|&i| self.distance(i) >= MIN_DISTANCE)
-            .max_by(|&a, &b| self.distance(a).total_cmp(&self.distance(b)))
+            .filter(|&i| self.flip_distance(i) >= MIN_DISTANCE)
+            .max_by(|&a, &b| self.flip_distance(a).total_cmp(&self.flip_distance(b)))
     }
 }

@@ -1,43 +1,30 @@
 use std::ops::Range;
 
-use super::moves::{Inner, Move};
+use super::moves::{Layout, Move};
 use super::{Symmetries, Symmetry, find};
+use crate::inference::Mixture;
+use crate::inference::boost::testing::Density;
 use crate::inference::context::Evaluator;
 use crate::inference::mixture::{Dense, Gaussian, LowRank, Shape};
 use crate::inference::numerics::{Matrix, Rng, log_sum_exp, orthonormalise};
-use crate::inference::{Mixture, Target, TargetError};
-
-/// A density whose gradient is taken by central differences, which keep its symmetry.
-struct Differenced<F>(usize, F);
-
-impl<F: Fn(&[f64]) -> f64 + Sync> Target for Differenced<F> {
-    fn dimension(&self) -> usize {
-        self.0
-    }
-
-    fn log_density_gradient(&self, x: &[f64], gradient: &mut [f64]) -> Result<f64, TargetError> {
-        let at = |axis: usize, step: f64| {
-            let mut point = x.to_vec();
-            point[axis] += step;
-            self.1(&point)
-        };
-        for (axis, slope) in gradient.iter_mut().enumerate() {
-            *slope = (at(axis, 1e-3) - at(axis, -1e-3)) / 2e-3;
-        }
-        self.log_density(x)
-    }
-
-    fn log_density(&self, x: &[f64]) -> Result<f64, TargetError> {
-        Ok(self.1(x))
-    }
-}
 
 fn search(
     log_p: impl Fn(&[f64]) -> f64 + Sync,
     centre: &[f64],
     variables: &[Range<usize>],
 ) -> Symmetries {
-    let target = Differenced(centre.len(), log_p);
+    // Central differences keep the density's symmetry.
+    let target = Density(centre.len(), |x: &[f64], gradient: &mut [f64]| {
+        let at = |axis: usize, step: f64| {
+            let mut point = x.to_vec();
+            point[axis] += step;
+            log_p(&point)
+        };
+        for (axis, slope) in gradient.iter_mut().enumerate() {
+            *slope = (at(axis, 1e-3) - at(axis, -1e-3)) / 2e-3;
+        }
+        log_p(x)
+    });
     let scales = vec![0.1; centre.len()];
     find(&Evaluator::new(&target), centre, &scales, variables)
 }
@@ -122,30 +109,20 @@ fn every_labelling_of_a_mixture_is_reached() {
 
 #[test]
 fn a_large_model_without_symmetry_costs_few_evaluations() {
-    /// A mean, a log scale and the non-centred effects of many groups.
-    struct Groups(Vec<f64>);
-
-    impl Target for Groups {
-        fn dimension(&self) -> usize {
-            self.0.len() + 2
-        }
-
-        fn log_density_gradient(&self, x: &[f64], slope: &mut [f64]) -> Result<f64, TargetError> {
-            let (scale, mut total) = (x[1].exp(), 0.0);
-            slope[..2].fill(0.0);
-            for (y, i) in self.0.iter().zip(2..) {
-                let error = y - x[0] - scale * x[i];
-                total -= 0.5 * (error * error + x[i] * x[i]);
-                slope[0] += error;
-                slope[1] += error * scale * x[i];
-                slope[i] = error * scale - x[i];
-            }
-            Ok(total)
-        }
-    }
-
+    // A mean, a log scale and the non-centred effects of many groups.
     let effects = Rng::new(1).normal_vector(60_000) * 0.7;
-    let target = Groups(effects.iter().map(|z| 1.0 + 2.0 * z).collect());
+    let target = Density(effects.len() + 2, |x: &[f64], slope: &mut [f64]| {
+        let (scale, mut total) = (x[1].exp(), 0.0);
+        slope[..2].fill(0.0);
+        for (effect, i) in effects.iter().zip(2..) {
+            let error = 1.0 + 2.0 * effect - x[0] - scale * x[i];
+            total -= 0.5 * (error * error + x[i] * x[i]);
+            slope[0] += error;
+            slope[1] += error * scale * x[i];
+            slope[i] = error * scale - x[i];
+        }
+        total
+    });
     let centre = [&[1.0, 0.0], effects.as_slice()].concat();
     let mut scales = vec![0.7; centre.len()];
     scales[..2].fill(0.005);
@@ -158,17 +135,10 @@ fn a_large_model_without_symmetry_costs_few_evaluations() {
 
 #[test]
 fn the_image_of_a_gaussian_has_its_density_at_the_images_of_points() {
-    let relabel = |variable, first, outer, inner| Move::Relabel {
-        variable,
-        labels: 4,
-        first,
-        outer,
-        inner,
-    };
     let moves = vec![
-        relabel(0..8, 1, true, Inner::Other),
-        relabel(8..11, 1, false, Inner::Contrasts),
-        relabel(8..11, 2, false, Inner::Contrasts),
+        Move::Relabel(0..8, Layout::Slowest, (4, 1)),
+        Move::Relabel(8..11, Layout::Contrasts, (4, 1)),
+        Move::Relabel(8..11, Layout::Contrasts, (4, 2)),
         Move::Negate(11..14, vec![12]),
     ];
     let (map, mut rng) = (Symmetry { moves }, Rng::new(1));
@@ -180,10 +150,8 @@ fn the_image_of_a_gaussian_has_its_density_at_the_images_of_points() {
     let low_rank = LowRank::new(rng.in_cube(14, 1.0).map(f64::exp), basis, core);
     for shape in [Shape::Dense(dense), Shape::LowRank(low_rank)] {
         let gaussian = Gaussian::new(rng.normal_vector(14), shape);
-        let (image, original) = (
-            Mixture::single(map.image(&gaussian)),
-            Mixture::single(gaussian),
-        );
+        let image = Mixture::single(map.image(&gaussian));
+        let original = Mixture::single(gaussian);
         for _ in 0..5 {
             let point = rng.normal_vector(14);
             let there = image.log_density(&map.apply(point.as_slice()));

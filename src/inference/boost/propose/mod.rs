@@ -10,25 +10,18 @@ use crate::inference::Mixture;
 use crate::inference::context::Context;
 use crate::inference::diagnostics::Peak;
 use crate::inference::mixture::{Gaussian, MATERIAL_MASS};
-use crate::inference::numerics::Rng;
+use crate::inference::numerics::{Rng, ranked};
 use split::split;
 
 /// `last`'s mixture with the given modes, each weighted by its share of the mass.
 pub fn with_modes(last: &Iterate, modes: Vec<(f64, Gaussian)>) -> Mixture {
     let elbo = last.assessment.robust.elbo;
-    let largest = modes
-        .iter()
-        .map(|(log_mass, _)| *log_mass)
-        .fold(elbo, f64::max);
-    let old = last
-        .mixture
-        .to_parts()
-        .into_iter()
-        .map(|(weight, gaussian)| (elbo + weight.ln(), gaussian));
-    Mixture::from_parts(
-        old.chain(modes)
-            .map(|(log_mass, gaussian)| ((log_mass - largest).exp(), gaussian)),
-    )
+    let largest = modes.iter().map(|mode| mode.0).fold(elbo, f64::max);
+    let old = last.mixture.to_parts().into_iter();
+    let all = old
+        .map(|(weight, it)| (elbo + weight.ln(), it))
+        .chain(modes);
+    Mixture::from_parts(all.map(|(log_mass, it)| ((log_mass - largest).exp(), it)))
 }
 
 /// `last`'s mixture with half as many components again, rounded up, and `room` more at most. Up to
@@ -40,13 +33,9 @@ pub fn with_new_components(cx: &Context, last: &Iterate, room: usize, rng: &mut 
 
     let mut parts = mixture.to_parts();
     let need = |index: &usize| parts[*index].0 * last.misfits[*index];
-    let mut worst: Vec<usize> = (0..mixture.len()).collect();
-    worst.sort_by(|a, b| need(b).total_cmp(&need(a)));
-    worst.truncate(count - added.len());
-    let (draws, seed) = (
-        base_draws(cx, mixture, last.assessment.support.recip(), rng),
-        rng.seed(),
-    );
+    let worst = Vec::from_iter(ranked(0..parts.len(), need).take(count - added.len()));
+    let draws = base_draws(cx, mixture, last.assessment.support.recip(), rng);
+    let seed = rng.seed();
     let halve = |&index: &usize| split(cx, mixture, index, &draws, &mut Rng::stream(seed, index));
     let halves: Vec<_> = worst.par_iter().map(halve).collect();
     for (index, halves) in worst.into_iter().zip(halves) {
@@ -67,10 +56,7 @@ fn at_highest_residuals(last: &Iterate, most: usize) -> Vec<(f64, Gaussian)> {
         (MATERIAL_MASS, source.centred_at(peak.point.clone()))
     };
     let peaks = last.assessment.peaks.iter().take(most);
-    peaks
-        .filter(|peak| peak.excess > 1.0)
-        .map(component)
-        .collect()
+    Vec::from_iter(peaks.filter(|peak| peak.excess > 1.0).map(component))
 }
 
 #[cfg(test)]

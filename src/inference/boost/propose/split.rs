@@ -41,9 +41,8 @@ pub fn split(
     for _ in 0..MAX_PASSES {
         direction = (&scores * scores.tr_mul(&direction)).try_normalize(0.0)?;
     }
-    let narrowed = cx
-        .family
-        .narrowed(gaussian, &direction, 1.0 - OFFSET * OFFSET)?;
+    let variance = 1.0 - OFFSET * OFFSET;
+    let narrowed = cx.family.narrowed(gaussian.clone(), &direction, variance)?;
     let half = |offset: f64| narrowed.centred_at(gaussian.point((&direction * offset).as_slice()));
     Some([half(-OFFSET), half(OFFSET)])
 }
@@ -82,21 +81,15 @@ mod tests {
 
     #[test]
     fn a_skewed_coordinate_is_the_one_divided() {
-        halves(
-            |x| [0.0, 0.1 * (x[1] * x[1] - 1.0)],
-            |halves| {
-                assert!(halves[0].mean[1] * halves[1].mean[1] < 0.0);
-                for half in halves {
-                    let mean = [0.0, OFFSET.copysign(half.mean[1])];
-                    assert!(
-                        divergence(
-                            &half,
-                            &gaussian(&mean, &[1.0, 0.0, 0.0, (1.0 - OFFSET * OFFSET).sqrt()])
-                        ) < 1e-12
-                    );
-                }
-            },
-        );
+        let quadratic = |x: &[f64]| [0.0, 0.1 * (x[1] * x[1] - 1.0)];
+        halves(quadratic, |halves| {
+            assert!(halves[0].mean[1] * halves[1].mean[1] < 0.0);
+            let factor = [1.0, 0.0, 0.0, (1.0 - OFFSET * OFFSET).sqrt()];
+            for half in halves {
+                let mean = [0.0, OFFSET.copysign(half.mean[1])];
+                assert!(divergence(&half, &gaussian(&mean, &factor)) < 1e-12);
+            }
+        });
     }
 
     #[test]

@@ -4,7 +4,7 @@ use super::truncation::PENALISED_SUPPORT;
 use crate::inference::Mixture;
 use crate::inference::context::Context;
 use crate::inference::mixture::Mirrored;
-use crate::inference::numerics::{Matrix, Rng, Vector, orthonormalise, scale_rows};
+use crate::inference::numerics::{Matrix, Rng, Vector, orthonormalise, row_sizes, scale_rows};
 
 /// The draws of one iteration: `multiple` times the usual number, to make up for rejections or noise.
 /// All components share them: in many dimensions, separate noise would push the components apart.
@@ -13,10 +13,8 @@ pub fn base_draws(cx: &Context, mixture: &Mixture, multiple: f64, rng: &mut Rng)
         1 => cx.effort.lone_pairs,
         _ => cx.effort.pairs,
     };
-    let rank = mixture
-        .gaussians()
-        .map(|gaussian| gaussian.shape.rank())
-        .fold(0, usize::max);
+    let ranks = mixture.gaussians().map(|it| it.shape.rank());
+    let rank = ranks.fold(0, usize::max);
     // Fewer pairs than directions would leave the curvature undetermined.
     let pairs = pairs.max(rank + 1) as f64 * multiple.clamp(1.0, PENALISED_SUPPORT.recip());
     antithetic(cx.dimension, pairs as usize, rng)
@@ -26,18 +24,10 @@ pub fn base_draws(cx: &Context, mixture: &Mixture, multiple: f64, rng: &mut Rng)
 /// there are more pairs than dimensions. Their means are then exact for cubics, so the skew of a target adds no noise.
 pub fn antithetic(dimension: usize, pairs: usize, rng: &mut Rng) -> Matrix {
     let raw = rng.normals(dimension, pairs);
-    let half = match (pairs > dimension)
-        .then(|| orthonormalise(&raw.transpose()))
-        .flatten()
-    {
+    let unit = (pairs > dimension).then(|| orthonormalise(&raw.transpose()));
+    let half = match unit.flatten() {
         Some(unit) => unit.transpose() * (pairs as f64).sqrt(),
-        None => {
-            let scales = raw
-                .map(|z| z * z)
-                .column_mean()
-                .map(|variance| variance.sqrt().recip());
-            scale_rows(raw, &scales)
-        }
+        None => scale_rows(raw.clone(), &row_sizes(&raw).map(f64::recip)),
     };
     Mirrored::new(Vector::zeros(dimension), half).points()
 }

@@ -10,6 +10,8 @@ mod weights;
 pub use base_draws::{antithetic, base_draws};
 pub use estimate::estimate;
 
+use std::iter::zip;
+
 use rayon::prelude::*;
 
 use crate::inference::Mixture;
@@ -45,6 +47,11 @@ impl Schedule {
         iterations: Self::ROUND.iterations / 2,
         ..Self::ROUND
     };
+
+    const ONCE: Self = Self {
+        iterations: 1,
+        ..Self::ROUND
+    };
 }
 
 pub struct Refined {
@@ -59,14 +66,9 @@ pub struct Refined {
 
 /// The ELBO and misfits of `mixture` as it is.
 pub fn measure(cx: &Context, mixture: &Mixture, rng: &mut Rng) -> Refined {
-    let once = Schedule {
-        iterations: 1,
-        ..Schedule::TRIAL
-    };
-    Refined {
-        mixture: mixture.clone(),
-        ..refine(cx, mixture.clone(), once, rng)
-    }
+    let mut measured = refine(cx, mixture.clone(), Schedule::ONCE, rng);
+    measured.mixture = mixture.clone();
+    measured
 }
 
 pub fn refine(cx: &Context, mut mixture: Mixture, schedule: Schedule, rng: &mut Rng) -> Refined {
@@ -74,12 +76,8 @@ pub fn refine(cx: &Context, mut mixture: Mixture, schedule: Schedule, rng: &mut 
     let (mut elbo, mut misfits) = (f64::NEG_INFINITY, vec![0.0; mixture.len()]);
     let (mut support, mut moved, mut small_steps) = (schedule.support, 1.0, 0);
     for _ in 0..schedule.iterations.min(cx.effort.max_iterations) {
-        let draws = base_draws(
-            cx,
-            &mixture,
-            schedule.draws / support.max(f64::EPSILON),
-            rng,
-        );
+        let multiple = schedule.draws / support.max(f64::EPSILON);
+        let draws = base_draws(cx, &mixture, multiple, rng);
         // One iteration of a large mixture can take seconds, so it too may be cut short.
         let moments: Option<Vec<Moments>> = (optimisers.par_iter_mut().enumerate().with_max_len(1))
             .map(|(index, optimiser)| {
@@ -89,29 +87,16 @@ pub fn refine(cx: &Context, mut mixture: Mixture, schedule: Schedule, rng: &mut 
             .collect();
         let Some(moments) = moments else { break };
 
-        let old_weights = mixture.weights();
-        let average = |value: &dyn Fn(usize) -> f64| -> f64 {
-            (0..old_weights.len())
-                .map(|k| old_weights[k] * value(k))
-                .sum()
-        };
-        elbo = weights::elbo(&old_weights, &moments);
-        misfits = moments
-            .iter()
-            .map(|moments| 0.5 * moments.variance)
-            .collect();
+        let old = mixture.weights();
+        let average =
+            |value: &dyn Fn(usize) -> f64| (0..old.len()).map(|k| old[k] * value(k)).sum::<f64>();
+        elbo = weights::elbo(&old, &moments);
+        misfits = moments.iter().map(|it| 0.5 * it.variance).collect();
         support = 1.0 - average(&|k| 1.0 - moments[k].support);
         moved = average(&|k| optimisers[k].moved.min(1.0));
         let misfit = average(&|k| misfits[k].min(1.0));
-        let new_weights = weights::update(
-            &old_weights,
-            &moments,
-            average(&|k| optimisers[k].step_size.rate),
-        );
-        let gaussians = optimisers
-            .iter()
-            .map(|optimiser| optimiser.gaussian.clone());
-        mixture = Mixture::from_parts(new_weights.into_iter().zip(gaussians));
+        let new = weights::update(&old, &moments, average(&|k| optimisers[k].step_size.rate));
+        mixture = Mixture::from_parts(zip(new, optimisers.iter().map(|it| it.gaussian.clone())));
 
         // An exact fit has no misfit, and must stop too.
         let is_small = moved < schedule.tolerance * (misfit + Schedule::ROUND.tolerance);
@@ -122,9 +107,8 @@ pub fn refine(cx: &Context, mut mixture: Mixture, schedule: Schedule, rng: &mut 
         }
     }
     let gaussians = optimisers.into_iter().map(Optimiser::into_safe_gaussian);
-    let mixture = Mixture::from_parts(mixture.weights().into_iter().zip(gaussians));
     Refined {
-        mixture,
+        mixture: Mixture::from_parts(zip(mixture.weights(), gaussians)),
         elbo,
         misfits,
         moved,
@@ -136,30 +120,24 @@ mod tests {
     use super::*;
     use crate::inference::boost::testing::{divergence, gaussian, normals, with_context};
 
-    const ONCE: Schedule = Schedule {
-        iterations: 1,
-        ..Schedule::TRIAL
-    };
-
     #[test]
     fn one_full_step_reaches_a_gaussian_target() {
         let p = gaussian(&[0.5, -0.4], &[1.3, 0.0, 0.4, 0.6]);
         with_context(&Mixture::single(p.clone()), |cx, rng| {
             let start = Mixture::single(gaussian(&[0.0; 2], &[1.0, 0.0, 0.0, 1.0]));
-            assert!(divergence(refine(cx, start, ONCE, rng).mixture.gaussian(0), &p) < 1e-12);
+            let stepped = refine(cx, start, Schedule::ONCE, rng).mixture;
+            assert!(divergence(stepped.gaussian(0), &p) < 1e-12);
         });
     }
 
     #[test]
     fn one_full_step_gives_separate_modes_their_weights() {
-        with_context(
-            &normals(&[(0.4, -20.0, 1.0), (0.6, 20.0, 2.0)]),
-            |cx, rng| {
-                let start = normals(&[(0.5, -20.0, 1.0), (0.5, 20.0, 2.0)]);
-                let refined = refine(cx, start, ONCE, rng);
-                assert!((refined.mixture.weights()[0] - 0.4).abs() < 1e-12);
-                assert!((refined.elbo - 0.5 * (0.8f64 * 1.2).ln()).abs() < 1e-12);
-            },
-        );
+        let target = normals(&[(0.4, -20.0, 1.0), (0.6, 20.0, 2.0)]);
+        with_context(&target, |cx, rng| {
+            let start = normals(&[(0.5, -20.0, 1.0), (0.5, 20.0, 2.0)]);
+            let refined = refine(cx, start, Schedule::ONCE, rng);
+            assert!((refined.mixture.weights()[0] - 0.4).abs() < 1e-12);
+            assert!((refined.elbo - 0.5 * (0.8f64 * 1.2).ln()).abs() < 1e-12);
+        });
     }
 }

@@ -1,6 +1,6 @@
 //! Natural-gradient ascent of one component, which undoes a step that loses ELBO.
 
-use super::estimate::{Estimate, Moments, estimate};
+use super::estimate::{Moments, estimate};
 use super::step_size::StepSize;
 use super::truncation::truncated_gradient;
 use crate::inference::Mixture;
@@ -33,17 +33,14 @@ impl Optimiser {
         }
     }
 
-    /// Evaluates component `index` of `mixture`, which is this one, and steps on or back.
-    pub fn step(
-        &mut self,
-        cx: &Context,
-        mixture: &Mixture,
-        index: usize,
-        draws: &Matrix,
-    ) -> Moments {
-        let found = estimate(cx, mixture, index, draws);
-        let objective = found.moments.mean + mixture.components()[index].weight().ln();
-        let gradient = natural_gradient(&self.gaussian, draws, &found);
+    /// Evaluates component `index` of `q`, which is this one, and steps on or back.
+    pub fn step(&mut self, cx: &Context, q: &Mixture, index: usize, draws: &Matrix) -> Moments {
+        let found = estimate(cx, q, index, draws);
+        let objective = found.moments.mean + q.components()[index].weight().ln();
+        let gradient = match found.moments.support < 1.0 {
+            true => truncated_gradient(&self.gaussian, draws, &found),
+            false => Some(Step::from_moments(&self.gaussian, draws, &found.scores)),
+        };
         if let Some(draw) = found.residuals.iter().position(|r| r.is_finite()) {
             self.inside = self.gaussian.point(draws.column(draw).as_slice());
         }
@@ -66,9 +63,7 @@ impl Optimiser {
                 }
             }
             // Too few draws are inside: start again from one that is, with half the spread.
-            (_, None) => {
-                self.gaussian = self.gaussian.scaled(0.5).centred_at(self.inside.clone());
-            }
+            (_, None) => self.gaussian = self.gaussian.scaled(0.5).centred_at(self.inside.clone()),
         }
         self.is_truncated = found.moments.support < 1.0;
         found.moments
@@ -80,13 +75,5 @@ impl Optimiser {
             Some((before, _)) if self.is_truncated => before,
             _ => self.gaussian,
         }
-    }
-}
-
-/// `None` if too few draws are within the support to tell.
-fn natural_gradient(gaussian: &Gaussian, draws: &Matrix, found: &Estimate) -> Option<Step> {
-    match found.moments.support < 1.0 {
-        true => truncated_gradient(gaussian, draws, found),
-        false => Some(Step::from_moments(gaussian, draws, &found.scores)),
     }
 }

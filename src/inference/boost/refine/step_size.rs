@@ -34,15 +34,10 @@ impl StepSize {
             None => gradient.times(self.rate),
             Some(last) => {
                 let lengths = (gradient.dot(&gradient) * last.dot(&last)).sqrt();
-                let cosine = if lengths > 0.0 {
-                    gradient.dot(&last) / lengths
-                } else {
-                    0.0
-                };
+                let cosine = gradient.dot(&last) / lengths.max(f64::MIN_POSITIVE);
                 self.rate = (self.rate * cosine.exp2()).min(1.0);
-                gradient
-                    .times(self.rate)
-                    .plus(MOMENTUM * cosine.max(0.0).sqrt(), &last)
+                let momentum = MOMENTUM * cosine.max(0.0).sqrt();
+                gradient.times(self.rate).plus(momentum, &last)
             }
         };
         self.last.insert(step)

@@ -42,11 +42,8 @@ mod tests {
     fn a_half_normal_is_matched_by_the_normal_that_it_was_cut_from() {
         let target = Density(1, |x: &[f64], gradient: &mut [f64]| {
             gradient[0] = -x[0];
-            if x[0] > 0.0 {
-                -0.5 * x[0] * x[0]
-            } else {
-                f64::NEG_INFINITY
-            }
+            let log_p = -0.5 * x[0] * x[0];
+            if x[0] > 0.0 { log_p } else { f64::NEG_INFINITY }
         });
         with_target(&target, Family::Dense, |cx, rng| {
             let fit = converge(cx, gaussian(&[0.8], &[0.6]), rng).mixture;

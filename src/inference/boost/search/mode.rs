@@ -1,7 +1,7 @@
 //! One mode: a Gaussian with a mass, and how much density that accounts for.
 
 use crate::inference::Mixture;
-use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS, column};
+use crate::inference::mixture::{Gaussian, NEGLIGIBLE_MASS};
 
 /// A Gaussian does not account for a density that is higher than its own by this log ratio, and by
 /// `d / 2` more. Lower takes the skew of one mode for a second, and higher overlooks a second.
@@ -45,7 +45,7 @@ impl Mode {
 
     /// Whether its tail accounts for a log density of `height` at `point`.
     pub fn has_in_tail(&self, point: &[f64], height: f64) -> bool {
-        !self.is_below(height + 0.5 * self.gaussian.whitened(&column(point)).norm_squared())
+        !self.is_below(height + 0.5 * self.gaussian.squared_distance(point))
     }
 
     /// Whether `mixture` is too low at `centre`, which is this mode's or an image of that.

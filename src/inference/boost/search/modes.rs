@@ -44,10 +44,9 @@ impl Modes {
         };
         for (weight, gaussian) in mixture.parts() {
             let height = cx.target.density(gaussian.mean.as_slice());
-            modes.insert(Mode {
-                waiting: false,
-                ..Mode::new(gaussian.clone(), evidence.robust.elbo + weight.ln(), height)
-            });
+            let mut mode = Mode::new(gaussian.clone(), evidence.robust.elbo + weight.ln(), height);
+            mode.waiting = false;
+            modes.insert(mode);
         }
         modes
     }
@@ -69,15 +68,15 @@ impl Modes {
         self.found.partition_point(|mode| mode.log_mass > least)
     }
 
+    fn main(&self) -> &[Mode] {
+        &self.found[..self.count()]
+    }
+
     /// Those modes, weighted by their masses.
     pub fn as_mixture(&self) -> Mixture {
-        let part = |mode: &Mode| {
-            (
-                (mode.log_mass - self.log_mass()).exp(),
-                mode.gaussian.clone(),
-            )
-        };
-        Mixture::from_parts(self.found[..self.count()].iter().map(part))
+        let total = self.log_mass();
+        let part = |mode: &Mode| ((mode.log_mass - total).exp(), mode.gaussian.clone());
+        Mixture::from_parts(self.main().iter().map(part))
     }
 
     pub fn heaviest(&self) -> &Mode {
@@ -101,7 +100,7 @@ impl Modes {
 
     /// Whether it belongs to a mode whose mass matters.
     pub fn is_in_main_mode(&self, point: &[f64], height: f64) -> bool {
-        self.covers(reaching(&self.found[..self.count()], height), point)
+        self.covers(reaching(self.main(), height), point)
     }
 
     /// Whether the tail of a known mode accounts for it.
@@ -111,21 +110,16 @@ impl Modes {
 
     /// Whether the Gaussian of a mode that matters has about this `gradient` at `point`, along `axes`.
     pub fn explains(&self, point: &[f64], gradient: &[f64], axes: &[usize]) -> bool {
-        self.found[..self.count()]
-            .iter()
-            .any(|Mode { gaussian, .. }| {
-                let own = gaussian
-                    .shape
-                    .unwhiten_gradients(-gaussian.whitened(&column(point)));
-                let squares = |value: &dyn Fn(usize) -> f64| {
-                    let scaled = axes
-                        .iter()
-                        .map(|&at| value(at) * gaussian.standard_deviations[at]);
-                    scaled.map(|x| x * x).sum::<f64>()
-                };
-                squares(&|at| gradient[at] - own[at])
-                    <= SAME_SLOPES.powi(2) * squares(&|at| own[at])
-            })
+        self.main().iter().any(|Mode { gaussian, .. }| {
+            let (shape, sds) = (&gaussian.shape, &gaussian.standard_deviations);
+            let own = shape.unwhiten_gradients(-gaussian.whitened(&column(point)));
+            let (mut error, mut size) = (0.0, 0.0);
+            for &axis in axes {
+                error += ((gradient[axis] - own[axis]) * sds[axis]).powi(2);
+                size += (own[axis] * sds[axis]).powi(2);
+            }
+            error <= SAME_SLOPES.powi(2) * size
+        })
     }
 
     fn covers<'a>(&self, known: impl Iterator<Item = &'a Gaussian> + Clone, point: &[f64]) -> bool {
@@ -150,20 +144,14 @@ impl Modes {
     /// Looks for symmetries at the heaviest mode, unless that is hardly heavier than the last time.
     /// A poor first mode, such as one with two labels merged, may not have shown them.
     pub fn find_symmetries(&mut self, cx: &Context) {
-        let Mode {
-            gaussian, log_mass, ..
-        } = self.heaviest();
-        if *log_mass < self.examined + 1.0 || cx.halted().is_some() {
+        let (gaussian, log_mass) = (&self.heaviest().gaussian, self.heaviest().log_mass);
+        if log_mass < self.examined + 1.0 || cx.halted().is_some() {
             return;
         }
         let (centre, scales) = (gaussian.mean.as_slice(), gaussian.conditional_deviations());
-        let found = symmetry::find(
-            &cx.target,
-            centre,
-            scales.as_slice(),
-            &cx.target.variables(),
-        );
-        self.examined = *log_mass;
+        let variables = cx.target.variables();
+        let found = symmetry::find(&cx.target, centre, scales.as_slice(), &variables);
+        self.examined = log_mass;
         self.symmetries.approximate = found.approximate;
         if !found.exact.is_empty() {
             self.symmetries.exact.extend(found.exact);
@@ -187,20 +175,14 @@ impl Modes {
                 images.extend(maps.map(|map| map.image(&mode.gaussian)));
             }
         }
-        let known = self
-            .found
-            .iter()
-            .map(|mode| &mode.gaussian)
-            .chain(&self.dismissed);
+        let known = (self.found.iter().map(|mode| &mode.gaussian)).chain(&self.dismissed);
         images.retain(|image| !self.covers(known.clone(), image.mean.as_slice()));
         images
     }
 
     pub fn insert(&mut self, mode: Mode) {
         self.top = self.top.max(mode.height);
-        let place = self
-            .found
-            .partition_point(|known| known.log_mass >= mode.log_mass);
+        let place = (self.found).partition_point(|known| known.log_mass >= mode.log_mass);
         self.found.insert(place, mode);
     }
 
@@ -211,16 +193,13 @@ impl Modes {
     /// If the search found a heavier mode than those in use: that one, and all the others wait.
     pub fn start_over(&mut self) -> Option<Gaussian> {
         self.heaviest().waiting.then(|| {
-            self.found
-                .iter_mut()
-                .enumerate()
-                .for_each(|(rank, mode)| mode.waiting = rank > 0);
+            (self.found.iter_mut().zip(0..)).for_each(|(mode, rank)| mode.waiting = rank > 0);
             self.heaviest().gaussian.clone()
         })
     }
 
     pub fn any_waiting(&self) -> bool {
-        self.found[..self.count()].iter().any(|mode| mode.waiting)
+        self.main().iter().any(|mode| mode.waiting)
     }
 
     /// The log mass and Gaussian of the heaviest waiting modes, which then wait no more.
@@ -243,13 +222,9 @@ impl Modes {
             (self.images(mode.gaussian.mean.as_slice()))
                 .all(|centre| mode.is_missing_from(mixture, log_normaliser, &centre))
         };
-        let missing: Vec<f64> = self
-            .found
-            .iter()
-            .filter(is_left_out)
-            .map(|mode| mode.log_mass)
-            .collect();
-        1.0 / (1.0 + (log_normaliser - log_sum_exp(&missing)).exp())
+        let missing = self.found.iter().filter(is_left_out);
+        let log_missing = log_sum_exp(&Vec::from_iter(missing.map(|mode| mode.log_mass)));
+        1.0 / (1.0 + (log_normaliser - log_missing).exp())
     }
 }
 

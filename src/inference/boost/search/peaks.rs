@@ -37,31 +37,23 @@ pub fn weigh(
 ) {
     let mut distinct: Vec<Gaussian> = Vec::new();
     for peak in peaks {
-        if !distinct
-            .iter()
-            .any(|other| other.is_near(peak.mean.as_slice(), SAME_PEAK))
-        {
+        let centre = peak.mean.as_slice();
+        if !distinct.iter().any(|it| it.is_near(centre, SAME_PEAK)) {
             distinct.push(peak);
         }
     }
     let seed = rng.seed();
     let fit = |(number, peak)| fit_peak(cx, modes, peak, kind, &mut Rng::stream(seed, number));
-    let fitted: Vec<_> = distinct
-        .into_par_iter()
-        .enumerate()
-        .with_max_len(1)
-        .map(fit)
-        .collect();
-    for (at_peak, height, mode) in fitted {
+    let numbered = distinct.into_par_iter().enumerate().with_max_len(1);
+    for (at_peak, height, mode) in numbered.map(fit).collect::<Vec<_>>() {
         if modes.contains(at_peak.mean.as_slice(), height) {
             continue;
         }
-        let least = modes.heaviest().log_mass + NEGLIGIBLE_MASS.ln();
         // Deep in the neck of a funnel, rounding makes the mass anything at all.
-        if let Some(mode) = mode.filter(|mode| {
-            mode.log_mass > least
-                && (mode.gaussian.is_resolved() || improper::escaped(&mode.gaussian).is_some())
-        }) {
+        if let Some(mode) = mode
+            && mode.log_mass > modes.heaviest().log_mass + NEGLIGIBLE_MASS.ln()
+            && (mode.gaussian.is_resolved() || improper::escaped(&mode.gaussian).is_some())
+        {
             modes.insert(mode);
         }
         // The Laplace approximation may be far too wide, so only its very centre is ruled out. An
@@ -72,7 +64,8 @@ pub fn weigh(
     }
 }
 
-/// The Gaussian at a peak, the log density there, and the mode that refinement makes of it.
+/// The Gaussian at a peak, the log density there, and the mode that refinement makes of it. Its mass is
+/// an ELBO, because Laplace's estimate is wild in the neck of a funnel or along a curved ridge.
 fn fit_peak(
     cx: &Context,
     modes: &Modes,
@@ -93,29 +86,20 @@ fn fit_peak(
         }
     }
     let height = cx.target.density(peak.mean.as_slice());
-    let mode = is_worth_refining.then(|| refined_mode(cx, modes, &peak, height, kind, rng));
-    (peak, height, mode.flatten())
-}
-
-/// The mode at `peak`, where the log density is `height`. Its mass is an ELBO, because Laplace's
-/// estimate is wild in the neck of a funnel or along a curved ridge.
-fn refined_mode(
-    cx: &Context,
-    modes: &Modes,
-    peak: &Gaussian,
-    height: f64,
-    kind: Candidates,
-    rng: &mut Rng,
-) -> Option<Mode> {
+    if !is_worth_refining {
+        return (peak, height, None);
+    }
     let alone = Mixture::single(peak.clone());
     let refined = refine(cx, alone.clone(), Schedule::ROUND, rng);
     let moved = refined.mixture.gaussian(0);
     let moved_height = cx.target.density(moved.mean.as_slice());
-    if !modes.contains(moved.mean.as_slice(), moved_height) {
-        return Some(Mode::new(moved.clone(), refined.elbo, moved_height));
-    }
-    // On the shoulder of a known mode, a Gaussian on its own slides into that mode. The peak counts
-    // unless it is only a point of that mode's tail, at which a boundary stopped the climb.
-    let counts = kind == Candidates::Peaks && !modes.is_in_tail(peak.mean.as_slice(), height);
-    counts.then(|| Mode::new(peak.clone(), measure(cx, &alone, rng).elbo, height))
+    let mode = if modes.contains(moved.mean.as_slice(), moved_height) {
+        // On the shoulder of a known mode, a Gaussian on its own slides into that mode. The peak counts
+        // unless it is only a point of that mode's tail, at which a boundary stopped the climb.
+        let counts = kind == Candidates::Peaks && !modes.is_in_tail(peak.mean.as_slice(), height);
+        counts.then(|| Mode::new(peak.clone(), measure(cx, &alone, rng).elbo, height))
+    } else {
+        Some(Mode::new(moved.clone(), refined.elbo, moved_height))
+    };
+    (peak, height, mode)
 }

@@ -3,11 +3,15 @@
 //! Random starts miss one narrow peak among a thousand, and cannot tell that they have. A grid
 //! that is refined until it resolves the density finds it, in any dimension.
 
+use itertools::izip;
+
 use super::mode::negligible_drop;
 use crate::inference::climb::{DIFFERENCE_STEP, PASS};
 use crate::inference::context::Context;
 use crate::inference::mixture::Gaussian;
-use crate::inference::numerics::{Matrix, Rng, Vector, block_width, columns, outlier_floor};
+use crate::inference::numerics::{
+    Matrix, Rng, Vector, block_width, columns, outlier_floor, ranked,
+};
 
 /// The steps of a coarse grid to each side of the mode: half of them growing, then half even. Every
 /// model pays for one, which moves all the coordinates at once.
@@ -69,27 +73,22 @@ pub fn rugged_axes(cx: &Context, mode: &Gaussian, radius: f64, rng: &mut Rng) ->
     for ranks in Vec::from_iter(0..=2 * STEPS).chunks(block_width(cx.dimension)) {
         let points = Matrix::from_columns(&ranks.iter().map(point).collect::<Vec<_>>());
         for gradient in columns(&cx.target.gradients(&points).1) {
-            for ((sign_changes, last), &slope) in
-                sign_changes.iter_mut().zip(&mut last).zip(gradient)
-            {
+            for (sign_changes, last, &slope) in izip!(&mut sign_changes, &mut last, gradient) {
                 *sign_changes += usize::from(*last * slope < 0.0);
                 *last = slope;
             }
         }
     }
-    let mut axes: Vec<usize> = (0..cx.dimension)
-        .filter(|&i| sign_changes[i] >= SUSPECT_SIGN_CHANGES)
-        .collect();
-    axes.sort_by_key(|&axis| std::cmp::Reverse(sign_changes[axis]));
-    axes.truncate(MAX_SUSPECTS);
-    axes.retain(|&axis| {
+    let is_rugged = |&axis: &usize| {
         let nodes = Scan::coarse(cx, through.clone(), axis, radius).nodes;
-        let sign_changes = nodes
+        let turns = nodes
             .windows(2)
-            .filter(|two| two[0].slope * two[1].slope < 0.0);
-        sign_changes.count() >= RUGGED_SIGN_CHANGES
-    });
-    axes
+            .filter(|it| it[0].slope * it[1].slope < 0.0);
+        turns.count() >= RUGGED_SIGN_CHANGES
+    };
+    let suspects = (0..cx.dimension).filter(|&i| sign_changes[i] >= SUSPECT_SIGN_CHANGES);
+    let likeliest = ranked(suspects, |&axis| sign_changes[axis] as f64).take(MAX_SUSPECTS);
+    likeliest.filter(is_rugged).collect()
 }
 
 /// Independent coordinates with `mode`'s conditional spread, centred one such deviation away. At
@@ -119,12 +118,11 @@ impl Scan {
     pub fn new(cx: &Context, mode: &Gaussian, axis: usize, rng: &mut Rng) -> Self {
         let mut scan = Self::coarse(cx, beside(mode, rng), axis, super::starts::STANS_RADIUS);
         while !scan.is_resolved && cx.halted().is_none() {
-            let mut positions = scan.wanted();
+            let positions = scan.wanted();
             scan.is_resolved = positions.is_empty();
             if scan.nodes.len() + positions.len() > MAX_NODES {
                 break;
             }
-            positions.sort_by(f64::total_cmp);
             scan.add(cx, &positions);
         }
         scan
@@ -156,18 +154,14 @@ impl Scan {
             }
             let points: Vec<Vector> = positions.iter().map(|&x| self.point(x)).collect();
             let (heights, gradients) = cx.target.gradients(&Matrix::from_columns(&points));
-            for ((&position, height), gradient) in
-                positions.iter().zip(heights).zip(columns(&gradients))
-            {
+            for (&position, height, gradient) in izip!(positions, heights, columns(&gradients)) {
                 let others = (0..gradient.len()).filter(|&i| i != self.axis);
-                let gain: f64 = others
-                    .map(|i| 0.5 * (gradient[i] * scales[i]).powi(2))
-                    .sum();
+                let gains = others.map(|i| 0.5 * (gradient[i] * scales[i]).powi(2));
                 self.nodes.push(Node {
                     position,
                     height,
                     slope: gradient[self.axis],
-                    profile: height + gain,
+                    profile: height + gains.sum::<f64>(),
                 });
             }
         }
@@ -198,33 +192,27 @@ impl Scan {
             width(i) > DIFFERENCE_STEP * self.through.standard_deviations[self.axis]
                 && nearby.any(is_rough)
         };
-        let middles = (0..last)
-            .filter(is_open)
-            .map(|i| nodes[i].position + 0.5 * width(i));
-        let centre = self.through.mean[self.axis];
-        let ends = [nodes[0], nodes[last]]
-            .into_iter()
-            .filter(|end| end.height > floor);
-        middles
-            .chain(ends.map(|end| 2.0 * end.position - centre))
-            .collect()
+        let middle = |i: usize| nodes[i].position + 0.5 * width(i);
+        let mut wanted: Vec<f64> = (0..last).filter(is_open).map(middle).collect();
+        let beyond = |end: &Node| 2.0 * end.position - self.through.mean[self.axis];
+        let ends = [nodes[0], nodes[last]];
+        wanted.extend(ends.iter().filter(|end| end.height > floor).map(beyond));
+        wanted
     }
 
     /// The nodes that are above both neighbours by `score`, the highest first.
     fn maxima(&self, score: fn(&Node) -> f64) -> Vec<usize> {
         let at = |i: usize| score(&self.nodes[i]);
-        let mut maxima: Vec<usize> = (1..self.nodes.len().saturating_sub(1))
-            .filter(|&i| at(i) > at(i - 1) && at(i) >= at(i + 1))
-            .collect();
-        maxima.sort_by(|&a, &b| at(b).total_cmp(&at(a)));
-        maxima
+        let is_peak = |&i: &usize| at(i) > at(i - 1) && at(i) >= at(i + 1);
+        let inner = 1..self.nodes.len().saturating_sub(1);
+        ranked(inner.filter(is_peak), |&i| at(i)).collect()
     }
 
     /// Where to climb from, the most promising first. A first step stays on the same peak.
     pub fn starts(&self) -> impl Iterator<Item = Gaussian> {
         let by_profile = self.maxima(|node| node.profile).into_iter();
-        let ranked = by_profile.zip(self.maxima(|node| node.height));
-        ranked.flat_map(|(a, b)| [a, b]).map(|index| {
+        let pairs = by_profile.zip(self.maxima(|node| node.height));
+        pairs.flat_map(|(a, b)| [a, b]).map(|index| {
             let [before, at, after] = [index - 1, index, index + 1].map(|i| self.nodes[i].position);
             let mut scales = self.through.standard_deviations.clone();
             scales[self.axis] = 0.5 * (after - before) / PASS.reach;

@@ -5,8 +5,8 @@ use rayon::prelude::*;
 use super::BATCH;
 use super::modes::Modes;
 use crate::inference::climb::Guide;
-use crate::inference::mixture::{Gaussian, column};
-use crate::inference::numerics::{Rng, Vector};
+use crate::inference::mixture::Gaussian;
+use crate::inference::numerics::{Rng, Vector, ranked};
 
 pub struct Range {
     /// The half-width of the largest cube in which starts lie.
@@ -72,19 +72,15 @@ impl Range {
                 point[axis] += offset;
                 drop(&point)
             };
-            [-FAR_RADIUS, FAR_RADIUS]
-                .iter()
-                .all(|far| at(*far) < STEEP_RATIO * at(far / 3.0))
+            let is_mild = |far: f64| at(far) < STEEP_RATIO * at(far / 3.0);
+            is_mild(-FAR_RADIUS) && is_mild(FAR_RADIUS)
         };
         let axes = 0..centre.len();
         let (radius, gentle) = if is_steep(STANS_RADIUS) {
             (STANS_RADIUS, Vec::new())
         } else if is_steep(FAR_RADIUS) {
-            (
-                2.0 * STANS_RADIUS,
-                axes.filter(|axis| centre.len() <= BATCH && is_gentle(axis))
-                    .collect(),
-            )
+            let gentle = axes.filter(|axis| centre.len() <= BATCH && is_gentle(axis));
+            (2.0 * STANS_RADIUS, gentle.collect())
         } else {
             (FAR_RADIUS, axes.collect())
         };
@@ -127,11 +123,8 @@ impl Range {
                 mode.point((rng.normal_vector(size) * (2.0 * radius)).as_slice())
             }
             StartKind::Steepest => {
-                let steepest = mode
-                    .shape
-                    .unwhiten_gradients(rng.normals(size, 1))
-                    .normalize();
-                &mode.mean + steepest.column(0) * in_cube.norm()
+                let steepest = mode.shape.unwhiten_gradients(rng.normals(size, 1));
+                &mode.mean + steepest.normalize().column(0) * in_cube.norm()
             }
             StartKind::Gentle => {
                 let mut start = mode.mean.clone();
@@ -151,11 +144,10 @@ pub fn swapped(guide: &dyn Guide, mode: &Gaussian) -> Vec<Gaussian> {
     let share_of_drop = |(i, j): (usize, usize)| {
         let mut point = mode.mean.clone();
         point.swap_rows(i, j);
-        let squared = mode.whitened(&column(point.as_slice())).norm_squared();
+        let squared = mode.squared_distance(point.as_slice());
         let drop = (top - guide.outline(point.as_slice())).max(1.0);
         (drop / squared, mode.centred_at(point))
     };
-    let mut starts = Vec::from_iter(pairs.filter(|_| size <= 2 * BATCH).map(share_of_drop));
-    starts.sort_by(|a, b| a.0.total_cmp(&b.0));
-    starts.into_iter().take(2).map(|start| start.1).collect()
+    let starts = pairs.filter(|_| size <= 2 * BATCH).map(share_of_drop);
+    Vec::from_iter(ranked(starts, |it| -it.0).take(2).map(|it| it.1))
 }

@@ -1,11 +1,14 @@
 //! A diagonal Gaussian by L-BFGS on the ELBO over fixed draws: a start that needs no mode.
 
+use itertools::izip;
+
 use crate::inference::boost::refine::antithetic;
 use crate::inference::climb::PASS;
 use crate::inference::context::Context;
 use crate::inference::mixture::Gaussian;
 use crate::inference::numerics::{
-    AscentEnd, MAX_PASSES, Matrix, Rng, Vector, add_to_columns, columns, maximise, scale_rows,
+    AscentEnd, MAX_PASSES, Matrix, Rng, Vector, add_scaled, add_to_columns, columns, maximise,
+    scale_rows,
 };
 
 /// More pairs overfit less, and each evaluation costs them all.
@@ -24,9 +27,7 @@ pub fn mean_field(cx: &Context, mut mean: Vector, rng: &mut Rng) -> Gaussian {
     let dimension = cx.dimension;
     let draws = antithetic(dimension, PAIRS, rng);
     let fits = |scale: &f64| {
-        let log_p = cx
-            .target
-            .densities(&add_to_columns(&draws * *scale, 1.0, &mean));
+        let log_p = (cx.target).densities(&add_to_columns(&draws * *scale, 1.0, &mean));
         log_p.iter().all(|value| value.is_finite())
     };
     let mut powers = (1..MAX_PASSES as i32).map(|power| START_SCALE.powi(power));
@@ -37,29 +38,20 @@ pub fn mean_field(cx: &Context, mut mean: Vector, rng: &mut Rng) -> Gaussian {
         let changed = |change: &[f64]| {
             let (shift, log_growth) = change.split_at(dimension);
             let mean = Vector::from_fn(dimension, |i, _| mean[i] + scales[i] * shift[i]);
-            (
-                mean,
-                Vector::from_fn(dimension, |i, _| {
-                    scales[i] * (MAX_LOG_GROWTH * squashed(log_growth[i])).exp()
-                }),
-            )
+            let grown = |i: usize| scales[i] * (MAX_LOG_GROWTH * squashed(log_growth[i])).exp();
+            (mean, Vector::from_fn(dimension, |i, _| grown(i)))
         };
         let mut objective = |change: &[f64], gradient: &mut [f64]| {
             let (mean, new_scales) = changed(change);
             let value = elbo(cx, &draws, &mean, &new_scales, gradient);
-            gradient
-                .iter_mut()
-                .zip(&scales)
-                .for_each(|(slope, scale)| *slope *= scale);
-            let by_growth = gradient.iter_mut().zip(change).skip(dimension);
-            by_growth.for_each(|(slope, growth)| {
-                *slope *= (1.0 - squashed(*growth).powi(2)).sqrt().powi(3)
-            });
+            for (i, growth) in (0..dimension).zip(dimension..) {
+                gradient[i] *= scales[i];
+                gradient[growth] *= (1.0 - squashed(change[growth]).powi(2)).sqrt().powi(3);
+            }
             value
         };
-        let ascent = maximise(&mut objective, 2 * dimension, PASS, &mut |_, _| {
-            cx.halted().is_some()
-        });
+        let mut abandon = |_: &[f64], _| cx.halted().is_some();
+        let ascent = maximise(&mut objective, 2 * dimension, PASS, &mut abandon);
         (mean, scales) = changed(ascent.point.as_slice());
         let gain = ascent.value - std::mem::replace(&mut reached, ascent.value);
         let rescaled = ascent.point.rows(dimension, dimension).amax() > 1.0;
@@ -80,25 +72,20 @@ fn squashed(log_growth: f64) -> f64 {
 /// The ELBO up to a constant, with its gradient by the mean and then by the log scales.
 fn elbo(cx: &Context, draws: &Matrix, mean: &Vector, scales: &Vector, gradient: &mut [f64]) -> f64 {
     let offsets = scale_rows(draws.clone(), scales);
-    let (log_p, slopes) = cx
-        .target
-        .gradients(&add_to_columns(offsets.clone(), 1.0, mean));
+    let points = add_to_columns(offsets.clone(), 1.0, mean);
+    let (log_p, slopes) = cx.target.gradients(&points);
     let share = 1.0 / draws.ncols() as f64;
     let (by_mean, by_log_scale) = gradient.split_at_mut(mean.len());
     by_mean.fill(0.0);
     by_log_scale.fill(1.0);
     for (slope, offset) in columns(&slopes).zip(columns(&offsets)) {
-        let sums = by_mean.iter_mut().zip(by_log_scale.iter_mut());
-        for ((by_mean, by_log_scale), (slope, offset)) in sums.zip(slope.iter().zip(offset)) {
-            *by_mean += share * slope;
-            *by_log_scale += share * slope * offset;
-        }
+        add_scaled(by_mean, share, slope);
+        izip!(&mut *by_log_scale, slope, offset).for_each(|(sum, g, x)| *sum += share * g * x);
     }
     let value = share * log_p.iter().sum::<f64>() + scales.iter().map(|x| x.ln()).sum::<f64>();
-    if value.is_finite() {
-        value
-    } else {
-        f64::NEG_INFINITY
+    match value.is_finite() {
+        true => value,
+        false => f64::NEG_INFINITY,
     }
 }
 

@@ -11,7 +11,7 @@ use super::refine::{Refined, Schedule, measure, refine};
 use crate::inference::context::{Context, is_valid, valid_point};
 use crate::inference::diagnostics::GAP;
 use crate::inference::mixture::{Family, Gaussian};
-use crate::inference::numerics::{MAX_PASSES, Rng, Vector};
+use crate::inference::numerics::{MAX_PASSES, Matrix, Rng, Vector};
 use crate::inference::{FitError, Init, Mixture};
 use directions::with_directions;
 use mean_field::{START_SCALE, mean_field};
@@ -28,9 +28,7 @@ pub fn first_component(cx: &Context, init: &Init, rng: &mut Rng) -> Result<Refin
     let point = valid_point(cx, init, rng)?;
     let mut best = None;
     if cx.family == Family::Dense {
-        let unit = cx
-            .family
-            .independent(point.clone(), Vector::repeat(cx.dimension, 1.0));
+        let unit = Gaussian::dense(point.clone(), Matrix::identity(cx.dimension, cx.dimension));
         let (at_mode, _) = laplace(cx, unit, MAX_PASSES);
         best = Some(refine(cx, Mixture::single(at_mode), Schedule::TRIAL, rng));
     }
