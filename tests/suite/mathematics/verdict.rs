@@ -63,3 +63,30 @@ fn the_marginal_likelihood_of_a_truncated_target_counts_only_its_support() {
     assert!((evidence.log_marginal_likelihood - exact).abs() < 4.0 * evidence.elbo_se);
     assert!(fit.evaluations.non_finite > 0);
 }
+
+#[test]
+fn the_elbo_errs_by_about_its_standard_error() {
+    const SEEDS: u64 = 1000;
+    // The logarithm of a Gamma(3, 1) variable is skewed, so the residual of a Gaussian varies.
+    let target = targets::density(1, |x, gradient| {
+        gradient[0] = 3.0 - x[0].exp();
+        3.0 * x[0] - x[0].exp()
+    });
+    let squared_score = |seed| {
+        let mut lone = options(seed);
+        lone.max_components = Some(1);
+        let fit = fit(&target, &lone).unwrap();
+        let component = &fit.mixture.components()[0];
+        let Covariance::Dense { cholesky } = component.covariance() else {
+            panic!("one coordinate has a dense covariance");
+        };
+        let (mean, variance) = (component.mean()[0], cholesky[0][0].powi(2));
+        let entropy = 0.5 * (1.0 + (std::f64::consts::TAU * variance).ln());
+        let exact = 3.0 * mean - (mean + 0.5 * variance).exp() + entropy;
+        ((fit.diagnostics.elbo - exact) / fit.diagnostics.elbo_se).powi(2)
+    };
+    let variance = (0..SEEDS).map(squared_score).sum::<f64>() / SEEDS as f64;
+    // The square of a standard normal variable has a variance of 2.
+    let noise = (2.0 / SEEDS as f64).sqrt();
+    assert!((variance - 1.0).abs() < 4.0 * noise, "{variance}");
+}
