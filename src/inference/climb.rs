@@ -158,9 +158,8 @@ fn hessian_columns<S: Surface, T: Send>(
     let centre = gradient_at(&Vector::zeros(dimension));
     let along = |axis: usize| {
         let unit = Vector::from_fn(dimension, |row, _| f64::from(row == axis));
-        let difference =
-            |step: f64| Some((centre.as_ref()? - gradient_at(&(&unit * step))?) / step);
-        let column = steps.iter().copied().find_map(difference);
+        let slope = |step: f64| Some((centre.as_ref()? - gradient_at(&(&unit * step))?) / step);
+        let column = steps.iter().copied().find_map(slope);
         // With walls on both sides, the density is no wider than the step.
         keep(axis, column.unwrap_or(unit * DIFFERENCE_STEP.powi(-2)))
     };

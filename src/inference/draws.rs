@@ -75,15 +75,10 @@ impl<'a> Draws<'a> {
                 target.dimension()
             )));
         }
-        let seed = seed ^ SEED_OFFSET;
+        let (seed, cx) = (seed ^ SEED_OFFSET, Context::unlimited(target));
         Ok(Self(match locals {
             None => Source::Joint(JointDraws::new(target, mixture, count, seed)),
-            Some(locals) => Source::WithLocals(LocalDraws::new(
-                Context::unlimited(target),
-                locals,
-                count,
-                seed,
-            )?),
+            Some(locals) => Source::WithLocals(LocalDraws::new(cx, locals, count, seed)?),
         }))
     }
 

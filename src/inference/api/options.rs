@@ -49,9 +49,7 @@ impl Options {
                 "the initial point has {} coordinates and the target has {dimension}",
                 point.len()
             ),
-            _ if self.max_components == Some(0) => {
-                "a mixture needs at least 1 component".to_owned()
-            }
+            _ if self.max_components == Some(0) => "a mixture needs at least 1 component".into(),
             (_, Some(mixture)) if mixture.dimension() != dimension => format!(
                 "the mixture to resume has {} coordinates and the target has {dimension}",
                 mixture.dimension()

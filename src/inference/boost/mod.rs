@@ -92,9 +92,7 @@ pub fn grow(
     // Propose, refine, assess. Modes that are waiting come first.
     let stop_reason = loop {
         let (best, waiting, began) = (&rule.best, modes.any_waiting(), cx.work());
-        let finished = (!waiting)
-            .then(|| rule.reason(cx, last_round_work))
-            .flatten();
+        let finished = rule.reason(cx, last_round_work).filter(|_| !waiting);
         let spent = budget.spent(&best.mixture, began + last_round_work);
         if let Some(reason) = cx.halted().or(finished).or(spent) {
             break reason;

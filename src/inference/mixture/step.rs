@@ -24,8 +24,7 @@ impl Step {
     /// The natural gradient, from the `scores` at the base `draws`.
     pub fn from_moments(gaussian: &Gaussian, draws: &Matrix, scores: &Matrix) -> Self {
         let count = draws.ncols() as f64;
-        let slope =
-            |scores: &Matrix, draws: &Matrix| symmetric_part(&(scores * draws.transpose())) / count;
+        let slope = |s: &Matrix, z: &Matrix| symmetric_part(&(s * z.transpose())) / count;
         let (curvature, axes) = match &*gaussian.shape {
             Shape::Dense(_) => (slope(scores, draws), Vector::zeros(0)),
             Shape::LowRank(low_rank) => {

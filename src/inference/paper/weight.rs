@@ -1,5 +1,7 @@
 //! Algorithm 1 of the paper: the weight of a new component, by stochastic gradient descent.
 
+use itertools::izip;
+
 use crate::inference::Mixture;
 use crate::inference::context::Context;
 use crate::inference::mixture::Gaussian;
@@ -28,11 +30,10 @@ pub fn descend(cx: &Context, q: &Mixture, h: &Gaussian, rng: &mut Rng) -> f64 {
         }
         // The mean of gamma = log(((1 - alpha) q + alpha h) / f), over the support.
         let mean_gamma = |points: Matrix| {
-            let log_f = cx.target.densities(&points);
             let (log_q, log_h) = (q.log_densities(&points), h.log_densities(&points));
-            let gamma =
-                |i: usize| log_add((1.0 - alpha).ln() + log_q[i], alpha.ln() + log_h[i]) - log_f[i];
-            mean_and_variance(&Vec::from_iter((0..SAMPLE_SIZE).map(gamma))).0
+            let gammas = izip!(log_q, log_h, cx.target.densities(&points))
+                .map(|(q, h, f)| log_add((1.0 - alpha).ln() + q, alpha.ln() + h) - f);
+            mean_and_variance(&Vec::from_iter(gammas)).0
         };
         let (from_h, from_q) = (sample(&h, rng), sample(q, rng));
         let (under_h, under_q) = rayon::join(|| mean_gamma(from_h), || mean_gamma(from_q));

@@ -210,8 +210,7 @@ impl Search<'_> {
         let ((centre, height), target) = (&self.probes[0], self.target);
         let far_side = map.apply(centre);
         let far_height = target.density(&far_side);
-        let halfway: Vec<f64> =
-            (centre.iter().zip(&far_side).map(|(a, b)| 0.5 * (a + b))).collect();
+        let halfway = Vec::from_iter(centre.iter().zip(&far_side).map(|(a, b)| 0.5 * (a + b)));
         let has_valley = far_height > height - MAX_DROP
             && target.density(&halfway) < far_height.min(*height) - VALLEY;
         let holds_at = |probe| self.mismatch(&map, probe) < EQUAL;

@@ -37,9 +37,8 @@ impl Move {
     /// Every exchange of variables or of neighbouring labels that the sizes allow.
     pub fn label_swaps(variables: &[Range<usize>]) -> Vec<Self> {
         let sizes = variables.iter().flat_map(|v| [v.len(), v.len() + 1]);
-        let counts: BTreeSet<usize> = (sizes.chain(2..=USUAL_LABELS))
-            .filter(|count| (2..=MAX_LABELS).contains(count))
-            .collect();
+        let mut counts = BTreeSet::from_iter(sizes.chain(2..=USUAL_LABELS));
+        counts.retain(|count| (2..=MAX_LABELS).contains(count));
         let mut moves = Vec::new();
         for (index, variable) in variables.iter().enumerate() {
             let size = variable.len();
@@ -68,12 +67,11 @@ impl Move {
     }
 
     pub fn variables(&self) -> impl Iterator<Item = &Range<usize>> {
-        match self {
-            Self::Negate(variable, _) | Self::Relabel(variable, ..) => [Some(variable), None],
-            Self::Exchange(one, other) => [Some(one), Some(other)],
-        }
-        .into_iter()
-        .flatten()
+        let (one, other) = match self {
+            Self::Negate(variable, _) | Self::Relabel(variable, ..) => (variable, None),
+            Self::Exchange(one, other) => (one, Some(other)),
+        };
+        std::iter::once(one).chain(other)
     }
 
     pub fn overlaps(&self, other: &Self) -> bool {

@@ -17,11 +17,11 @@ use split::split;
 pub fn with_modes(last: &Iterate, modes: Vec<(f64, Gaussian)>) -> Mixture {
     let elbo = last.assessment.robust.elbo;
     let largest = modes.iter().map(|mode| mode.0).fold(elbo, f64::max);
-    let old = last.mixture.to_parts().into_iter();
-    let all = old
-        .map(|(weight, it)| (elbo + weight.ln(), it))
-        .chain(modes);
-    Mixture::from_parts(all.map(|(log_mass, it)| ((log_mass - largest).exp(), it)))
+    let weight_of = |log_mass: f64| (log_mass - largest).exp();
+    let mut parts = last.mixture.to_parts();
+    (parts.iter_mut()).for_each(|part| part.0 = weight_of(elbo + part.0.ln()));
+    parts.extend(modes.into_iter().map(|mode| (weight_of(mode.0), mode.1)));
+    Mixture::from_parts(parts)
 }
 
 /// `last`'s mixture with half as many components again, rounded up, and `room` more at most. Up to

@@ -30,19 +30,17 @@ pub fn estimate(cx: &Context, mixture: &Mixture, index: usize, draws: &Matrix) -
     let (dimension, count) = draws.shape();
     let mut scores = Matrix::zeros(dimension, count);
     let chunk = dimension * block_width(dimension);
-    let blocks =
-        (draws.as_slice().par_chunks(chunk)).zip(scores.as_mut_slice().par_chunks_mut(chunk));
-    let residuals: Vec<Vec<f64>> = (blocks.with_max_len(1))
-        .map(|(noise, scores)| {
-            let noise = Matrix::from_column_slice(dimension, noise.len() / dimension, noise);
-            let found = mixture.residuals(index, &noise, |points| cx.target.gradients(points));
-            scores.copy_from_slice(found.scores.as_slice());
-            let products = found.overlapping + 2;
-            cx.count_flops(products * mixture.gaussian(index).flops() * noise.ncols());
-            found.values
-        })
-        .collect();
-    let mut residuals = residuals.concat();
+    let evaluate = |(noise, scores): (&[f64], &mut [f64])| {
+        let noise = Matrix::from_column_slice(dimension, noise.len() / dimension, noise);
+        let found = mixture.residuals(index, &noise, |points| cx.target.gradients(points));
+        scores.copy_from_slice(found.scores.as_slice());
+        let products = found.overlapping + 2;
+        cx.count_flops(products * mixture.gaussian(index).flops() * noise.ncols());
+        found.values
+    };
+    let blocks = draws.as_slice().par_chunks(chunk).with_max_len(1);
+    let blocks = blocks.zip(scores.as_mut_slice().par_chunks_mut(chunk));
+    let mut residuals = blocks.map(evaluate).collect::<Vec<_>>().concat();
     clip(&mut scores, &mut residuals);
     raise_low_outliers(&mut residuals);
     let (mean, variance) = mean_and_variance(&residuals);

@@ -79,22 +79,20 @@ pub fn refine(cx: &Context, mut mixture: Mixture, schedule: Schedule, rng: &mut 
         let multiple = schedule.draws / support.max(f64::EPSILON);
         let draws = base_draws(cx, &mixture, multiple, rng);
         // One iteration of a large mixture can take seconds, so it too may be cut short.
-        let moments: Option<Vec<Moments>> = (optimisers.par_iter_mut().enumerate().with_max_len(1))
-            .map(|(index, optimiser)| {
-                (index == 0 || cx.halted().is_none())
-                    .then(|| optimiser.step(cx, &mixture, index, &draws))
-            })
-            .collect();
+        let step = |(k, optimiser): (usize, &mut Optimiser)| {
+            (k == 0 || cx.halted().is_none()).then(|| optimiser.step(cx, &mixture, k, &draws))
+        };
+        let numbered = optimisers.par_iter_mut().enumerate().with_max_len(1);
+        let moments: Option<Vec<Moments>> = numbered.map(step).collect();
         let Some(moments) = moments else { break };
 
         let old = mixture.weights();
-        let average =
-            |value: &dyn Fn(usize) -> f64| (0..old.len()).map(|k| old[k] * value(k)).sum::<f64>();
+        let average = |of: &dyn Fn(usize) -> f64| zip(0.., &old).map(|(k, w)| w * of(k)).sum();
         elbo = weights::elbo(&old, &moments);
         misfits = moments.iter().map(|it| 0.5 * it.variance).collect();
         support = 1.0 - average(&|k| 1.0 - moments[k].support);
         moved = average(&|k| optimisers[k].moved.min(1.0));
-        let misfit = average(&|k| misfits[k].min(1.0));
+        let misfit: f64 = average(&|k| misfits[k].min(1.0));
         let new = weights::update(&old, &moments, average(&|k| optimisers[k].step_size.rate));
         mixture = Mixture::from_parts(zip(new, optimisers.iter().map(|it| it.gaussian.clone())));
 

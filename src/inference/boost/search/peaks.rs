@@ -78,8 +78,8 @@ fn fit_peak(
         if peak.is_dense() {
             let height;
             (peak, height) = laplace(cx, peak, LAPLACE_PASSES);
-            let is_light =
-                height - peak.log_peak < modes.heaviest().log_mass + NEGLIGIBLE_MASS.ln();
+            let least = modes.heaviest().log_mass + NEGLIGIBLE_MASS.ln();
+            let is_light = height - peak.log_peak < least;
             is_worth_refining = !(is_light || modes.contains(peak.mean.as_slice(), height));
         } else {
             peak = narrowed(cx, peak, rng);

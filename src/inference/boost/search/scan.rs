@@ -81,10 +81,8 @@ pub fn rugged_axes(cx: &Context, mode: &Gaussian, radius: f64, rng: &mut Rng) ->
     }
     let is_rugged = |&axis: &usize| {
         let nodes = Scan::coarse(cx, through.clone(), axis, radius).nodes;
-        let turns = nodes
-            .windows(2)
-            .filter(|it| it[0].slope * it[1].slope < 0.0);
-        turns.count() >= RUGGED_SIGN_CHANGES
+        let turns = |i: &usize| nodes[i - 1].slope * nodes[*i].slope < 0.0;
+        (1..nodes.len()).filter(turns).count() >= RUGGED_SIGN_CHANGES
     };
     let suspects = (0..cx.dimension).filter(|&i| sign_changes[i] >= SUSPECT_SIGN_CHANGES);
     let likeliest = ranked(suspects, |&axis| sign_changes[axis] as f64).take(MAX_SUSPECTS);
@@ -141,8 +139,7 @@ impl Scan {
         };
         scan.add(cx, &positions);
         let heights: Vec<f64> = scan.nodes.iter().map(|node| node.height).collect();
-        scan.floor =
-            outlier_floor(&heights).map_or(f64::INFINITY, |floor| floor - negligible_drop());
+        scan.floor = outlier_floor(&heights).unwrap_or(f64::INFINITY) - negligible_drop();
         scan
     }
 
