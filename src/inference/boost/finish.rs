@@ -5,8 +5,8 @@ use super::mirror::{is_symmetric, symmetrise};
 use super::reweight::reweight;
 use crate::inference::FitError;
 use crate::inference::StopReason::{self, *};
-use crate::inference::context::{Context, Ending, Progress};
-use crate::inference::diagnostics::{SHIFT, assess, improper};
+use crate::inference::context::Context;
+use crate::inference::diagnostics::{Ending, Progress, SHIFT, assess, improper};
 use crate::inference::numerics::Rng;
 
 /// A shift above this is too near the verdict's limit to be passed on few draws.

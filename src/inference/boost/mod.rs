@@ -13,8 +13,8 @@ mod stopping;
 pub mod testing;
 
 use super::climb::Guide;
-use super::context::{Context, Ending, Progress, Stage};
-use super::diagnostics::improper;
+use super::context::{Context, Stage};
+use super::diagnostics::{Ending, Progress, improper};
 use super::numerics::Rng;
 use super::{FitError, Mixture, Options};
 pub use refine::Refined;

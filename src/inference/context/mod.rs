@@ -1,4 +1,4 @@
-//! What the parts of one fit share: the target, the clock and the record of rounds.
+//! What the parts of one fit share: the target, the clock and the count of work.
 
 mod effort;
 mod evaluator;
@@ -11,9 +11,8 @@ pub use init::{is_valid, valid_point};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use super::diagnostics::Assessment;
 use super::mixture::Family;
-use super::{Mixture, Options, Round, StopReason, Target};
+use super::{Options, StopReason, Target};
 
 /// What a run is busy with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -137,47 +136,4 @@ impl<'a> Context<'a> {
     fn flops_per_gradient(&self) -> u64 {
         FLOPS_PER_COORDINATE * FEWEST_COORDINATES.max(self.dimension as u64)
     }
-}
-
-/// Records rounds and tells the caller of them.
-pub struct Progress<'a> {
-    pub rounds: Vec<Round>,
-    on_round: &'a mut dyn FnMut(&Round, &Mixture),
-}
-
-impl<'a> Progress<'a> {
-    pub fn new(on_round: &'a mut dyn FnMut(&Round, &Mixture)) -> Self {
-        Self {
-            rounds: Vec::new(),
-            on_round,
-        }
-    }
-
-    pub fn report(&mut self, cx: &Context, mixture: &Mixture, assessment: &Assessment) {
-        let round = Round {
-            number: self.rounds.len() + 1,
-            elbo: assessment.diagnostics.elbo,
-            elbo_se: assessment.diagnostics.elbo_se,
-            weights: mixture.weights(),
-            gradients: cx.gradients(),
-            elapsed: cx.started.elapsed(),
-        };
-        (self.on_round)(&round, mixture);
-        self.rounds.push(round);
-    }
-}
-
-/// What an algorithm hands back, to be judged.
-pub struct Ending {
-    pub mixture: Mixture,
-    pub assessment: Assessment,
-    pub stop_reason: StopReason,
-    /// The share of the posterior thought to lie in modes that the mixture lacks.
-    pub mass_left_out: f64,
-    /// False if new modes were still turning up when the search for them had to end.
-    pub explored: bool,
-    /// Whether it ended on a limit that is ours and not the caller's, with its marginals at rest.
-    pub is_settled: bool,
-    /// Whether the posterior has mass beyond the range of floating point.
-    pub overflows: bool,
 }

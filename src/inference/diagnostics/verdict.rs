@@ -2,8 +2,8 @@
 
 use std::fmt;
 
+use super::Ending;
 use crate::inference::StopReason::{Converged, Stalled};
-use crate::inference::context::Ending;
 use crate::inference::mixture::{Family, MATERIAL_MASS};
 
 /// Whether the draws can be trusted.

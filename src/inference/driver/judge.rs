@@ -1,9 +1,9 @@
 //! The verdict on an approximation: on its mixture, and on any integration behind that.
 
 use super::Remedy;
-use crate::inference::context::{Context, Ending, Stage};
+use crate::inference::context::{Context, Stage};
 use crate::inference::correction::MAX_INNER_VARIANCE;
-use crate::inference::diagnostics::{Limits, findings};
+use crate::inference::diagnostics::{Ending, Limits, findings};
 use crate::inference::marginal::Prepared;
 use crate::inference::marginal::drift::{self, Purpose};
 use crate::inference::{Concern, Fit, FitError, MultilevelFit, Round, StopReason, Verdict};

@@ -7,8 +7,9 @@ mod route;
 pub use entry::{fit, fit_multilevel, fit_with_progress};
 
 use super::climb::Guide;
-use super::context::{Context, Costs, OnStage, Progress, Stage};
+use super::context::{Context, Costs, OnStage, Stage};
 use super::correction::{self, Correction, chains::Mixing};
+use super::diagnostics::Progress;
 use super::marginal::Marginal;
 use super::mixture::Family;
 use super::numerics::Rng;

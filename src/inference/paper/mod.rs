@@ -4,8 +4,8 @@
 mod residual;
 mod weight;
 
-use super::context::{Context, Ending, Progress, valid_point};
-use super::diagnostics::{Assessment, assess, improper};
+use super::context::{Context, valid_point};
+use super::diagnostics::{Assessment, Ending, Progress, assess, improper};
 use super::numerics::{Rng, Vector};
 use super::sampling::Sampler;
 use super::{FitError, Init, Mixture, Options, StopReason};
