@@ -35,7 +35,7 @@ const PATIENCE: (f64, f64) = (0.5, 4.0);
 const STAGES: (usize, f64) = (200, 0.6);
 
 /// Chains are safer once fewer than this share of the clusters count. They are cheaper if the pool
-/// would take so many calls of the target for each row, or the lesser number if the weights have a
+/// would take so many more calls of the target for each row, or the lesser number if the weights have a
 /// heavy tail and so will grow less even. One stage is too little to tell, since the next may mend
 /// what a single heavy draw shows.
 const LEAST_EFFICIENCY: f64 = 0.07;
@@ -122,7 +122,7 @@ pub fn resample(
         let are_rows = completion.dimension == cx.dimension;
         let share = (effective_size / wanted).min(if are_rows { of_draws } else { f64::INFINITY });
         cx.report(Stage::Weights, Some(share.min(1.0)));
-        let calls = (cx.target.calls() - began) as f64 / share;
+        let calls = (cx.target.calls() - began) as f64 * (1.0 / share - 1.0);
         let most = if pareto_k < HEAVY_TAIL.0 {
             MAX_CALLS.0
         } else {

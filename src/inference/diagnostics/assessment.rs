@@ -9,7 +9,7 @@ use super::smooth;
 use crate::inference::context::Context;
 use crate::inference::mixture::MATERIAL_MASS;
 use crate::inference::numerics::{
-    Vector, columns, log_sum_exp, mean_and_variance, raise_low_outliers, ranked,
+    Vector, columns, log_mean, mean_and_variance, raise_low_outliers, ranked,
 };
 use crate::inference::sampling::{Block, Sampler};
 use crate::inference::{FitError, Mixture};
@@ -119,7 +119,7 @@ fn summarise(mixture: &Mixture, blocks: &[Block]) -> Assessment {
     let count = residuals.len() as f64;
     // Truncated to the support, q is larger by 1 / support.
     let support = count / blocks.iter().map(|block| block.tries).sum::<usize>() as f64;
-    let log_mean_weight = log_sum_exp(&residuals) - count.ln();
+    let log_mean_weight = log_mean(&residuals).0;
     // Draws of a component narrower than rounding all coincide, and would look like a perfect fit.
     let is_resolved = (mixture.parts()).all(|(w, it)| w < MATERIAL_MASS || it.is_resolved());
     let least_gap = if is_resolved { 0.0 } else { f64::INFINITY };

@@ -114,10 +114,15 @@ fn longer_tail(cx: &Context, gaussian: &Gaussian, axis: usize) -> Tail {
 /// end is where a parameter on the log scale overflows.
 fn tail_at_edge(at: &dyn Fn(f64) -> f64, mut inside: f64, mut outside: f64) -> Tail {
     let edges = [0.5, 1.0].map(|share| share * f64::MAX.ln());
-    if outside.abs() < (1.0 - OVERFLOW_MARGIN) * edges[0] {
-        return Tail::Ends;
-    }
     for _ in 0..f64::MANTISSA_DIGITS {
+        let (low, high) = (inside.min(outside), inside.max(outside));
+        let is_near = |edge: f64| (edge.clamp(low, high) / edge - 1.0).abs() < OVERFLOW_MARGIN;
+        if !edges
+            .into_iter()
+            .any(|edge| is_near(edge) || is_near(-edge))
+        {
+            return Tail::Ends;
+        }
         let middle = 0.5 * (inside + outside);
         match at(middle).is_finite() {
             true => inside = middle,
@@ -126,9 +131,7 @@ fn tail_at_edge(at: &dyn Fn(f64) -> f64, mut inside: f64, mut outside: f64) -> T
     }
     // A bound that a modeller chose, such as 360 or 365.25, has no more digits than an f32 holds.
     let short = (inside as f32).to_string().parse::<f64>();
-    let is_round = short.is_ok_and(|short| (short - inside).abs() < ROUNDING);
-    let is_near = |edge: f64| (inside.abs() / edge - 1.0).abs() < OVERFLOW_MARGIN;
-    if is_round || !edges.into_iter().any(is_near) {
+    if short.is_ok_and(|short| (short - inside).abs() < ROUNDING) {
         return Tail::Ends;
     }
     // A gamma(a, a) prior falls by `a` for each unit of the logarithm. The slope is taken well inside,

@@ -72,35 +72,48 @@ pub fn drive(
     let (target, options) = (request.target, request.options);
     options.check(target.dimension())?;
     let family = Family::chosen(options, target.dimension())?;
-    let (mut cx, rng) = (
-        Context::new(target, family, options),
-        &mut Rng::new(options.seed),
-    );
+    let mut cx = Context::new(target, family, options);
     cx.on_stage = request.observers.on_stage;
     cx.effort.correction = request.costs(Costs::JOINT);
+    match (run(&cx, request, integrate_out, on_round), integrate_out) {
+        // The locals were our choice, and have no mode where the fit has ended.
+        (Err(FitError::NotIntegrable), IntegrateOut::Auto) => {
+            run(&cx, request, &IntegrateOut::Nothing, on_round)
+        }
+        (outcome, _) => outcome,
+    }
+}
+
+fn run(
+    cx: &Context,
+    request: &Request,
+    integrate_out: &IntegrateOut,
+    on_round: OnRound,
+) -> Result<(MultilevelFit, Finish), FitError> {
+    let (options, rng) = (request.options, &mut Rng::new(request.options.seed));
 
     // 1. Study the target: its structure, which decides the density to boost, and then its modes.
-    let (route, first) = route::choose(&cx, options, integrate_out, rng)?;
-    let marginal = route.marginal(&cx);
+    let (route, first) = route::choose(cx, options, integrate_out, rng)?;
+    let marginal = route.marginal(cx);
     let effort = route.effort(request.costs(Costs::MARGINAL));
     let on_marginal = marginal
         .as_ref()
         .zip(effort)
         .map(|(it, effort)| cx.on(it, effort));
-    let boosted = on_marginal.as_ref().unwrap_or(&cx);
+    let boosted = on_marginal.as_ref().unwrap_or(cx);
     let mut report = |round: &Round, mixture: &Mixture| {
         let locals = route.locals().map(|it| it.under(mixture));
         on_round(round, mixture, locals.as_ref());
     };
     let mut progress = Progress::new(&mut report);
     let ending = match options.algorithm {
-        Algorithm::Paper => paper::fit(&cx, options, rng, &mut progress),
+        Algorithm::Paper => paper::fit(cx, options, rng, &mut progress),
         Algorithm::Boost => {
             first_fit(boosted, options, (first, route.locals()), rng).and_then(|first| {
-                let guide = marginal.as_ref().map_or(&cx as &dyn Guide, |it| it);
+                let guide = marginal.as_ref().map_or(cx as &dyn Guide, |it| it);
                 let study = boost::study(boosted, options, first, guide, rng, &mut progress)?;
                 if let (Some(marginal), Some(modes)) = (&marginal, &study.found) {
-                    route.move_to(&cx, marginal, modes, rng);
+                    route.move_to(cx, marginal, modes, rng);
                 }
 
                 // 2. Boost.
@@ -120,20 +133,14 @@ pub fn drive(
     drop(on_marginal);
     drop(marginal);
     if let Some(prepared) = route.into_prepared() {
-        judge::integration(
-            &cx,
-            &mut found,
-            prepared,
-            failures,
-            request.remedy,
-            rng.seed(),
-        )?;
+        let (remedy, seed) = (request.remedy, rng.seed());
+        judge::integration(cx, &mut found, prepared, failures, remedy, seed)?;
     }
     found.fit.evaluations = cx.target.counts();
 
     // 4. Correct, if need be.
     let approximation = (&found.fit.mixture, found.locals.as_ref());
-    let finish = request.finish(&cx, approximation, &found.fit.findings)?;
+    let finish = request.finish(cx, approximation, &found.fit.findings)?;
     Ok((found, finish))
 }
 

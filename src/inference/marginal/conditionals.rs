@@ -14,7 +14,7 @@ use super::inner::{Conditional, Failure, Given, Solver};
 use super::interpolant::Interpolant;
 use crate::inference::Mixture;
 use crate::inference::context::{Context, Evaluator};
-use crate::inference::numerics::{Rng, log_sum_exp, mean_and_variance, median, raise_low_outliers};
+use crate::inference::numerics::{Rng, log_mean, mean_and_variance, median, raise_low_outliers};
 
 /// Interpolation is tried on this many draws, and judged on this many of like distance at a time.
 const TRIALS: usize = 32;
@@ -45,7 +45,7 @@ pub struct Conditionals {
     reach: [f64; 3],
     /// The same for draws that will be weighted.
     loose_reach: [f64; 3],
-    /// About what the solves beyond both take, for each draw. Only a time limit consults it.
+    /// About what the solves beyond all of them take, for each draw. Only a time limit consults it.
     pub time_per_draw: Duration,
     /// The median log ratio of the marginal to the mixture.
     pub typical_log_weight: f64,
@@ -212,17 +212,14 @@ impl Conditionals {
 impl InnerWeights {
     fn of(trials: &[Trial]) -> Self {
         let mut all = Vec::from_iter(trials.iter().flat_map(|trial| &trial.inner).copied());
-        let log_mean = log_sum_exp(&all) - (all.len() as f64).ln();
-        let mean_of = |own: &[f64]| (log_sum_exp(own) - log_mean).exp() / WEIGHTS as f64;
-        let means = Vec::from_iter(all.chunks(WEIGHTS).map(mean_of));
-        let standard_error = (mean_and_variance(&means).1 / means.len() as f64).sqrt();
+        let means = Vec::from_iter(all.chunks(WEIGHTS).map(|own| log_mean(own).0));
         raise_low_outliers(&mut all);
         Self {
             variance: match means.len() < WINDOW || all.iter().any(|x| !x.is_finite()) {
                 true => f64::INFINITY,
                 false => mean_and_variance(&all).1,
             },
-            log_mean: (log_mean, standard_error),
+            log_mean: log_mean(&means),
         }
     }
 }

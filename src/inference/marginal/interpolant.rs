@@ -28,6 +28,9 @@ const MAX_EXTRAPOLATION: f64 = 2.5;
 /// Many, since their noise in the effects' mean would be in every draw.
 const PROBES: Probes = Probes::fixed(12);
 
+/// So many sums stay in the fastest cache while every term is added to them.
+const BLOCK: usize = 1024;
+
 pub struct Interpolant {
     pub frame: Gaussian,
     pub centre: Conditional,
@@ -146,10 +149,12 @@ impl Interpolant {
     /// Some of the parameters, with each of `u` held within `bound`.
     fn values(&self, which: Range<usize>, u: &[f64], bound: f64) -> Vec<f64> {
         let mut values = self.parameters[which.clone()].to_vec();
-        for ([linear, square], u) in self.terms.iter().zip(u) {
-            let (u, first) = (u.clamp(-bound, bound), which.start.min(linear.len()));
-            let terms = linear[first..].iter().zip(&square[first..]);
-            (values.iter_mut().zip(terms)).for_each(|(sum, (a, b))| *sum += u * (a + u * b));
+        for (first, block) in which.step_by(BLOCK).zip(values.chunks_mut(BLOCK)) {
+            for ([linear, square], u) in self.terms.iter().zip(u) {
+                let (u, first) = (u.clamp(-bound, bound), first.min(linear.len()));
+                let terms = linear[first..].iter().zip(&square[first..]);
+                (block.iter_mut().zip(terms)).for_each(|(sum, (a, b))| *sum += u * (a + u * b));
+            }
         }
         values
     }

@@ -21,6 +21,7 @@ const MAX_SKEWNESS: f64 = 0.3;
 /// Locals whose log weights have this variance, for each of them, are too far from Gaussian to gain
 /// from being integrated out.
 const MAX_VARIANCE: f64 = 0.25;
+const VARIANCE_DRAWS: usize = 128;
 
 /// The marginal, ready for boosting.
 pub struct Prepared {
@@ -167,7 +168,7 @@ fn is_far_from_gaussian(given: &Given, conditional: &Conditional, rng: &mut Rng)
         let draw = given.draw(conditional, rng.normal_vector(size).as_slice());
         draw.log_p - draw.log_q
     };
-    let mut residuals: Vec<f64> = (0..32).map(residual).collect();
+    let mut residuals: Vec<f64> = (0..VARIANCE_DRAWS).map(residual).collect();
     raise_low_outliers(&mut residuals);
     mean_and_variance(&residuals).1 > MAX_VARIANCE * size as f64
 }

@@ -23,6 +23,14 @@ pub fn log_sum_exp(values: &[f64]) -> f64 {
     largest + values.iter().map(|x| (x - largest).exp()).sum::<f64>().ln()
 }
 
+/// The log of the mean of some weights, and its standard error, from their logarithms.
+pub fn log_mean(log_weights: &[f64]) -> (f64, f64) {
+    let count = log_weights.len() as f64;
+    let log_mean = log_sum_exp(log_weights) - count.ln();
+    let ratios = Vec::from_iter(log_weights.iter().map(|log| (log - log_mean).exp()));
+    (log_mean, (mean_and_variance(&ratios).1 / count).sqrt())
+}
+
 /// The log of a product, taken a few factors at a time, since a logarithm costs more than they do.
 pub fn log_product(factors: &[f64]) -> f64 {
     let log = |few: &[f64]| few.iter().product::<f64>().ln();

@@ -22,7 +22,7 @@ use crate::inference::correction::proposal::{Part, Proposal};
 use crate::inference::diagnostics::smooth;
 use crate::inference::marginal::Conditionals;
 use crate::inference::mixture::column;
-use crate::inference::numerics::{Rng, Vector, log_sum_exp, mean_and_variance};
+use crate::inference::numerics::{Rng, Vector, log_mean, log_sum_exp};
 use crate::inference::{StopReason, Verdict};
 
 const WARM_UP: usize = 20;
@@ -38,7 +38,6 @@ const STEP: f64 = 2.0;
 /// size, since every coordinate has about the least one.
 const MAX_ROUNDS: usize = 12;
 
-#[derive(Clone)]
 struct JointState {
     globals: Vector,
     noise: Vector,
@@ -108,13 +107,8 @@ pub fn sample(
         }
         log_weights.extend(latest);
         let points = Vec::from_iter(walkers.iter().flat_map(|it| &it.kept).map(Vec::as_slice));
-        let (transitions, strata) = (
-            points.len(),
-            [Stratum {
-                weight: 1.0,
-                points,
-            }],
-        );
+        let (transitions, weight) = (points.len(), 1.0);
+        let strata = [Stratum { weight, points }];
         let Convergence {
             r_hat,
             effective_size,
@@ -133,12 +127,8 @@ pub fn sample(
         let wanted =
             if 2 * round <= MAX_ROUNDS { 2.0 } else { 1.0 } * EFFECTIVE_SHARE * count as f64;
         if transitions >= count && effective_size.0 >= wanted && mixing.verdict() == Verdict::Good {
-            let draw = |point: &[f64]| OwnedDraw::exact(point.to_vec(), cx.target.density(point));
             return Some(Sampled {
-                draws: rows(&strata, count, seed)
-                    .into_par_iter()
-                    .map(draw)
-                    .collect(),
+                draws: rows(&cx.target, &strata, count, seed),
                 evidence: Some(log_mean(&log_weights)),
                 mixing,
             });
@@ -152,14 +142,6 @@ pub fn sample(
     None
 }
 
-/// The log of the mean of the weights, and its standard error.
-fn log_mean(log_weights: &[f64]) -> (f64, f64) {
-    let count = log_weights.len() as f64;
-    let log_mean = log_sum_exp(log_weights) - count.ln();
-    let ratios = Vec::from_iter(log_weights.iter().map(|log| (log - log_mean).exp()));
-    (log_mean, (mean_and_variance(&ratios).1 / count).sqrt())
-}
-
 impl Kernel<'_> {
     fn state(&self, globals: Vector, noise: Vector) -> Option<JointState> {
         let located = self
@@ -167,12 +149,11 @@ impl Kernel<'_> {
             .loosely_at(&self.cx.target, globals.as_slice())
             .ok()?;
         let draw = located.given.draw(&located.conditional, noise.as_slice());
-        JointState {
+        Some(JointState {
             globals,
             noise,
             draw,
-        }
-        .into()
+        })
     }
 
     /// Up to the logarithm of the sum of the parts' sizes.

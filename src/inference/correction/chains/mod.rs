@@ -232,12 +232,8 @@ impl Chains<'_> {
             }
             (total, variance.sqrt())
         });
-        let draw = |point: &[f64]| OwnedDraw::exact(point.to_vec(), target.density(point));
         Some(Sampled {
-            draws: strata::rows(&strata, count, seed)
-                .into_par_iter()
-                .map(draw)
-                .collect(),
+            draws: strata::rows(target, &strata, count, seed),
             mixing,
             evidence,
         })

@@ -1,5 +1,9 @@
 //! The chains' states sorted by mode, so that each mode gets its weight's share of the rows.
 
+use rayon::prelude::*;
+
+use crate::inference::api::OwnedDraw;
+use crate::inference::context::Evaluator;
 use crate::inference::numerics::Rng;
 
 pub struct Stratum<'a> {
@@ -10,7 +14,7 @@ pub struct Stratum<'a> {
 
 /// Evenly spaced states of each stratum, in their order. The strata are interleaved at random, so
 /// that any stretch of the rows has their weights.
-pub fn rows<'a>(strata: &[Stratum<'a>], count: usize, seed: u64) -> Vec<&'a [f64]> {
+pub fn rows(target: &Evaluator, strata: &[Stratum], count: usize, seed: u64) -> Vec<OwnedDraw> {
     let (mut sources, mut shares, mut weight) = (Vec::new(), Vec::new(), 0.0);
     for (at, stratum) in strata.iter().enumerate() {
         weight += stratum.weight;
@@ -27,5 +31,7 @@ pub fn rows<'a>(strata: &[Stratum<'a>], count: usize, seed: u64) -> Vec<&'a [f64
         given[at] += 1;
         strata[at].points[(given[at] - 1) * strata[at].points.len() / shares[at]]
     };
-    sources.into_iter().map(row).collect()
+    let points = Vec::from_iter(sources.into_iter().map(row));
+    let draw = |point: &[f64]| OwnedDraw::exact(point.to_vec(), target.density(point));
+    points.into_par_iter().map(draw).collect()
 }
