@@ -23,6 +23,10 @@ const WINDOW: usize = 8;
 /// The inner weights of one trial.
 const WEIGHTS: usize = 4;
 
+/// Inner weights whose logarithms have this variance move no global by more than its root, in
+/// standard deviations.
+const EXACT_VARIANCE: f64 = 0.005;
+
 /// With the same noise, interpolating may move a draw of all the locals this far on average, in
 /// standard deviations. No single local moves further, and most by a small part of it. The second
 /// number is for draws that will be weighted: its square is about what it adds to their log variance.
@@ -210,6 +214,10 @@ impl Conditionals {
 }
 
 impl InnerWeights {
+    pub fn is_exact(&self) -> bool {
+        self.variance < EXACT_VARIANCE
+    }
+
     fn of(trials: &[Trial]) -> Self {
         let mut all = Vec::from_iter(trials.iter().flat_map(|trial| &trial.inner).copied());
         let means = Vec::from_iter(all.chunks(WEIGHTS).map(|own| log_mean(own).0));

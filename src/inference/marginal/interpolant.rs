@@ -8,6 +8,10 @@
 //!
 //! which takes one solve at the centre and two on each axis: the star of a central composite design
 //! (Box and Wilson, 1951). It gives every solve its start, and stands in for one where it is accurate.
+//!
+//! The conditional is held in two forms. Its mean and factor give draws at once. Its natural
+//! parameters `Q m` and `Q` take a factorisation, but less the prior's part they are the likelihood's
+//! alone, and so hardly depend on the scales. For Gaussian data they do not depend on them at all.
 
 use std::ops::Range;
 
@@ -35,8 +39,9 @@ pub struct Interpolant {
     pub frame: Gaussian,
     pub centre: Conditional,
     parameters: Vec<f64>,
-    /// `[a[i], b[i]]` for each axis. Both are empty if a solve failed there.
-    pub terms: Vec<[Vec<f64>; 2]>,
+    /// `[a[i], b[i]]` for each axis. Both are empty if a solve failed there. They are most of a large
+    /// fit's memory and every draw reads them all, so they have single precision.
+    pub terms: Vec<[Vec<f32>; 2]>,
 }
 
 impl Interpolant {
@@ -80,15 +85,14 @@ impl Interpolant {
                 let u = Vector::from_fn(size, |i, _| if i == axis { offset } else { 0.0 });
                 solve(&frame.point(u.as_slice()), &centre.guess()).map(|found| found.0)
             };
-            let (Ok(mut linear), Ok(mut square)) = rayon::join(|| at(OFFSET), || at(-OFFSET))
-            else {
+            let (Ok(above), Ok(below)) = rayon::join(|| at(OFFSET), || at(-OFFSET)) else {
                 return [Vec::new(), Vec::new()];
             };
-            for ((above, below), middle) in linear.iter_mut().zip(&mut square).zip(&parameters) {
-                let (odd, even) = (*above - *below, *above + *below - 2.0 * middle);
-                (*above, *below) = (odd / (2.0 * OFFSET), even / (2.0 * OFFSET * OFFSET));
-            }
-            [linear, square]
+            let odd = |at: usize| (above[at] - below[at]) / (2.0 * OFFSET);
+            let even =
+                |at: usize| (0.5 * (above[at] + below[at]) - parameters[at]) / OFFSET.powi(2);
+            let terms = (0..parameters.len()).map(|at| (odd(at) as f32, even(at) as f32));
+            terms.unzip().into()
         };
         Ok(Self {
             terms: (0..size)
@@ -139,8 +143,7 @@ impl Interpolant {
         self.centre.with_parameters(&all)
     }
 
-    /// The conditional from its natural parameters, which takes a factorisation. They hold only
-    /// the likelihood, so the prior's part is exact however far a scale has moved.
+    /// The conditional from its natural parameters, with the prior's part exact.
     pub fn naturally_at(&self, given: &Given, u: &[f64]) -> Option<Conditional> {
         let which = self.centre.parameter_count()..self.parameters.len();
         given.with_natural(&self.values(which, u, f64::INFINITY), self.adjustment(u))
@@ -153,7 +156,9 @@ impl Interpolant {
             for ([linear, square], u) in self.terms.iter().zip(u) {
                 let (u, first) = (u.clamp(-bound, bound), first.min(linear.len()));
                 let terms = linear[first..].iter().zip(&square[first..]);
-                (block.iter_mut().zip(terms)).for_each(|(sum, (a, b))| *sum += u * (a + u * b));
+                for (sum, (&a, &b)) in block.iter_mut().zip(terms) {
+                    *sum += u * (f64::from(a) + u * f64::from(b));
+                }
             }
         }
         values
@@ -180,10 +185,11 @@ impl Interpolant {
 
     /// The gradient by `u` of a function of the parameters, from its gradient by the first of them.
     pub fn pull_back(&self, u: &[f64], gradient: &[f64]) -> Vector {
-        let product =
-            |term: &[f64]| (term.get(..gradient.len())).map_or(0.0, |term| dot(term, gradient));
-        let slope = |([linear, square], u): (&[Vec<f64>; 2], &f64)| {
-            product(linear) + 2.0 * u * product(square)
+        let slope = |([linear, square], u): (&[Vec<f32>; 2], &f64)| {
+            let terms = linear.iter().zip(square).zip(gradient);
+            terms
+                .map(|((&a, &b), by)| by * (f64::from(a) + 2.0 * u * f64::from(b)))
+                .sum()
         };
         Vector::from_iterator(u.len(), self.terms.iter().zip(u).map(slope))
     }

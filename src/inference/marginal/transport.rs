@@ -87,7 +87,7 @@ impl LocalTransport {
                 terms.extend(all.get(part.clone()).map(|coefficients| MapTerm {
                     monomial,
                     start: part.start,
-                    coefficients: coefficients.to_vec(),
+                    coefficients: coefficients.iter().map(|&it| it.into()).collect(),
                 }));
             }
         }

@@ -40,6 +40,7 @@ const MAX_NOISE: f64 = 0.7;
 const PAIRS_WITH_SLOPES: usize = 96;
 
 /// A trajectory's steps double, from the first number up to the second, until this share is accepted.
+/// With an exact conditional the rotation alone is exact, and they begin at one.
 const STEPS: (usize, usize) = (3, 24);
 const ACCEPTANCE: f64 = 0.7;
 
@@ -83,7 +84,11 @@ pub fn measure(
         mixture.moments().1,
     );
     let mut design = Design {
-        steps: STEPS.0,
+        steps: if conditionals.inner.is_exact() {
+            1
+        } else {
+            STEPS.0
+        },
         measures_slopes: false,
     };
     let (mut sums, mut found) = (Sums::new(centre, &sds), None);

@@ -12,10 +12,6 @@ use crate::inference::numerics::{Rng, Vector};
 /// An interpolant of a pair's own spans this share of the posterior's spread.
 const OWN_SPREAD: f64 = 0.2;
 
-/// Inner weights whose logarithms have this variance move no global by more than its root, in
-/// standard deviations. The chains would add only noise to that.
-const EXACT_VARIANCE: f64 = 0.005;
-
 pub struct Pair {
     pub ends: [End; 2],
     /// One estimate of the true mean of the globals, less that of the approximate marginal.
@@ -50,7 +46,8 @@ impl Pair {
             steps: design.steps,
         };
         let ends = [chain.run(rng.clone(), 1.0)?, chain.run(rng.clone(), -1.0)?];
-        if conditionals.inner.variance < EXACT_VARIANCE {
+        if conditionals.inner.is_exact() {
+            // The chains would add only noise.
             let shift = Vector::zeros(globals.len());
             return Some(Self { ends, shift });
         }
