@@ -34,10 +34,10 @@ const PATIENCE: (f64, f64) = (0.5, 4.0);
 /// so that the proposal has several stages in which to follow a tail.
 const STAGES: (usize, f64) = (200, 0.6);
 
-/// Chains are safer once fewer than this share of the clusters count. They are cheaper if the pool
-/// would take so many more calls of the target for each row, or the lesser number if the weights have a
-/// heavy tail and so will grow less even. One stage is too little to tell, since the next may mend
-/// what a single heavy draw shows.
+/// Chains are safer once fewer than this share of the clusters count. They are cheaper if a pool that
+/// is not yet half done would take so many calls of the target for each row, or the lesser number if
+/// the weights are uneven, since those grow less even still. One stage is too little to tell: the next
+/// may mend what a single heavy draw shows.
 const LEAST_EFFICIENCY: f64 = 0.07;
 const MAX_CALLS: (f64, f64) = (100.0, 35.0);
 
@@ -122,13 +122,14 @@ pub fn resample(
         let are_rows = completion.dimension == cx.dimension;
         let share = (effective_size / wanted).min(if are_rows { of_draws } else { f64::INFINITY });
         cx.report(Stage::Weights, Some(share.min(1.0)));
-        let calls = (cx.target.calls() - began) as f64 * (1.0 / share - 1.0);
-        let most = if pareto_k < HEAVY_TAIL.0 {
+        let calls = (cx.target.calls() - began) as f64 / share;
+        let most = if efficiency > HEAVY_TAIL.1 {
             MAX_CALLS.0
         } else {
             MAX_CALLS.1
         };
-        let is_poor = efficiency < LEAST_EFFICIENCY || calls > most * wanted / EFFECTIVE.0;
+        let is_poor =
+            efficiency < LEAST_EFFICIENCY || (share < 0.5 && calls > most * wanted / EFFECTIVE.0);
         if std::mem::replace(&mut was_poor, is_poor) && is_poor && clusters > 2 * STAGES.0 {
             return None;
         }

@@ -35,6 +35,10 @@ const MAX_DROP: f64 = 50.0;
 /// pays at most this; one with many variables may need it all to combine their moves rightly.
 const PATIENCE: usize = 96;
 
+/// An image without density counts as this many. It does not show which move to try next, and on a
+/// marginal it takes a solve that fails, which is the costliest kind.
+const REFUSAL: usize = 8;
+
 /// What [`find`] returns. Products of the maps lead to further modes: see [`Symmetry::group`].
 #[derive(Default)]
 pub struct Symmetries {
@@ -162,6 +166,14 @@ impl Search<'_> {
         change.abs().min(f64::INFINITY)
     }
 
+    /// The mismatch just off the centre, which is paid for in patience.
+    fn tried(&mut self, map: &Symmetry) -> f64 {
+        let mismatch = self.mismatch(map, 1);
+        let cost = if mismatch.is_finite() { 1 } else { REFUSAL };
+        self.patience = self.patience.saturating_sub(cost);
+        mismatch
+    }
+
     /// Keeps the first of `moves`, and adds or removes one move of `pool` at a time for as long as
     /// that lowers the mismatch.
     fn try_from(&mut self, moves: Vec<Move>, pool: &[Move]) {
@@ -172,8 +184,7 @@ impl Search<'_> {
             return;
         }
         let mut best = Symmetry { moves };
-        let (mut least, mut idle) = (self.mismatch(&best, 1), 0);
-        self.patience -= 1;
+        let (mut least, mut idle) = (self.tried(&best), 0);
         let others: Vec<&Move> = pool.iter().filter(|step| !step.overlaps(&seed)).collect();
         for &step in others.iter().cycle() {
             if least < EQUAL * EQUAL || idle == others.len() || self.patience == 0 {
@@ -184,8 +195,8 @@ impl Search<'_> {
             if !best.moves.contains(step) {
                 trial.moves.push(step.clone());
             }
-            let mismatch = self.mismatch(&trial, 1);
-            (self.patience, idle) = (self.patience - 1, idle + 1);
+            let mismatch = self.tried(&trial);
+            idle += 1;
             if mismatch < least {
                 (best, least, idle) = (trial, mismatch, 0);
             }

@@ -116,6 +116,7 @@ pub fn ascend(cx: &Context, modes: &Modes, start: &Gaussian, mode: &Gaussian) ->
     };
     let ascent = climb(&surface, start, limits, |point, height| {
         drops.push(modes.top() - height);
+
         let is_over = match height > least {
             true => modes.contains(point, height),
             false => is_on_plateau(&drops),
