@@ -152,18 +152,13 @@ impl Task<'_> {
             .locals
             .filter(|_| !self.findings.contains(&MANY_SOLVES_FAILED));
         let conditionals = locals.map(|it| it.conditionals(cx)).transpose()?;
-        let jointly = conditionals
-            .filter(|it| it.inner.variance < EVEN_VARIANCE)
-            .and_then(|it| {
-                let marginal = it.marginal(&cx.target);
-                joint_updates::sample(
-                    cx,
-                    (it, &Proposal::new(self.mixture, &Evaluator::new(&marginal))),
-                    self.rows,
-                    self.seed(0),
-                    self.on_chains,
-                )
-            });
+        let even = conditionals.filter(|it| it.inner.variance < EVEN_VARIANCE);
+        let jointly = even.and_then(|it| {
+            let marginal = it.marginal(&cx.target);
+            let on_marginal = Evaluator::new(&marginal);
+            let proposal = Proposal::new(self.mixture, &on_marginal);
+            joint_updates::sample(cx, (it, &proposal), self.rows, self.seed(0), self.on_chains)
+        });
         match jointly {
             Some(sampled) => self.sampled(sampled, began).map(Some),
             None => self.by_nuts(),
@@ -248,13 +243,11 @@ impl Task<'_> {
         let pairs = (0.5 * conditionals.inner.variance).exp().round() as usize;
         let defensive =
             (DEFENSIVE.0 * conditionals.inner.variance / self.cx.dimension as f64).min(DEFENSIVE.1);
-        let cluster = |globals: &[f64], rng: &mut Rng| match conditionals
-            .loosely_at(&self.cx.target, globals)
-        {
-            Ok(located) => located
-                .given
-                .pairs(&located.conditional, pairs, defensive, rng),
-            Err(_) => Vec::new(),
+        let cluster = |globals: &[f64], rng: &mut Rng| {
+            let Ok(it) = conditionals.loosely_at(&self.cx.target, globals) else {
+                return Vec::new();
+            };
+            it.given.pairs(&it.conditional, pairs, defensive, rng)
         };
         let marginal = conditionals.marginal(&self.cx.target);
         self.weighted(

@@ -170,3 +170,23 @@ fn stretched(gaussian: &Gaussian, direction: &Matrix, times: f64) -> Gaussian {
         .then(|| gaussian.with_curvature(&precision()));
     found.flatten().unwrap_or_else(|| gaussian.clone())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inference::boost::testing::with_context;
+    use crate::inference::mixture::Family;
+
+    #[test]
+    fn a_new_component_goes_to_the_missed_mass_and_not_to_the_draw() {
+        let normal = |mean: [f64; 3]| {
+            Mixture::single(Family::Dense.independent(mean.to_vec().into(), Vector::repeat(3, 2.0)))
+        };
+        let truth = normal([5.0, 0.0, 0.0]);
+        with_context(&truth, |cx, _| {
+            let proposal = Proposal::new(&normal([0.0; 3]), &cx.target);
+            let new = proposal.towards(&vec![6.0, 4.0, -3.0].into());
+            assert!((&new.mean - &truth.gaussian(0).mean).norm() < 1e-9);
+        });
+    }
+}

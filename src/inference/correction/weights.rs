@@ -88,10 +88,8 @@ pub fn resample(
     rows: usize,
     seed: u64,
 ) -> Option<(Vec<OwnedDraw>, Weighting)> {
-    let (wanted, began) = (
-        (EFFECTIVE.0 * rows as f64).max(EFFECTIVE.1),
-        cx.target.calls(),
-    );
+    let wanted = (EFFECTIVE.0 * rows as f64).max(EFFECTIVE.1);
+    let began = cx.target.calls();
     let (mut pool, rng) = (Pool::default(), &mut Rng::new(seed));
     let (mut totals, mut more, mut was_poor) = (Vec::new(), STAGES.0, false);
     loop {

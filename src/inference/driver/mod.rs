@@ -207,11 +207,8 @@ impl Request<'_> {
         let needs_solves = correction.as_ref().is_none_or(|it| it.draws.is_empty());
         let is_hurried = match (locals.filter(|_| needs_solves), cx.time_left()) {
             (Some(locals), Some(left)) => {
-                locals
-                    .conditionals(cx)?
-                    .time_per_draw
-                    .mul_f64(self.draws as f64)
-                    > left
+                let each = locals.conditionals(cx)?.time_per_draw;
+                each.mul_f64(self.draws as f64) > left
             }
             _ => false,
         };
@@ -219,5 +216,51 @@ impl Request<'_> {
             correction,
             is_hurried,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+    use super::*;
+    use crate::inference::boost::testing::Density;
+
+    /// `g ~ N(0, 1)` and twelve `x ~ N(0, exp(2 g))`.
+    fn funnel(x: &[f64], slopes: &mut [f64]) -> f64 {
+        let precision = (-2.0 * x[0]).exp();
+        let squares = precision * x[1..].iter().map(|x| x * x).sum::<f64>();
+        (1..13).for_each(|at| slopes[at] = -precision * x[at]);
+        slopes[0] = squares - 12.0 - x[0];
+        -0.5 * (x[0] * x[0] + squares) - 12.0 * x[0]
+    }
+
+    #[test]
+    fn locals_that_lose_their_mode_are_an_error_only_if_they_were_named() {
+        let is_joint = |integrate_out: IntegrateOut| {
+            let refuses = AtomicBool::new(false);
+            let target = Density(13, |x: &[f64], slopes: &mut [f64]| {
+                match refuses.load(Relaxed) {
+                    true => f64::NEG_INFINITY,
+                    false => funnel(x, slopes),
+                }
+            });
+            // The conditionals are built in this stage, which a joint fit does not have.
+            let on_stage = |stage, _, _| refuses.store(stage == Stage::Drift, Relaxed);
+            let request = Request {
+                target: &target,
+                options: &Options::default(),
+                remedy: Remedy::None,
+                draws: 0,
+                observers: Observers {
+                    on_stage: &on_stage,
+                    ..Observers::default()
+                },
+            };
+            drive(&request, &integrate_out, &mut |_, _, _| {}).map(|it| it.0.locals.is_none())
+        };
+        assert!(matches!(is_joint(IntegrateOut::Auto), Ok(true)));
+        let named = IntegrateOut::Coordinates((1..13).collect());
+        assert!(matches!(is_joint(named), Err(FitError::NotIntegrable)));
     }
 }

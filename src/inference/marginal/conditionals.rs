@@ -99,11 +99,7 @@ impl Conditionals {
         };
         let began = cx.elapsed();
         let trial = |number| built.trial(&cx.target, mixture, Rng::stream(0, number));
-        let count = if cx.halted().is_some() {
-            WINDOW
-        } else {
-            TRIALS
-        };
+        let count = cx.halted().map_or(TRIALS, |_| WINDOW);
         let mut trials: Vec<Trial> = (0..count).into_par_iter().map(trial).collect();
         trials.sort_by(|a, b| a.distance.total_cmp(&b.distance));
         built.reach = reach(&trials, MAX_INTERPOLATION_ERROR.0);
@@ -167,10 +163,8 @@ impl Conditionals {
         target: &'a Evaluator,
         globals: &'a [f64],
     ) -> Result<Located<'a>, Failure> {
-        let found = self.locate(
-            Given::new(target, &self.solver, globals)?.loosely(),
-            self.loose_reach,
-        );
+        let given = Given::new(target, &self.solver, globals)?;
+        let found = self.locate(given.loosely(), self.loose_reach);
         found.or_else(|_| self.roughly_at(target, globals))
     }
 
@@ -204,12 +198,8 @@ impl Conditionals {
         target: &'a Evaluator,
         globals: &'a [f64],
     ) -> Result<Located<'a>, Failure> {
-        let nearest = Interpolant::nearest(&self.interpolants, globals);
-        Ok(Located {
-            given: Given::new(target, &self.solver, globals)?,
-            conditional: nearest.at(&nearest.whitened(globals)),
-            log_marginal: None,
-        })
+        let everywhere = [f64::INFINITY; 3];
+        self.locate(Given::new(target, &self.solver, globals)?, everywhere)
     }
 }
 

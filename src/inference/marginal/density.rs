@@ -59,17 +59,12 @@ impl<'a> Marginal<'a> {
     ) -> Result<T, TargetError> {
         let (solver, starts) = *self.later.get().unwrap_or(&self.first);
         let nearest = Interpolant::nearest(starts, globals);
-        let outcome = Given::new(self.target, solver, globals)
-            .and_then(|given| {
-                if wants_slopes {
-                    given.with_slopes()
-                } else {
-                    Ok(given)
-                }
-            })
-            .and_then(|given| {
-                nearest.starting(&nearest.whitened(globals), |start| solve(&given, start))
-            });
+        let outcome = Given::new(self.target, solver, globals).and_then(|mut given| {
+            if wants_slopes {
+                given = given.with_slopes()?;
+            }
+            nearest.starting(&nearest.whitened(globals), |start| solve(&given, start))
+        });
         outcome.map_err(|failure| {
             self.failures
                 .fetch_add(u64::from(failure == Failure::NoMode), Relaxed);
@@ -85,13 +80,11 @@ impl Guide for Marginal<'_> {
     /// The joint density, with the locals where they are at the top.
     fn outline(&self, globals: &[f64]) -> f64 {
         let (solver, starts) = self.first;
-        let at_top = Given::new(self.target, solver, starts[0].frame.mean.as_slice());
+        let (structure, top) = (solver.structure(), &starts[0]);
+        let at_top = Given::new(self.target, solver, top.frame.mean.as_slice());
         at_top.map_or(f64::NEG_INFINITY, |given| {
-            let (_, locals) = solver
-                .structure()
-                .separate(&given.point(&starts[0].centre.mode));
-            self.target
-                .density(&solver.structure().join(globals, &locals))
+            let (_, locals) = structure.separate(&given.point(&top.centre.mode));
+            self.target.density(&structure.join(globals, &locals))
         })
     }
 
@@ -153,12 +146,8 @@ impl Target for Marginal<'_> {
     }
 
     fn variables(&self) -> Vec<Range<usize>> {
-        let before = |coordinate| {
-            self.solver()
-                .structure()
-                .globals
-                .partition_point(|&at| at < coordinate)
-        };
+        let globals = &self.solver().structure().globals;
+        let before = |coordinate| globals.partition_point(|&at| at < coordinate);
         let among_globals = |variable: Range<usize>| before(variable.start)..before(variable.end);
         let variables = self.target.variables().into_iter().map(among_globals);
         variables.filter(|variable| !variable.is_empty()).collect()

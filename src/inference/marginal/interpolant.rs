@@ -20,7 +20,7 @@ use rayon::prelude::*;
 use super::inner::{Adjustment, Conditional, Failure, Given, Guess, Maximum, Probes, Solver};
 use crate::inference::context::Evaluator;
 use crate::inference::mixture::{Gaussian, column};
-use crate::inference::numerics::{Vector, dot};
+use crate::inference::numerics::{Vector, dot, ranked};
 use crate::inference::{FitError, Mixture};
 
 /// The solves lie this many standard deviations from the centre, each way along each axis.
@@ -123,14 +123,7 @@ impl Interpolant {
             let u = one.whitened(globals);
             one.frame.log_peak - 0.5 * dot(&u, &u)
         };
-        let higher = |best, one| {
-            if height(one) > height(best) {
-                one
-            } else {
-                best
-            }
-        };
-        all[1..].iter().fold(&all[0], higher)
+        ranked(all, |one| height(one)).next().unwrap_or(&all[0])
     }
 
     pub fn whitened(&self, globals: &[f64]) -> Vec<f64> {

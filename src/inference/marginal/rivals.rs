@@ -20,10 +20,8 @@ pub fn has_rival_mode(
     frame: &Gaussian,
     rng: &mut Rng,
 ) -> bool {
-    let (mode, structure) = (
-        Vector::from_column_slice(&known.mode),
-        given.solver.structure(),
-    );
+    let mode = Vector::from_column_slice(&known.mode);
+    let structure = given.solver.structure();
     let scatter = rng.in_cube(mode.len(), mode.amax().max(2.0));
     let mut starts = [-&mode, -&scatter, scatter].into_iter();
     if starts.any(|start| leads_elsewhere(given, known, start.data.into())) {

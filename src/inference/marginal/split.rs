@@ -14,7 +14,7 @@ use super::scaling::Effects;
 use super::structure::{Graph, Structure, find_pattern};
 use crate::inference::context::Context;
 use crate::inference::mixture::MAX_AUTO_DENSE_DIMENSION;
-use crate::inference::numerics::Rng;
+use crate::inference::numerics::{Rng, add_scaled};
 
 /// Fewer elements say nothing of sparsity, and need no scale of their own.
 const SEVERAL: usize = 3;
@@ -54,11 +54,8 @@ impl Split {
     /// Whether the target's variables could make a hierarchy. It takes no call of the target.
     pub fn is_conceivable(cx: &Context) -> bool {
         let variables = cx.target.variables();
-        let longest = variables
-            .iter()
-            .map(Range::len)
-            .max()
-            .unwrap_or(cx.dimension);
+        let lengths = variables.iter().map(Range::len);
+        let longest = lengths.max().unwrap_or(cx.dimension);
         longest >= MANY || (longest >= SEVERAL && variables.len() >= SEVERAL)
     }
 
@@ -68,12 +65,8 @@ impl Split {
         let values = cx.target.transformed(point);
         let values = values.map(|all| HashSet::<u64>::from_iter(all.iter().map(|x| x.to_bits())));
         let is_unconstrained = |variable: &Range<usize>| {
-            let is_kept = |at: usize| {
-                values
-                    .as_ref()
-                    .is_none_or(|all| all.contains(&point[at].to_bits()))
-            };
-            variable.clone().all(is_kept)
+            let is_among = |all: &HashSet<u64>, at: usize| all.contains(&point[at].to_bits());
+            (values.as_ref()).is_none_or(|all| variable.clone().all(|at| is_among(all, at)))
         };
         let may_be_local = |own: &&Range<usize>| own.len() >= MANY || is_unconstrained(own);
         let candidates = match variables.is_empty() {
@@ -153,12 +146,9 @@ impl Split {
         {
             return None;
         }
+        let structure = Structure::new(&graph, &coordinates, &cx.target.variables())?;
         Some(Self {
-            form: Form::new(Structure::new(
-                &graph,
-                &coordinates,
-                &cx.target.variables(),
-            )?)?,
+            form: Form::new(structure)?,
             doubtful: Vec::new(),
             is_concave: true,
             is_linear: true,
@@ -213,12 +203,8 @@ impl Split {
             known.sort_unstable();
             known.dedup();
         }
-        let (structure, colours) = (&self.form.structure, self.form.colours());
-        self.form = Form::new(Structure::new(
-            &self.graph,
-            &structure.locals,
-            &cx.target.variables(),
-        )?)?;
+        let (locals, colours) = (&self.form.structure.locals, self.form.colours());
+        self.form = Form::new(Structure::new(&self.graph, locals, &cx.target.variables())?)?;
         // A pattern that keeps growing to this size is a dense one whose far entries are faint.
         let is_dense =
             self.form.colours() > MAX_PROMOTED_GLOBALS && self.form.colours() > 2 * colours;
@@ -254,20 +240,11 @@ impl Split {
         for radius in CONCAVITY_RADII {
             // A costly Hessian is taken on one side, and on the other at the next distance.
             side = -side;
-            let signs = [side, -side]
-                .into_iter()
-                .take(if self.form.colours() > FEW_COLOURS {
-                    1
-                } else {
-                    2
-                });
+            let is_cheap = self.form.colours() <= FEW_COLOURS;
+            let signs = [side, -side].into_iter().take(1 + usize::from(is_cheap));
             for sign in signs.filter(|_| cx.halted().is_none()) {
-                let moved = Vec::from_iter(
-                    locals
-                        .iter()
-                        .zip(&offset)
-                        .map(|(x, u)| x + sign * radius * u),
-                );
+                let mut moved = locals.clone();
+                add_scaled(&mut moved, sign * radius, offset.as_slice());
                 let given = Given::new(&cx.target, &solver, &globals).ok();
                 let pivots = given.and_then(|given| given.pivots(&moved));
                 for ((pivot, diagonal), &at) in pivots.into_iter().flatten().zip(&structure.locals)
@@ -327,12 +304,8 @@ impl Split {
 /// If those elements of a variable that interact at all do so densely, the rest are taken to as well.
 /// They are there but too small to see, as the high frequencies of a smooth Gaussian process are.
 fn complete(graph: &mut Graph, variable: &Range<usize>) {
-    let inside = |at: usize| {
-        graph[at]
-            .iter()
-            .filter(|other| variable.contains(other))
-            .count()
-    };
+    let is_inside = |other: &&usize| variable.contains(other);
+    let inside = |at: usize| graph[at].iter().filter(is_inside).count();
     let counts = Vec::from_iter(variable.clone().map(inside).filter(|&count| count > 0));
     let is_dense = counts.len() > SEVERAL && 2 * counts.iter().sum::<usize>() > counts.len().pow(2);
     if !is_dense || counts.len() == variable.len() || variable.len() > MAX_AUTO_DENSE_DIMENSION {

@@ -137,10 +137,8 @@ impl Prepared {
     /// The same marginal, prepared anew for the `modes` that a search found, the heaviest first.
     pub fn around(&self, cx: &Context, modes: Mixture, rng: &mut Rng) -> Option<Self> {
         let globals = modes.gaussian(0).mean.as_slice();
-        let (given, start) = (
-            Given::new(&cx.target, &self.solver, globals).ok()?,
-            &self.starts[0],
-        );
+        let given = Given::new(&cx.target, &self.solver, globals).ok()?;
+        let start = &self.starts[0];
         let solve = |guess: &Guess| Interpolant::solve(&cx.target, &self.solver, globals, guess);
         let record = Record::new(
             &given,

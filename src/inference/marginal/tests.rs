@@ -4,8 +4,10 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use super::inner::{Given, Maximum, Probes, Solver};
+use super::interpolant::Interpolant;
 use super::{Split, prepare};
 use crate::inference::context::Context;
+use crate::inference::mixture::Family;
 use crate::inference::numerics::{Matrix, Rng, Vector, log_sum_exp};
 use crate::inference::{IntegrateOut, Options, Target, TargetError, fit_multilevel};
 
@@ -108,15 +110,11 @@ impl Target for Latent {
     }
 
     fn log_density_gradient(&self, x: &[f64], gradient: &mut [f64]) -> Result<f64, TargetError> {
-        let (size, scale) = (
-            self.design.ncols() as f64,
-            if self.is_centred { 1.0 } else { x[0].exp() },
-        );
+        let size = self.design.ncols() as f64;
+        let scale = if self.is_centred { 1.0 } else { x[0].exp() };
         let effects = Vector::from_column_slice(&x[2..]) * scale;
-        let (means, noise) = (
-            &self.design * &effects,
-            &self.root * &effects * (-x[0]).exp(),
-        );
+        let means = &self.design * &effects;
+        let noise = &self.root * &effects * (-x[0]).exp();
         let (log_likelihood, scores, by_second) = if self.is_poisson {
             let rates = means.map(|e| (e + x[1]).exp());
             let scores = &self.y - &rates;
@@ -189,10 +187,8 @@ fn the_recovered_precision_matches_a_dense_one() {
             let (top, stale) = (solve(cx, &solver, globals).1, solve(cx, &solver, centre).1);
             let in_order =
                 |x: &[f64]| Vector::from_column_slice(&solver.structure().join(&[], x)[2..]);
-            let (exact, size) = (
-                model.precision(globals, &in_order(&top.point)),
-                top.point.len(),
-            );
+            let exact = model.precision(globals, &in_order(&top.point));
+            let size = top.point.len();
             // The sum of squares of `A' Q A - I`.
             let misfit = |top: &Maximum| {
                 let axis = |j| {
@@ -240,6 +236,31 @@ fn a_gaussian_marginal_matches_its_closed_form() {
             );
         });
     }
+}
+
+#[test]
+fn natural_parameters_give_a_gaussian_conditional_at_any_scale() {
+    let model = &Latent::all(false)[0];
+    model.with_solver(|cx, solver, centre, _| {
+        let frame = Family::Dense.independent(centre.to_vec().into(), Vector::repeat(2, 0.05));
+        let top = solve(cx, &solver, centre).1;
+        let interpolant = Interpolant::new(&cx.target, &solver, frame, &top.guess()).unwrap();
+        // Forty times as far out as the frame's spread, in the effects' scale.
+        let globals = [centre[0] - 2.0, centre[1]];
+        let given = Given::new(&cx.target, &solver, &globals).unwrap();
+        let u = interpolant.whitened(&globals);
+        let precision = model.precision(&globals, &Vector::zeros(60));
+        let pull = model.design.tr_mul(&model.y) * (-2.0 * globals[1]).exp();
+        let exact = precision.clone().cholesky().unwrap().solve(&pull);
+        let squared_error = |mean: &[f64]| {
+            let error =
+                Vector::from_column_slice(&solver.structure().join(&[], mean)[2..]) - &exact;
+            error.dot(&(&precision * &error))
+        };
+        // In standard deviations. Each solve behind the polynomial may err by 0.01.
+        assert!(squared_error(&interpolant.naturally_at(&given, &u).unwrap().mode) < 0.01);
+        assert!(squared_error(&interpolant.at(&u).mode) > 1.0);
+    });
 }
 
 #[test]

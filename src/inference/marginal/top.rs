@@ -112,25 +112,15 @@ impl MarginalClimb<'_> {
         }
         self.idle_solves = 0;
         let slopes = |globals: &Vector| {
-            let given = Given::new(&self.cx.target, &self.solver, globals.as_slice());
-            Some(
-                given
-                    .and_then(Given::with_slopes)
-                    .ok()?
-                    .at(&self.best.mode)?
-                    .by_globals,
-            )
+            let given = Given::new(&self.cx.target, &self.solver, globals.as_slice()).ok()?;
+            Some(given.with_slopes().ok()?.at(&self.best.mode)?.by_globals)
         };
         let centre = slopes(&globals)?;
         let spread = |k: usize| {
             let mut moved = globals.clone();
             moved[k] += 0.01;
-            Some(
-                ((slopes(&moved)?[k] - centre[k]).abs() / 0.01)
-                    .max(1.0)
-                    .sqrt()
-                    .recip(),
-            )
+            let curvature = (slopes(&moved)?[k] - centre[k]).abs() / 0.01;
+            Some(curvature.max(1.0).sqrt().recip())
         };
         let spreads = Vector::from_fn(globals.len(), |k, _| spread(k).unwrap_or(0.01));
         Some(Family::Dense.independent(globals, spreads))
@@ -190,17 +180,11 @@ impl Surface for MarginalClimb<'_> {
     fn at(&self, globals: &[f64], gradient: &mut [f64]) -> f64 {
         let solve = || {
             let given = Given::new(&self.cx.target, &self.solver, globals)?.with_slopes()?;
-            given.solution(
-                &given.mode(&self.best.guess())?,
-                Probes::fixed(self.solver.probes),
-            )
+            let top = given.mode(&self.best.guess())?;
+            given.solution(&top, Probes::fixed(self.solver.probes))
         };
-        written(
-            solve()
-                .ok()
-                .map(|found| (found.log_density, found.gradient)),
-            gradient,
-        )
+        let found = solve().ok().map(|it| (it.log_density, it.gradient));
+        written(found, gradient)
     }
 
     fn visit(&mut self, globals: &[f64], gradient: &mut [f64]) -> f64 {

@@ -64,11 +64,8 @@ impl LocalTransport {
     pub fn around(cx: &Context, locals: &Locals, modes: &[Mixture]) -> Result<Vec<Self>, FitError> {
         let (solver, interpolants) = locals.calibrated_for(cx, Effects::none())?;
         let nearest = |mode: &Mixture| Interpolant::nearest(&interpolants, &mode.mean());
-        Ok(Vec::from_iter(
-            modes
-                .iter()
-                .map(|mode| Self::new(cx, &solver, nearest(mode))),
-        ))
+        let new = |mode| Self::new(cx, &solver, nearest(mode));
+        Ok(modes.iter().map(new).collect())
     }
 
     fn new(cx: &Context, solver: &Solver, interpolant: &Interpolant) -> Self {
@@ -151,12 +148,9 @@ impl LocalTransport {
     /// The target's point at `noise`, which is `u` and then `z`.
     pub fn point(&self, noise: &[f64]) -> Vec<f64> {
         let (u, z) = noise.split_at(self.frame.dimension());
-        let placed = self
-            .conditional(u, &bounded(u))
-            .place(self.form.pattern(), z);
-        self.form
-            .structure
-            .join(self.frame.point(u).as_slice(), &placed.locals)
+        let (conditional, globals) = (self.conditional(u, &bounded(u)), self.frame.point(u));
+        let locals = conditional.place(self.form.pattern(), z).locals;
+        self.form.structure.join(globals.as_slice(), &locals)
     }
 
     /// The target's log density in terms of `noise`, with its gradient.
@@ -174,12 +168,8 @@ impl LocalTransport {
 
         let (by_u, by_z) = gradient.split_at_mut(u.len());
         by_z.copy_from_slice(&conditional.pull_back(pattern, z, &by_locals));
-        by_u.copy_from_slice(
-            self.frame
-                .shape
-                .whiten_gradients(column(&by_globals))
-                .as_slice(),
-        );
+        let whitened = self.frame.shape.whiten_gradients(column(&by_globals));
+        by_u.copy_from_slice(whitened.as_slice());
         let by_parameters = conditional.gradient_by_parameters(pattern, &placed.locals, &by_locals);
         let slope = |i: usize| 1.0 - (bounded[i] / BOUND).powi(2);
         for term in &self.terms {

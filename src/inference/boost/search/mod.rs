@@ -130,10 +130,8 @@ fn scan_rugged_axes(cx: &Context, modes: &mut Modes, range: &Range, rng: &mut Rn
             let scan = Scan::new(cx, &mode, axis, rng);
             let mut starts = scan.starts();
             loop {
-                let (known, batch) = (
-                    modes.log_mass(),
-                    Vec::from_iter(starts.by_ref().take(BATCH)),
-                );
+                let known = modes.log_mass();
+                let batch = Vec::from_iter(starts.by_ref().take(BATCH));
                 let climb = |start| ascend(cx, modes, start, &mode);
                 let peaks = new_peaks(batch.par_iter().map(climb).collect());
                 weigh(cx, modes, peaks, Candidates::Peaks, rng);

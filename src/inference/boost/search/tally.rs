@@ -42,7 +42,7 @@ pub struct Tally {
     first: (usize, f64),
     climbs: usize,
     hits: usize,
-    /// [`Effort::enough_hits`](crate::inference::run::Settings::enough_hits).
+    /// [`Effort::enough_hits`](crate::inference::context::Effort::enough_hits).
     enough_hits: Option<usize>,
     /// The distinct heights of lesser maxima, until they ask for [`MAX_HITS`].
     maxima: Vec<f64>,

@@ -20,17 +20,9 @@ pub fn log_mass(of_fit: &[f64], of_chains: &[f64], effective_size: f64) -> Optio
         let logistic = |r: &f64| 1.0 / (1.0 + (sign * (z - r)).exp());
         mean_and_variance(&Vec::from_iter(residuals.iter().map(logistic)))
     };
-    let finite = || {
-        of_fit
-            .iter()
-            .chain(of_chains)
-            .copied()
-            .filter(|r| r.is_finite())
-    };
-    let (mut low, mut high) = (
-        finite().reduce(f64::min)? - 10.0,
-        finite().reduce(f64::max)? + 10.0,
-    );
+    let finite = || of_fit.iter().chain(of_chains).filter(|r| r.is_finite());
+    let mut low = finite().copied().reduce(f64::min)? - 10.0;
+    let mut high = finite().copied().reduce(f64::max)? + 10.0;
     for _ in 0..f64::MANTISSA_DIGITS {
         let middle = 0.5 * (low + high);
         match side(of_fit, 1.0, middle).0 > side(of_chains, -1.0, middle).0 {

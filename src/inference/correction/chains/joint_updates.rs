@@ -144,10 +144,8 @@ pub fn sample(
 
 impl Kernel<'_> {
     fn state(&self, globals: Vector, noise: Vector) -> Option<JointState> {
-        let located = self
-            .conditionals
-            .loosely_at(&self.cx.target, globals.as_slice())
-            .ok()?;
+        let (target, at) = (&self.cx.target, globals.as_slice());
+        let located = self.conditionals.loosely_at(target, at).ok()?;
         let draw = located.given.draw(&located.conditional, noise.as_slice());
         Some(JointState {
             globals,
@@ -174,10 +172,8 @@ impl Kernel<'_> {
         };
         let shares = Vec::from_iter(self.parts.iter().map(|part| part.size));
         let globals = self.parts[rng.pick(&shares)].draw(rng);
-        let fresh = self.state(
-            globals.clone(),
-            rng.normal_vector(self.conditionals.solver.pattern().size()),
-        );
+        let noise = rng.normal_vector(self.conditionals.solver.pattern().size());
+        let fresh = self.state(globals.clone(), noise);
         let proposed = log_weight(&fresh);
         walker
             .proposed
@@ -190,10 +186,9 @@ impl Kernel<'_> {
             let step = rng.normals(size, 1) * (STEP / (size as f64).sqrt());
             let moved = self.state(&old.globals + mode.shape.unwhiten(&step), old.noise.clone());
             let threshold = log_w(old) + rng.uniform().ln();
-            moved
-                .into_iter()
-                .filter(|it| log_w(it) > threshold)
-                .for_each(|it| *old = it);
+            if let Some(moved) = moved.filter(|it| log_w(it) > threshold) {
+                *old = moved;
+            }
         }
         if is_kept {
             walker.kept.push(state.as_ref()?.draw.point.clone());

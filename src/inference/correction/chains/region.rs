@@ -88,12 +88,8 @@ impl Region {
             Some(transport) => transport.log_density(target, noise, gradient),
             None => {
                 let log_p = target.gradient(point().as_slice(), gradient);
-                gradient.copy_from_slice(
-                    self.frame
-                        .shape
-                        .whiten_gradients(column(gradient))
-                        .as_slice(),
-                );
+                let whitened = self.frame.shape.whiten_gradients(column(gradient));
+                gradient.copy_from_slice(whitened.as_slice());
                 log_p
             }
         };
@@ -105,11 +101,8 @@ impl Region {
         let (total, (own, mut slope)) = (log_sum_exp(&heights), self.student(&point));
         (heights.iter().zip(slopes))
             .for_each(|(height, other)| slope -= other * (height - total).exp());
-        add_scaled(
-            gradient,
-            1.0,
-            self.frame.shape.whiten_gradients(slope).as_slice(),
-        );
+        let whitened = self.frame.shape.whiten_gradients(slope);
+        add_scaled(gradient, 1.0, whitened.as_slice());
         log_p + own - total
     }
 

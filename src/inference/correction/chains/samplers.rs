@@ -144,10 +144,8 @@ impl NutsChain<'_> {
             false => (WARM_UP, settings.adapt_options.step_size_window),
         };
         settings.adapt_options.step_size_settings.target_accept = acceptance;
-        let (math, mut rng) = (
-            CpuMath::new(self.density),
-            StdRng::seed_from_u64(self.rng.seed()),
-        );
+        let math = CpuMath::new(self.density);
+        let mut rng = StdRng::seed_from_u64(self.rng.seed());
         let nuts = settings.new_chain(self.number as u64, math, &mut rng).ok();
         let fresh = (0..STARTS).map(|_| region.draw(cx.dimension, &mut self.rng).into());
         let mut starts = self.noise.take().into_iter().chain(fresh);

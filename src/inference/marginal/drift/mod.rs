@@ -79,10 +79,8 @@ pub fn measure(
     seed: u64,
 ) -> Option<(Drift, Vector)> {
     let structure = conditionals.solver.structure();
-    let (centre, sds) = (
-        &conditionals.interpolants[0].centre.mean,
-        mixture.moments().1,
-    );
+    let centre = &conditionals.interpolants[0].centre.mean;
+    let sds = mixture.moments().1;
     let mut design = Design {
         steps: if conditionals.inner.is_exact() {
             1
@@ -96,19 +94,10 @@ pub fn measure(
         if cx.halted().is_some() {
             return None;
         }
-        let pair = |number| {
-            Pair::run(
-                &cx.target,
-                conditionals,
-                mixture,
-                design,
-                Rng::stream(seed, number),
-            )
-        };
-        let pairs: Vec<Pair> = (batch * BATCH..(batch + 1) * BATCH)
-            .into_par_iter()
-            .filter_map(pair)
-            .collect();
+        let streams = (batch * BATCH..(batch + 1) * BATCH).into_par_iter();
+        let pair = |rng| Pair::run(&cx.target, conditionals, mixture, design, rng);
+        let pairs = streams.filter_map(|number| pair(Rng::stream(seed, number)));
+        let pairs: Vec<Pair> = pairs.collect();
         pairs.iter().for_each(|pair| sums.add(pair));
         let acceptance = sums.acceptance();
         if acceptance < ACCEPTANCE && design.steps < STEPS.1 {

@@ -4,7 +4,7 @@ use super::chain::{Chain, End};
 use crate::inference::Mixture;
 use crate::inference::context::Evaluator;
 use crate::inference::marginal::conditionals::Conditionals;
-use crate::inference::marginal::inner::{Evaluation, Probes};
+use crate::inference::marginal::inner::Probes;
 use crate::inference::marginal::interpolant::Interpolant;
 use crate::inference::mixture::column;
 use crate::inference::numerics::{Rng, Vector};
@@ -59,27 +59,22 @@ impl Pair {
         let approximate = given.solution(&top, probes).ok()?.gradient;
         let nearest = Interpolant::nearest(&conditionals.interpolants, globals);
         let own = || {
-            let frame = nearest
-                .frame
-                .centred_at(Vector::from_column_slice(globals))
-                .scaled(OWN_SPREAD);
+            let frame = nearest.frame.centred_at(globals.to_vec().into());
+            let frame = frame.scaled(OWN_SPREAD);
             Interpolant::new(target, solver, frame, &conditional.guess()).ok()
         };
         let own = design.measures_slopes.then(own).flatten();
         let slopes = own.as_ref().unwrap_or(nearest);
         // Letting the locals follow the globals adds a term of mean zero, and removes most of the noise.
         let bias = |End { state, .. }: &End| {
-            let Evaluation {
-                by_globals,
-                by_locals,
-                ..
-            } = &state.evaluation;
-            let by_parameters =
-                conditional.gradient_by_parameters(solver.pattern(), &state.locals, by_locals);
-            let direct = slopes
-                .frame
-                .shape
-                .whiten_gradients(column(by_globals) - column(&approximate));
+            let found = &state.evaluation;
+            let by_parameters = conditional.gradient_by_parameters(
+                solver.pattern(),
+                &state.locals,
+                &found.by_locals,
+            );
+            let excess = column(&found.by_globals) - column(&approximate);
+            let direct = slopes.frame.shape.whiten_gradients(excess);
             direct.column(0) + slopes.pull_back(&slopes.whitened(globals), &by_parameters)
         };
         // A small change of a Gaussian's log gradient moves its mean by the covariance times that.

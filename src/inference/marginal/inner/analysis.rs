@@ -170,10 +170,8 @@ impl Analysis {
             }
         }
         for columns in long.chunks(PANEL.1) {
-            let (mut panel, mut scaled) = (
-                Mat::zeros(size, columns.len()),
-                Mat::zeros(size, columns.len()),
-            );
+            let mut panel = Mat::zeros(size, columns.len());
+            let mut scaled = Mat::zeros(size, columns.len());
             for (at, &k) in columns.iter().enumerate() {
                 let (plain, scaled) = (panel.col_as_slice_mut(at), scaled.col_as_slice_mut(at));
                 let (rows, values) = within(k);

@@ -43,11 +43,8 @@ impl Adjustment {
         leaves: &[Leaf],
         mut shift: Vec<f64>,
     ) -> Self {
-        add_scaled(
-            &mut shift,
-            -1.0,
-            &top.factor.whiten_gradient(pattern, &top.centre.by_locals),
-        );
+        let step = top.factor.whiten_gradient(pattern, &top.centre.by_locals);
+        add_scaled(&mut shift, -1.0, &step);
         (shift.iter_mut().zip(leaves)).for_each(|(shift, leaf)| *shift += leaf.mean);
         Self {
             log_widths: Vec::from_iter(leaves.iter().map(|leaf| leaf.sd.ln())),
@@ -59,16 +56,11 @@ impl Adjustment {
 
     /// One of the same sizes with these numbers, in the order of the fields.
     pub fn with_parameters(&self, mut parameters: &[f64]) -> Self {
-        let mut take = |like: &[f64]| {
-            parameters
-                .split_off(..like.len())
-                .unwrap_or_default()
-                .to_vec()
-        };
+        let mut take = |like: &[f64]| parameters.split_off(..like.len()).unwrap_or_default();
         Self {
-            shift: take(&self.shift),
-            log_widths: take(&self.log_widths),
-            skews: take(&self.skews),
+            shift: take(&self.shift).to_vec(),
+            log_widths: take(&self.log_widths).to_vec(),
+            skews: take(&self.skews).to_vec(),
             log_ratio: take(&[0.0]).iter().sum(),
         }
     }
@@ -117,21 +109,15 @@ impl Conditional {
         let mut innovations = noise.to_vec();
         // Products of a few factors, since a logarithm costs more than all the rest.
         let mut log_jacobian = 0.0;
-        for (leaves, skews) in innovations
-            .chunks_mut(16)
-            .zip(self.adjustment.skews.chunks(16))
-        {
+        let skews = self.adjustment.skews.chunks(16);
+        for (leaves, skews) in innovations.chunks_mut(16).zip(skews) {
             let slope = |(z, &skew): (&mut f64, &f64)| {
                 let leaf = skewed(*z, skew);
                 *z = leaf.value;
                 leaf.slope
             };
-            log_jacobian += leaves
-                .iter_mut()
-                .zip(skews)
-                .map(slope)
-                .product::<f64>()
-                .ln();
+            let slopes = leaves.iter_mut().zip(skews).map(slope);
+            log_jacobian += slopes.product::<f64>().ln();
         }
         log_jacobian += log_product(&self.scales);
         (innovations.iter_mut().zip(&self.scales)).for_each(|(w, scale)| *w *= scale);
@@ -187,24 +173,10 @@ impl Conditional {
     /// The fields in their order, with the scales as logarithms: the form in which to interpolate.
     pub fn to_parameters(&self) -> Vec<f64> {
         let log_scales: Vec<f64> = self.scales.iter().map(|scale| scale.ln()).collect();
-        let Adjustment {
-            shift,
-            log_widths,
-            skews,
-            log_ratio,
-        } = &self.adjustment;
-        let (mean, lower, mode) = (&self.mean[..], &self.lower[..], &self.mode[..]);
-        [
-            mean,
-            &log_scales,
-            lower,
-            mode,
-            shift,
-            log_widths,
-            skews,
-            &[*log_ratio],
-        ]
-        .concat()
+        let own = [&self.mean[..], &log_scales, &self.lower, &self.mode];
+        let it = &self.adjustment;
+        let adjustment = [&it.shift[..], &it.log_widths, &it.skews, &[it.log_ratio]];
+        [own, adjustment].as_flattened().concat()
     }
 
     /// Where the mode is among the parameters. The adjustment follows it.
@@ -240,11 +212,7 @@ impl Conditional {
         gradient: &[f64],
     ) -> Vec<f64> {
         let size = locals.len();
-        let offsets: Vec<f64> = locals
-            .iter()
-            .zip(&self.mean)
-            .map(|(x, mean)| x - mean)
-            .collect();
+        let offsets = moved(locals, -1.0, &self.mean);
         let mut adjoints = gradient.to_vec();
         pattern.solve_lower(&self.lower, &mut adjoints);
         let mut result = vec![0.0; 2 * size + self.lower.len()];

@@ -7,7 +7,7 @@ use super::{Adjustment, Conditional, Failure, Guess, Solution, Solver, moved};
 use crate::inference::api::OwnedDraw;
 use crate::inference::context::Evaluator;
 use crate::inference::marginal::scaling::Scaling;
-use crate::inference::numerics::{Rng, add_scaled};
+use crate::inference::numerics::{Rng, add_scaled, maximum};
 
 /// A solve for draws ends within this squared distance of the mode, in standard deviations.
 const DRAWS_TOLERANCE: f64 = 0.1;
@@ -180,15 +180,10 @@ impl<'a> Given<'a> {
     /// What quadrature adds to the marginal's log density, and the largest skewness of a leaf.
     pub fn quadrature_effect(&self, top: &Maximum) -> (f64, f64) {
         let leaves = self.leaves(top).unwrap_or_default();
-        let skewness = leaves
-            .iter()
-            .fold(0.0, |most, leaf| leaf.skewness.abs().max(most));
+        let skewness = maximum(leaves.iter().map(|leaf| leaf.skewness.abs())).max(0.0);
         // Quadrature also mends the basis's error in the leaves' curvatures, which is no reason for it.
-        let log_curvatures = self
-            .leaf_curvatures(top)
-            .unwrap_or_default()
-            .into_iter()
-            .map(f64::ln);
+        let curvatures = self.leaf_curvatures(top).unwrap_or_default();
+        let log_curvatures = curvatures.into_iter().map(f64::ln);
         let effect =
             log_integral(top, &leaves) - top.log_laplace() + 0.5 * log_curvatures.sum::<f64>();
         (effect, skewness)
@@ -218,21 +213,16 @@ impl<'a> Given<'a> {
         let pair = |_| {
             let (mut noise, mut ratio) = (rng.normal_vector(size), 1.0);
             if defensive > 0.0 {
-                noise[rng.below(size)] *= if rng.uniform() < defensive {
-                    STRETCH
-                } else {
-                    1.0
-                };
+                let (is_stretched, at) = (rng.uniform() < defensive, rng.below(size));
+                noise[at] *= if is_stretched { STRETCH } else { 1.0 };
                 let stretched =
                     noise.map(|z| (0.5 * z * z * (1.0 - STRETCH.powi(-2))).exp() / STRETCH);
                 ratio += defensive * (stretched.mean() - 1.0);
             }
             [-&noise, noise].map(|noise| {
-                let draw = self.draw(conditional, noise.as_slice());
-                OwnedDraw {
-                    log_q: draw.log_q + f64::ln(ratio),
-                    ..draw
-                }
+                let mut draw = self.draw(conditional, noise.as_slice());
+                draw.log_q += f64::ln(ratio);
+                draw
             })
         };
         (0..count).flat_map(pair).collect()
@@ -253,13 +243,8 @@ impl<'a> Given<'a> {
     pub fn along_effect(&self, conditional: &Conditional, j: usize) -> (f64, f64) {
         let covariances = conditional.covariances(self.solver.pattern(), j);
         let deviation = covariances[j].sqrt();
-        let at = |side: f64| {
-            Some(
-                self.at_offset(&conditional.mode, side / deviation, &covariances)?
-                    .value,
-            )
-        };
-        let difference = at(2.0).zip(at(-2.0)).map(|(above, below)| above - below);
+        let at = |side: f64| self.at_offset(&conditional.mode, side / deviation, &covariances);
+        let difference = at(2.0).zip(at(-2.0)).map(|(a, b)| a.value - b.value);
         (deviation, 0.375 * difference.unwrap_or(f64::INFINITY))
     }
 

@@ -73,10 +73,8 @@ impl Given<'_> {
         centre: &Evaluation,
         rng: &mut Rng,
     ) -> Option<f64> {
-        let (pattern, signs) = (
-            self.solver.pattern(),
-            Vec::from_iter(point.iter().map(|_| rng.sign())),
-        );
+        let pattern = self.solver.pattern();
+        let signs = Vec::from_iter(point.iter().map(|_| rng.sign()));
         let product = self.product(point, centre, &factor.unwhiten(pattern, signs.clone()))?;
         let mut error = factor.whiten_gradient(pattern, &product);
         add_scaled(&mut error, -1.0, &signs);
@@ -86,12 +84,8 @@ impl Given<'_> {
     /// The pivots of the precision's Cholesky factorisation at `point`, each with its diagonal entry.
     pub fn pivots(&self, point: &[f64]) -> Option<Vec<(f64, f64)>> {
         let entries = self.measure_precision(point, &self.at(point)?, &vec![1.0; point.len()])?;
-        let pivots = self
-            .solver
-            .form
-            .analysis
-            .decompose(self.solver.structure(), &entries)?
-            .0;
+        let form = &self.solver.form;
+        let (pivots, _) = form.analysis.decompose(&form.structure, &entries)?;
         let diagonal = self.solver.structure().starts.iter().map(|&at| entries[at]);
         Some(pivots.into_iter().zip(diagonal).collect())
     }

@@ -148,10 +148,8 @@ fn monotone_slopes(secants: [f64; 3]) -> [f64; 4] {
         false => slope,
     };
     // Continuous curvature gives `d0 + 4 d1 + d2 = 3 (s0 + s1)` and `1.5 d1 + 4 d2 = 4.5 s1 + s2`.
-    let (first, second) = (
-        3.0 * (secants[0] + secants[1]) + 1.0,
-        4.5 * secants[1] + secants[2],
-    );
+    let first = 3.0 * (secants[0] + secants[1]) + 1.0;
+    let second = 4.5 * secants[1] + secants[2];
     let outer = limited((4.0 * second - 1.5 * first) / 14.5, secants[1], secants[2]);
     let inner = limited((first - outer) / 4.0, secants[0], secants[1]);
     [

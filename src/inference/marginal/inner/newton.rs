@@ -129,10 +129,8 @@ impl Given<'_> {
                 is_fresh = true;
                 continue;
             }
-            let (step, height) = (
-                precision.factor.unwhiten(pattern, whitened),
-                centre.value + 0.5 * squared,
-            );
+            let step = precision.factor.unwhiten(pattern, whitened);
+            let height = centre.value + 0.5 * squared;
             let allowed = self.allowed_misfit(height + precision.factor.log_volume());
             if is_near
                 && self.solver.basis_size() > PLAIN_BASIS

@@ -37,10 +37,8 @@ pub struct Skewed {
 pub fn skewed(z: f64, asymmetry: f64) -> Skewed {
     let ([mean, variance, _], asymmetry) =
         (*MOMENTS, asymmetry.clamp(-MAX_ASYMMETRY, MAX_ASYMMETRY));
-    let (r, scale) = (
-        (WIDTH_SQUARED + z * z).sqrt(),
-        (1.0 + asymmetry * asymmetry * variance).sqrt().recip(),
-    );
+    let r = (WIDTH_SQUARED + z * z).sqrt();
+    let scale = (1.0 + asymmetry * asymmetry * variance).sqrt().recip();
     Skewed {
         value: scale * (z + asymmetry * (r - mean)),
         slope: scale * (1.0 + asymmetry * z / r),
