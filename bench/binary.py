@@ -22,6 +22,9 @@ from .measure import DRAWS, Array, Reference
 from .stan import library_path
 from .workspace import BenchError, Case, Record
 
+GRADIENT_KEYS = ("gradients", "correction_gradients", "chain_gradients")
+"""Those of the fit, and of whichever correction followed it."""
+
 
 @dataclass(frozen=True)
 class Finished:
@@ -181,9 +184,11 @@ class Binary:
                 record |= {"failure": run.failure, "capped": run.capped}
             else:
                 keys, draws = read_csv(output, reference.names if reference else [])
-                # Each row's `log_p__` is one more density.
-                gradients = keys["gradients"] + keys.get("chain_gradients", 0)
-                record |= keys | {"calls": gradients + keys["densities"] + DRAWS}
+                gradients = sum(keys.get(key, 0) for key in GRADIENT_KEYS)
+                # Each draw of a weighted pool, or else each row, takes one more density.
+                densities = keys["densities"] + keys.get("pool", DRAWS)
+                record |= keys | {"all_gradients": gradients, "all_densities": densities}
+                record["calls"] = gradients + densities
                 if reference and reference.names:
                     record |= reference.score(draws)
         return record | {"seed": seed, "seconds": run.seconds, "cpu_seconds": run.cpu_seconds}

@@ -113,7 +113,7 @@ def _table(races: Sequence[Race]) -> str:
             max(map(accuracy.error_of, entry.runs[OURS])),
             accuracy.verdicts(entry.runs[OURS]),
             accuracy.corrections(entry.runs[OURS]),
-            entry.value(OURS, "gradients"),
+            entry.value(OURS, "all_gradients"),
             entry.timed(OURS),
             entry.timed("nuts"),
             entry.speedup("nuts"),

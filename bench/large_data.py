@@ -115,7 +115,7 @@ def _table(races: Sequence[Race]) -> str:
             accuracy.corrections(entry.runs[OURS]),
             *(entry.timed(method) for method in methods),
             _time_ratio(entry),
-            entry.value(OURS, "gradients"),
+            entry.value(OURS, "all_gradients"),
             *(" ".join(map(cell, _farthest(entry, kind))) for kind in MOST_DISTANCE),
         ]
         for entry in races

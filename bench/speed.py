@@ -63,8 +63,8 @@ def _peers(races: Sequence[Race]) -> list[Check]:
 def _model_share(entry: Race) -> float:
     """Our calls of the model, priced as timed alone at posterior draws, over our CPU time."""
     calls = {
-        "gradient_cost": entry.value(OURS, "gradients"),
-        "density_cost": entry.value(OURS, "densities") + DRAWS,
+        "gradient_cost": entry.value(OURS, "all_gradients"),
+        "density_cost": entry.value(OURS, "all_densities"),
         "row_cost": DRAWS,
     }
     inside = sum(count * entry.value("nuts-rs", cost) for cost, count in calls.items())
