@@ -224,7 +224,15 @@ impl<'a> Pool<'a> {
         }
         self.log_totals.resize(self.points.len(), f64::NEG_INFINITY);
         add_parts(&stage, 0, &self.points[..old], &mut self.log_totals[..old]);
-        self.parts.extend(stage);
+        // Every stage has the same lasting parts, and the first has no others.
+        let (lasting, added): (Vec<_>, _) = stage.into_iter().partition(|it| it.prompt.is_none());
+        for (at, part) in lasting.into_iter().enumerate() {
+            match self.parts.get_mut(at) {
+                Some(known) => known.size += part.size,
+                None => self.parts.push(part),
+            }
+        }
+        self.parts.extend(added);
         add_parts(
             &self.parts,
             old,
