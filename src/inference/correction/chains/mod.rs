@@ -119,7 +119,7 @@ impl Chains<'_> {
             let more = |(&length, kept): (&usize, &Stretch)| match kept.points.len() {
                 0 => FEWEST_CHAIN_STATES,
                 have if have < length => have.min(length - have),
-                have => have.div_ceil(4),
+                have => have.div_ceil(8),
             };
             let order = Order {
                 lengths: self.lengths.iter().zip(&self.kept).map(more).collect(),
