@@ -22,9 +22,6 @@ from .measure import DRAWS, Array, Reference
 from .stan import library_path
 from .workspace import BenchError, Case, Record
 
-GRADIENT_KEYS = ("gradients", "correction_gradients", "chain_gradients")
-"""Those of the fit, and of whichever correction followed it."""
-
 
 @dataclass(frozen=True)
 class Finished:
@@ -102,6 +99,12 @@ def read_csv(path: Path, names: Sequence[str]) -> tuple[Record, Array]:
     if not rows:
         return keys, np.empty((0, len(names)))
     return keys, np.loadtxt(rows[has_mean_row:], delimiter=",", usecols=columns, ndmin=2)
+
+
+def all_gradients(keys: Record) -> int:
+    """Those of the fit, and of whichever correction followed it."""
+    stages = ("gradients", "correction_gradients", "chain_gradients")
+    return sum(keys.get(stage, 0) for stage in stages)
 
 
 def _typed(text: str) -> int | float | str:
@@ -184,7 +187,7 @@ class Binary:
                 record |= {"failure": run.failure, "capped": run.capped}
             else:
                 keys, draws = read_csv(output, reference.names if reference else [])
-                gradients = sum(keys.get(key, 0) for key in GRADIENT_KEYS)
+                gradients = all_gradients(keys)
                 # Each draw of a weighted pool, or else each row, takes one more density.
                 densities = keys["densities"] + keys.get("pool", DRAWS)
                 record |= keys | {"all_gradients": gradients, "all_densities": densities}

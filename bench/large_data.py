@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from . import accuracy, estimates, multilevel
-from .binary import read_csv
+from .binary import all_gradients, read_csv
 from .estimates import Estimate
 from .peers import THREADS, Peers
 from .race import OURS, Race
@@ -61,7 +61,7 @@ def _fit(session: Session, case: Case, seed: int, known: Sequence[Estimate]) -> 
             record |= {"failure": run.failure, "capped": run.capped}
         else:
             keys, draws = read_csv(output, names)
-            record |= keys
+            record |= keys | {"all_gradients": all_gradients(keys)}
             for estimate in known:
                 kind = "variances" if estimate.is_variance else "effects"
                 found = estimates.distance(estimate, draws, names), estimate.label
