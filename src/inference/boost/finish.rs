@@ -52,12 +52,15 @@ pub fn finish(
             false => effort.assessment_draws,
         };
         assessment = assess(cx, &mixture, draws, rng.seed())?;
-        if assessment.diagnostics.moment_shift > DOUBTFUL_SHIFT {
-            if !effort.is_correction_free() && effort.doubtful_draws > draws {
-                assessment = assess(cx, &mixture, effort.doubtful_draws, rng.seed())?;
-            } else if effort.is_correction_free() && !is_cut_short {
+        let is_doubtful = assessment.diagnostics.moment_shift > DOUBTFUL_SHIFT;
+        if effort.is_correction_free() {
+            // The few draws that stopped the fit may have shown a small gap by chance.
+            let has_gap = assessment.robust.gap >= effort.gap_tolerance;
+            if (is_doubtful || has_gap) && !is_cut_short {
                 stop_reason = CorrectionCheaper;
             }
+        } else if is_doubtful && effort.doubtful_draws > draws {
+            assessment = assess(cx, &mixture, effort.doubtful_draws, rng.seed())?;
         }
     }
     if is_changed {
@@ -72,4 +75,48 @@ pub fn finish(
         is_settled,
         overflows,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inference::boost::testing::{Density, gaussian, iterate};
+    use crate::inference::boost::{Budget, Modes, StoppingRule};
+    use crate::inference::context::{Costs, Effort};
+    use crate::inference::mixture::Family;
+    use crate::inference::{Mixture, Options};
+
+    /// Why a marginal's fit ends, if it stopped at independent normals whose true correlation is `rho`.
+    fn reason_after_converging(rho: f64) -> StopReason {
+        let target = Density(2, |x: &[f64], gradient: &mut [f64]| {
+            gradient[0] = (rho * x[1] - x[0]) / (1.0 - rho * rho);
+            gradient[1] = (rho * x[0] - x[1]) / (1.0 - rho * rho);
+            0.5 * (x[0] * gradient[0] + x[1] * gradient[1])
+        });
+        let (options, rng) = (Options::default(), &mut Rng::new(1));
+        let cx = &mut Context::new(&target, Family::Dense, &options);
+        cx.effort = Effort::marginal(2, true);
+        cx.effort.correction = Some(Costs::MARGINAL);
+        let independent = gaussian(&[0.0; 2], &[1.0, 0.0, 0.0, 1.0]);
+        let best = iterate(cx, &Mixture::from_parts([(1.0, independent)]), rng);
+        let study = Study {
+            modes: Modes::new(cx, &best.mixture, &best.assessment),
+            rule: StoppingRule::new(best),
+            found: None,
+            is_explored: true,
+            overflows: false,
+            budget: Budget::new(cx, &options),
+        };
+        let on_round = &mut |_: &_, _: &_| ();
+        let ending = finish(cx, study, Converged, rng, &mut Progress::new(on_round)).unwrap();
+        assert!(ending.assessment.diagnostics.moment_shift < DOUBTFUL_SHIFT);
+        ending.stop_reason
+    }
+
+    #[test]
+    fn a_gap_that_only_new_draws_show_is_left_to_the_correction() {
+        assert_eq!(reason_after_converging(0.0), Converged);
+        // The marginals are exact, and the gap of 0.02 is over three times the tolerance.
+        assert_eq!(reason_after_converging(0.2), CorrectionCheaper);
+    }
 }
