@@ -80,7 +80,7 @@ pub fn finish(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::inference::boost::testing::{Density, gaussian, iterate};
+    use crate::inference::boost::testing::{gaussian, iterate, target_of};
     use crate::inference::boost::{Budget, Modes, StoppingRule};
     use crate::inference::context::{Costs, Effort};
     use crate::inference::mixture::Family;
@@ -88,17 +88,15 @@ mod tests {
 
     /// Why a marginal's fit ends, if it stopped at independent normals whose true correlation is `rho`.
     fn reason_after_converging(rho: f64) -> StopReason {
-        let target = Density(2, |x: &[f64], gradient: &mut [f64]| {
-            gradient[0] = (rho * x[1] - x[0]) / (1.0 - rho * rho);
-            gradient[1] = (rho * x[0] - x[1]) / (1.0 - rho * rho);
-            0.5 * (x[0] * gradient[0] + x[1] * gradient[1])
-        });
+        let factor = [1.0, 0.0, rho, (1.0 - rho * rho).sqrt()];
+        let truth = Mixture::single(gaussian(&[0.0; 2], &factor));
+        let target = target_of(&truth);
         let (options, rng) = (Options::default(), &mut Rng::new(1));
         let cx = &mut Context::new(&target, Family::Dense, &options);
         cx.effort = Effort::marginal(2, true);
         cx.effort.correction = Some(Costs::MARGINAL);
         let independent = gaussian(&[0.0; 2], &[1.0, 0.0, 0.0, 1.0]);
-        let best = iterate(cx, &Mixture::from_parts([(1.0, independent)]), rng);
+        let best = iterate(cx, &Mixture::single(independent), rng);
         let study = Study {
             modes: Modes::new(cx, &best.mixture, &best.assessment),
             rule: StoppingRule::new(best),

@@ -20,14 +20,19 @@ impl<F: Fn(&[f64], &mut [f64]) -> f64 + Sync> Target for Density<F> {
     }
 }
 
-/// Runs `test` on a dense fit of the normalised density `mixture`.
-pub fn with_context(mixture: &Mixture, test: impl FnOnce(&Context, &mut Rng)) {
+/// The normalised density `mixture`.
+pub fn target_of(mixture: &Mixture) -> impl Target {
     let log_p = |x: &[f64], gradient: &mut [f64]| {
         let (value, slope) = mixture.log_density_gradient(x);
         gradient.copy_from_slice(slope.as_slice());
         value
     };
-    with_target(&Density(mixture.dimension(), log_p), Family::Dense, test);
+    Density(mixture.dimension(), log_p)
+}
+
+/// Runs `test` on a dense fit of the normalised density `mixture`.
+pub fn with_context(mixture: &Mixture, test: impl FnOnce(&Context, &mut Rng)) {
+    with_target(&target_of(mixture), Family::Dense, test);
 }
 
 pub fn with_target(target: &dyn Target, family: Family, test: impl FnOnce(&Context, &mut Rng)) {
